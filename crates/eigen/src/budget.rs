@@ -1,0 +1,59 @@
+//! Limits on products and time, and cancelling.
+
+use std::time::{Duration, Instant};
+
+use crate::Shortfall;
+
+/// How long an interrupted solve may go on to form its best vector.
+const GRACE: Duration = Duration::from_secs(1);
+
+pub(crate) struct Budget {
+    max_matvecs: u64,
+    time_limit: Duration,
+    began: Instant,
+    cancelled_at: Option<Instant>,
+}
+
+impl Budget {
+    pub fn new(max_matvecs: u64, time_limit: Duration) -> Self {
+        Self { max_matvecs, time_limit, began: Instant::now(), cancelled_at: None }
+    }
+
+    pub fn note_cancelled(&mut self, cancelled: bool) {
+        if cancelled {
+            self.cancelled_at.get_or_insert_with(Instant::now);
+        }
+    }
+
+    /// Whether there is room for another step, and for the products `owed` to form the vector.
+    pub fn allows_step(&self, products: u64, owed: u64) -> Result<(), Shortfall> {
+        let elapsed = self.began.elapsed();
+        let projected = elapsed.mul_f64(1.0 + owed as f64 / products as f64);
+        if self.cancelled_at.is_some() {
+            Err(Shortfall::Cancelled)
+        } else if products + owed + u64::from(owed > 0) >= self.max_matvecs {
+            Err(Shortfall::OutOfProducts { limit: self.max_matvecs })
+        } else if elapsed >= self.time_limit || projected >= self.time_limit.saturating_add(GRACE) {
+            Err(self.out_of_time())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether there is room for another product toward the vector.
+    pub fn allows_finishing(&self, products: u64) -> Result<(), Shortfall> {
+        if self.cancelled_at.is_some_and(|at| at.elapsed() >= GRACE) {
+            Err(Shortfall::Cancelled)
+        } else if products >= self.max_matvecs {
+            Err(Shortfall::OutOfProducts { limit: self.max_matvecs })
+        } else if self.began.elapsed() >= self.time_limit.saturating_add(GRACE) {
+            Err(self.out_of_time())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn out_of_time(&self) -> Shortfall {
+        Shortfall::OutOfTime { seconds: self.time_limit.as_secs_f64() }
+    }
+}

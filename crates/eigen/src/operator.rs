@@ -1,0 +1,49 @@
+//! All that a method needs of a matrix.
+
+use eigend_kernels::{Buffer, Product, Scalar, Step, Team};
+
+/// A Hermitian linear map. The same x must always give the same bits.
+pub trait Operator<S: Scalar> {
+    fn dimension(&self) -> usize;
+
+    /// y ← A x.
+    fn apply(&self, team: &Team, x: &[S], y: &mut [S]);
+
+    /// A whole three-term step, giving Re⟨x, y⟩. A layout does it in one sweep.
+    fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
+        let mut ax = Buffer::zeroed(self.dimension());
+        self.apply(team, step.x, &mut ax);
+        step.finish(team, &ax, y)
+    }
+}
+
+impl<S: Scalar> Operator<S> for Product<S> {
+    fn dimension(&self) -> usize {
+        Product::dimension(self)
+    }
+
+    fn apply(&self, team: &Team, x: &[S], y: &mut [S]) {
+        Product::step(self, team, Step::product(x, 1.0), y);
+    }
+
+    fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
+        Product::step(self, team, step, y)
+    }
+}
+
+/// The operator whose product is `apply(x, y)`.
+pub fn from_fn<S: Scalar>(dimension: usize, apply: impl Fn(&[S], &mut [S])) -> impl Operator<S> {
+    struct FromFn<F>(usize, F);
+
+    impl<S: Scalar, F: Fn(&[S], &mut [S])> Operator<S> for FromFn<F> {
+        fn dimension(&self) -> usize {
+            self.0
+        }
+
+        fn apply(&self, _team: &Team, x: &[S], y: &mut [S]) {
+            self.1(x, y);
+        }
+    }
+
+    FromFn(dimension, apply)
+}

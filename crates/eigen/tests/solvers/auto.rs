@@ -1,0 +1,128 @@
+//! `auto` finds the wanted end of any spectrum, from any start.
+
+use eigend_eigen::{Completeness, Criterion, Hermitian, Request, Start, Warning, Which, solve};
+use eigend_kernels::{Cores, Scalar};
+use num_complex::Complex64;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::matrices::*;
+
+fn which() -> impl Strategy<Value = Which> {
+    prop::sample::select(&[Which::LargestMagnitude, Which::Largest, Which::Smallest][..])
+}
+
+/// Spectra with repeats, clusters, outliers, zeros and ties of opposite sign.
+fn spectrum() -> impl Strategy<Value = Vec<f64>> {
+    let value = prop_oneof![
+        -1.0..1.0,
+        (-3..=3).prop_map(f64::from),
+        (-8..3, prop::bool::ANY)
+            .prop_map(|(e, flip)| 10f64.powi(e) * if flip { -1.0 } else { 1.0 }),
+        (1..4i32).prop_map(|e| 3.0 - 10f64.powi(-e)),
+    ];
+    prop::collection::vec(value, 1..60)
+}
+
+fn matches_a_dense_solve<S: Scalar>(
+    matrix: std::sync::Arc<eigend_kernels::Csr<S>>,
+    request: Request<S>,
+) {
+    let (expected, norm) = dense_answer(&matrix, request.which);
+    let outcome = run(&matrix, &request);
+    assert_found(&outcome, expected, norm);
+    assert_eq!(outcome.completeness, Completeness::Probed);
+    assert!(request.tol > 0.0 || outcome.residual <= 20.0 * f64::EPSILON * norm);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn awkward_spectra(values in spectrum(), which in which(), seed: u64, floor: bool, ones: bool) {
+        let tol = if floor { 0.0 } else { 1e-10 };
+        let start = if ones { Start::Ones } else { Start::Random };
+        let request = Request { which, seed, tol, start, ..Request::default() };
+        matches_a_dense_solve(diagonal(values.iter().copied()), request.clone());
+        matches_a_dense_solve(with_spectrum::<f64>(&values, seed), request);
+        let request = Request { which, seed, tol, basis_bytes: 0, ..Request::default() };
+        matches_a_dense_solve(with_spectrum::<Complex64>(&values, seed), request);
+    }
+
+    #[test]
+    fn random_sparse_matrices(n in 1..90usize, density in 0.0..0.2, which in which(), seed: u64) {
+        let request = Request { which, ..Request::default() };
+        matches_a_dense_solve(random_sparse::<f64>(n, seed, density), request);
+        let request = Request { which, ..Request::default() };
+        matches_a_dense_solve(random_sparse::<Complex64>(n, seed, density), request);
+    }
+}
+
+#[test]
+fn a_tie_goes_to_the_positive_value_and_a_near_tie_to_the_larger() {
+    for seed in 0..20 {
+        let request = Request { seed, ..Request::default() };
+        let tied = run(&toeplitz(300, 0.0, -1.0), &request);
+        assert_found(&tied, toeplitz_radius(300), 2.0);
+        assert_eq!(tied.warnings, [Warning::ClusterSplit]);
+        for sign in [1.0, -1.0] {
+            let values = (0..=1000).map(f64::from).chain([-999.9]).map(|value| sign * value);
+            assert_found(&run(&diagonal(values), &request), sign * 1000.0, 1000.0);
+        }
+    }
+}
+
+#[test]
+fn a_loose_tolerance_does_not_hide_an_outlier() {
+    let matrix = diagonal((0..100_000).map(|i| 1.0 - f64::from(i) * 1e-8).chain([1.1]));
+    let outcome = run(&matrix, &Request { tol: 1e-2, ..Request::default() });
+    assert!(outcome.ending.is_ok() && (outcome.value - 1.1).abs() < 1e-2, "{}", outcome.value);
+}
+
+#[test]
+fn a_start_that_is_another_eigenvector_is_left_behind() {
+    let mut start = vec![0.0; 1000];
+    start[1] = 1.0;
+    let request = Request { start: Start::Vector(start), ..Request::default() };
+    assert_found(&run(&ramp(1000, 1), &request), 1000.0, 1000.0);
+}
+
+#[test]
+fn extreme_scales_change_nothing_but_the_value() {
+    for scale in [1e-300, 1e-200, 1e-20, 1e20, 1e200, 1e300] {
+        let matrix = toeplitz(100, 2.0 * scale, -scale);
+        let expected = (2.0 + toeplitz_radius(100)) * scale;
+        assert_found(&run(&matrix, &Request::default()), expected, expected);
+        let absolute = Request { criterion: Criterion::Absolute, ..Request::default() };
+        assert_found(
+            &run(&matrix, &Request { tol: 1e-10 * scale, ..absolute }),
+            expected,
+            expected,
+        );
+    }
+}
+
+#[test]
+fn bits_depend_on_neither_the_threads_nor_the_basis_memory() {
+    let n = 9000;
+    let matrix = from_rows(n, |i| {
+        vec![(i.wrapping_sub(1), -1.0), (i, (i as f64).sin() * (1 + i % 7) as f64), (i + 1, -1.0)]
+    });
+    let with = |threads, vectors: usize| {
+        Cores::new(threads, 1).unwrap().lead(|team| {
+            let request = Request { basis_bytes: vectors * n * 8, ..Request::default() };
+            solve(team, &Hermitian::prepare(team, matrix.clone()).problem(), &request, &mut ())
+        })
+    };
+    let stored = with(1, 100_000);
+    assert_eq!(stored.ending, Ok(()));
+    for (threads, vectors) in [(1, 0), (2, 2), (3, 3), (4, 10)] {
+        let outcome = with(threads, vectors);
+        assert!(outcome.vector[..] == stored.vector[..] && outcome.value == stored.value);
+        assert!((stored.matvecs + 1..2 * stored.matvecs).contains(&outcome.matvecs));
+    }
+}

@@ -1,0 +1,6 @@
+//! Every method against closed forms and dense solves.
+
+mod auto;
+mod endings;
+mod matrices;
+mod paper;

@@ -1,0 +1,132 @@
+//! Matrices with known spectra, and the checks that every answer must pass.
+
+use std::sync::Arc;
+
+use eigend_eigen::{Algorithm, Hermitian, Outcome, Request, Which, solve};
+use eigend_kernels::{Csr, Scalar, Team};
+use nalgebra::DMatrix;
+use num_complex::Complex64;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+pub const NAMED: [Algorithm; 6] = [
+    Algorithm::Lanczos,
+    Algorithm::Power,
+    Algorithm::DynamicMomentum,
+    Algorithm::RestartedLanczos { m: 8 },
+    Algorithm::MomentumLanczos { m: 8 },
+    Algorithm::PowerLanczos { m: 8 },
+];
+
+pub fn from_rows<S: Scalar>(n: usize, row: impl Fn(usize) -> Vec<(usize, S)>) -> Arc<Csr<S>> {
+    let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+    for i in 0..n {
+        for (j, value) in row(i).into_iter().filter(|entry| entry.0 < n) {
+            columns.push(j as u32);
+            values.push(value);
+        }
+        starts.push(columns.len());
+    }
+    Arc::new(Csr::new((n, n), starts, columns, values))
+}
+
+pub fn diagonal(values: impl IntoIterator<Item = f64>) -> Arc<Csr<f64>> {
+    let values: Vec<f64> = values.into_iter().collect();
+    from_rows(values.len(), |i| vec![(i, values[i])])
+}
+
+/// The paper's examples: the integers from `top` down to `bottom`.
+pub fn ramp(top: i32, bottom: i32) -> Arc<Csr<f64>> {
+    diagonal((bottom..=top).rev().map(f64::from))
+}
+
+/// Its eigenvalues are `middle` + 2|`side`| cos(jπ/(n + 1)).
+pub fn toeplitz<S: Scalar>(n: usize, middle: f64, side: S) -> Arc<Csr<S>> {
+    let middle = S::from_parts(middle, 0.0);
+    from_rows(n, |i| vec![(i.wrapping_sub(1), side.conj()), (i, middle), (i + 1, side)])
+}
+
+pub fn toeplitz_radius(n: usize) -> f64 {
+    2.0 * (std::f64::consts::PI / (n + 1) as f64).cos()
+}
+
+fn random_dense<S: Scalar>(n: usize, seed: u64, density: f64) -> DMatrix<Complex64> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    DMatrix::from_fn(n, n, |_, _| {
+        let entry = S::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0));
+        Complex64::new(entry.re(), entry.im()) * f64::from(random.random_bool(density))
+    })
+}
+
+fn hermitian_part<S: Scalar>(dense: &DMatrix<Complex64>) -> Arc<Csr<S>> {
+    from_rows(dense.nrows(), |i| {
+        let entries = (0..dense.nrows()).map(|j| (j, (dense[(i, j)] + dense[(j, i)].conj()) / 2.0));
+        entries.filter(|e| e.1.norm() > 0.0).map(|(j, z)| (j, S::from_parts(z.re, z.im))).collect()
+    })
+}
+
+pub fn random_sparse<S: Scalar>(n: usize, seed: u64, density: f64) -> Arc<Csr<S>> {
+    hermitian_part(&random_dense::<S>(n, seed, density))
+}
+
+/// Dense, in a random basis.
+pub fn with_spectrum<S: Scalar>(values: &[f64], seed: u64) -> Arc<Csr<S>> {
+    let n = values.len();
+    let basis = random_dense::<S>(n, seed, 1.0).qr().q();
+    let scaled = DMatrix::from_fn(n, n, |i, j| basis[(i, j)] * values[j]);
+    hermitian_part(&(scaled * basis.adjoint()))
+}
+
+/// The wanted eigenvalue by a dense solve, and the norm.
+pub fn dense_answer<S: Scalar>(matrix: &Csr<S>, which: Which) -> (f64, f64) {
+    let mut dense = DMatrix::zeros(matrix.rows(), matrix.rows());
+    for (value, (i, j)) in matrix.iter() {
+        dense[(i as usize, j as usize)] = Complex64::new(value.re(), value.im());
+    }
+    let values = dense.symmetric_eigenvalues();
+    let (low, high) = (values.min(), values.max());
+    let norm = high.max(-low);
+    let wanted = match which {
+        Which::Smallest => low,
+        Which::LargestMagnitude if -low > high + 1e-13 * norm => low,
+        _ => high,
+    };
+    (wanted, norm)
+}
+
+pub fn using<S>(algorithm: Algorithm) -> Request<S> {
+    Request { algorithm, ..Request::default() }
+}
+
+pub fn run<S: Scalar>(matrix: &Arc<Csr<S>>, request: &Request<S>) -> Outcome<S> {
+    let team = Team::solo();
+    let outcome =
+        solve(&team, &Hermitian::prepare(&team, matrix.clone()).problem(), request, &mut ());
+    assert_honest(matrix, &outcome);
+    outcome
+}
+
+/// However a solve ends, its vector is a unit one of the agreed phase, with the stated residual.
+pub fn assert_honest<S: Scalar>(matrix: &Csr<S>, outcome: &Outcome<S>) {
+    let x = &outcome.vector;
+    let unit = matrix.data().iter().map(|a| a.re().abs().max(a.im().abs())).fold(1e-300, f64::max);
+    let mut r: Vec<S> = x.iter().map(|&x| x * (-outcome.value / unit)).collect();
+    for (&value, (i, j)) in matrix.iter() {
+        r[i as usize] += value * unit.recip() * x[j as usize];
+    }
+    let norm = |v: &[S]| v.iter().map(|v| v.norm_sqr()).sum::<f64>().sqrt();
+    let rounding = 4.0 * f64::EPSILON * (1 + matrix.max_outer_nnz()) as f64;
+    assert!((norm(&r) - outcome.residual / unit).abs() <= rounding + 1e-12 * norm(&r));
+    assert!((norm(x) - 1.0).abs() < 1e-13);
+    let peak = x.iter().map(|x| x.abs()).fold(0.0, f64::max);
+    assert!(x.iter().any(|x| x.im() == 0.0 && x.re() >= peak * (1.0 - 1e-14)));
+}
+
+#[track_caller]
+pub fn assert_found<S>(outcome: &Outcome<S>, expected: f64, norm: f64) {
+    let Outcome { algorithm, value, residual, .. } = *outcome;
+    assert_eq!(outcome.ending, Ok(()), "{algorithm:?} at {value}, residual {residual:e}");
+    let allowed = 1e-10 * expected.abs() + 400.0 * f64::EPSILON * norm;
+    assert!((value - expected).abs() <= allowed, "{algorithm:?}: {value} is not {expected}");
+    assert!(residual <= allowed, "{algorithm:?}: residual {residual:e}");
+}

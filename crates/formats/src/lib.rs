@@ -1,0 +1,64 @@
+//! Bytes to a checked sparse matrix, and back. One module a format; no reader trusts a size that
+//! its file declares.
+
+mod assemble;
+mod detect;
+mod error;
+mod hermitian;
+mod json;
+mod limit;
+mod mat;
+mod matrix;
+pub mod mtx;
+pub mod npy;
+pub mod npz;
+mod numbers;
+pub mod stored;
+
+pub use error::ReadError;
+pub use hermitian::{Symmetrize, Symmetry};
+pub use limit::MemoryLimit;
+pub use matrix::{Matrix, Vectors};
+
+use crate::detect::Format;
+use crate::hermitian::Precision;
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Which matrix of a file that holds several.
+    pub variable: Option<String>,
+    pub symmetrize: Option<Symmetrize>,
+    pub limit: MemoryLimit,
+}
+
+/// A file as it was understood.
+#[derive(Debug)]
+pub struct Reading {
+    pub matrix: Matrix,
+    pub symmetry: Symmetry,
+}
+
+/// A reader's result, before its symmetry is looked at.
+struct Parsed {
+    matrix: Matrix,
+    precision: Precision,
+}
+
+/// Recognizes the format and any compression from the content.
+pub fn read(file: &[u8], options: &Options) -> Result<Reading, ReadError> {
+    let content = detect::unwrap(file, options.limit)?;
+    let format = detect::format(&content)?;
+    if options.variable.is_some() && format != Format::Mat {
+        return Err(ReadError::BadOption(
+            "`variable` chooses within a MAT file, and this is none; leave it out".into(),
+        ));
+    }
+    let parsed = match format {
+        Format::MatrixMarket => mtx::read(&content, options),
+        Format::Json => json::read(&content, options.limit),
+        Format::Npz => npz::read(&content, options.limit),
+        Format::Mat => mat::read(&content, options),
+    }?;
+    drop(content);
+    hermitian::settle(parsed, options.symmetrize)
+}

@@ -1,0 +1,83 @@
+//! Matrices and vectors of either field.
+
+use std::sync::Arc;
+
+use eigend_kernels::Csr;
+use num_complex::Complex64;
+
+/// Finite, with sorted columns, no duplicates and no stored zeros. Cloning shares the entries.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Matrix {
+    Real(Arc<Csr<f64>>),
+    Complex(Arc<Csr<Complex64>>),
+}
+
+/// Evaluates `$body` with `$csr` bound to the matrix of either field.
+macro_rules! either_field {
+    ($matrix:expr, $csr:ident => $body:expr) => {
+        match $matrix {
+            $crate::Matrix::Real($csr) => $body,
+            $crate::Matrix::Complex($csr) => $body,
+        }
+    };
+}
+pub(crate) use either_field;
+
+impl Matrix {
+    pub fn shape(&self) -> (usize, usize) {
+        either_field!(self, csr => csr.shape())
+    }
+
+    pub fn nnz(&self) -> usize {
+        either_field!(self, csr => csr.nnz())
+    }
+
+    pub fn is_complex(&self) -> bool {
+        matches!(self, Self::Complex(_))
+    }
+
+    /// Where each row starts among the entries, and where the last one ends.
+    pub fn row_starts(&self) -> &[usize] {
+        either_field!(self, csr => csr.indptr().into_raw_storage())
+    }
+
+    pub fn columns(&self) -> &[u32] {
+        either_field!(self, csr => csr.indices())
+    }
+
+    /// The entries; a complex one as its real and imaginary part.
+    pub fn parts(&self) -> &[f64] {
+        either_field!(self, csr => bytemuck::cast_slice(csr.data()))
+    }
+}
+
+impl From<Csr<f64>> for Matrix {
+    fn from(csr: Csr<f64>) -> Self {
+        Self::Real(Arc::new(csr))
+    }
+}
+
+impl From<Csr<Complex64>> for Matrix {
+    fn from(csr: Csr<Complex64>) -> Self {
+        Self::Complex(Arc::new(csr))
+    }
+}
+
+/// Dense vectors of one length.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Vectors {
+    pub length: usize,
+    pub is_complex: bool,
+    /// One vector after another; a complex entry as its real and imaginary part.
+    pub parts: Vec<f64>,
+}
+
+impl Vectors {
+    pub fn parts_per_entry(&self) -> usize {
+        1 + usize::from(self.is_complex)
+    }
+
+    pub fn count(&self) -> usize {
+        self.parts.len() / self.parts_per_entry() / self.length
+    }
+}

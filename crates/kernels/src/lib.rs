@@ -1,0 +1,29 @@
+//! Sparse layouts, fused sweeps and the team of threads that runs them.
+//!
+//! Every sum is taken in an order that depends on the data's size and structure alone, and no
+//! multiply is fused with an add. So results have the same bits on any number of threads and on
+//! every instruction set.
+
+mod buffer;
+mod cores;
+mod isa;
+mod lanes;
+mod layout;
+mod product;
+mod scalar;
+mod step;
+mod survey;
+mod team;
+pub mod vector;
+
+pub use buffer::Buffer;
+pub use cores::Cores;
+pub use isa::Isa;
+pub use product::Product;
+pub use scalar::Scalar;
+pub use step::{Previous, Step};
+pub use survey::Survey;
+pub use team::Team;
+
+/// Compressed sparse rows, with sorted column indices.
+pub type Csr<S> = sprs::CsMatI<S, u32, usize>;

@@ -1,0 +1,81 @@
+//! Sweeps over vectors alone. Coefficients are real, and inner products give their real part.
+
+use crate::scalar::{reals, reals_mut};
+use crate::{Scalar, Team, lanes};
+
+/// Entries in a chunk of a sweep.
+pub const CHUNK: usize = 2048;
+
+/// Re⟨x, y⟩.
+pub fn dot<S: Scalar>(team: &Team, x: &[S], y: &[S]) -> f64 {
+    sum_over_pairs(team, x, y, |[x, y]| x * y)
+}
+
+/// ‖y − a·x‖², formed entry by entry so that nothing cancels.
+pub fn distance_squared<S: Scalar>(team: &Team, y: &[S], a: f64, x: &[S]) -> f64 {
+    sum_over_pairs(team, x, y, move |[x, y]| (y - a * x) * (y - a * x))
+}
+
+/// y ← c·y + a·x. Gives the new ‖y‖².
+pub fn update<S: Scalar>(team: &Team, c: f64, y: &mut [S], a: f64, x: &[S]) -> f64 {
+    rewrite(team, y, x, move |y, x| c * y + a * x)
+}
+
+/// y ← a·x, whatever y held. Gives the new ‖y‖².
+pub fn assign<S: Scalar>(team: &Team, y: &mut [S], a: f64, x: &[S]) -> f64 {
+    rewrite(team, y, x, move |_, x| a * x)
+}
+
+/// Adds the terms a·x to y one after another, in one sweep.
+pub fn accumulate<S: Scalar>(team: &Team, y: &mut [S], terms: &[(f64, &[S])]) {
+    let isa = team.isa();
+    team.map(y.chunks_mut(CHUNK).enumerate(), |(chunk, y)| {
+        let rows = chunk * CHUNK..chunk * CHUNK + y.len();
+        let y = reals_mut(y);
+        isa.run(
+            #[inline(always)]
+            || {
+                for &(a, x) in terms {
+                    y.iter_mut().zip(reals(&x[rows.clone()])).for_each(|(y, x)| *y += a * x);
+                }
+            },
+        );
+    });
+}
+
+fn sum_over_pairs<S: Scalar>(
+    team: &Team,
+    x: &[S],
+    y: &[S],
+    term: impl Fn([f64; 2]) -> f64 + Copy + Sync,
+) -> f64 {
+    assert_eq!(x.len(), y.len());
+    let isa = team.isa();
+    team.sum(x.chunks(CHUNK).zip(y.chunks(CHUNK)), |(x, y)| {
+        isa.run(
+            #[inline(always)]
+            || lanes::sum([reals(x), reals(y)], term),
+        )
+    })
+}
+
+fn rewrite<S: Scalar>(
+    team: &Team,
+    y: &mut [S],
+    x: &[S],
+    rule: impl Fn(f64, f64) -> f64 + Copy + Sync,
+) -> f64 {
+    assert_eq!(x.len(), y.len());
+    let isa = team.isa();
+    team.sum(y.chunks_mut(CHUNK).zip(x.chunks(CHUNK)), |(y, x)| {
+        isa.run(
+            #[inline(always)]
+            || {
+                lanes::update(reals_mut(y), [reals(x)], move |y, [x]| {
+                    let y = rule(y, x);
+                    (y, y * y)
+                })
+            },
+        )
+    })
+}
