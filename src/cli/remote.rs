@@ -1,0 +1,111 @@
+//! Solving on a service.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use reqwest::{Client, RequestBuilder, Response};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::progress::Bar;
+use super::solve::{Answer, Order};
+use crate::error::{Code, Error, Result, invalid_request};
+use crate::fields::{query_of, word_of};
+use crate::jobs::{Job, LogRecord};
+
+/// A service that restarts is given this many seconds to come back.
+const RETRIES: u32 = 30;
+
+pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
+    #[allow(deprecated, reason = "it lacks only post-quantum key exchange, and builds far faster")]
+    let _already_installed = rustls::crypto::ring::default_provider().install_default();
+    let client =
+        Client::builder().connect_timeout(Duration::from_secs(10)).build().map_err(unreachable)?;
+    let scheme = if url.contains("://") { "" } else { "http://" };
+    let base = format!("{scheme}{}/v1", url.trim_end_matches('/'));
+    reqwest::Url::parse(&base)
+        .map_err(|cause| invalid_request!("`--server` is not a URL: {cause}"))?;
+
+    let request = client.post(format!("{base}/solve?wait=0")).body(order.file);
+    let request = request.query(&query_of(&order.job)).query(&query_of(&order.upload));
+    let job_url = format!("{base}/jobs/{}", fetch_job(request).await?.0.id);
+
+    let mut ended = pin!(wait(&client, &job_url));
+    let follow = async {
+        // The bar is a courtesy: the job's end is learned without it.
+        let _broken = follow_log(client.get(format!("{job_url}/log")), &mut bar).await;
+        std::future::pending().await
+    };
+    let (job, json) = tokio::select! {
+        ended = &mut ended => ended?,
+        never = follow => never,
+        () = super::stop_signal() => {
+            send(client.post(format!("{job_url}/cancel"))).await?;
+            ended.await?
+        }
+    };
+    let mut vectors = None;
+    if let Some(format) = order.vectors.filter(|_| job.result.is_some()) {
+        let response = send(client.get(format!("{job_url}/vectors?format={}", word_of(format))));
+        vectors = Some(response.await?.bytes().await.map_err(unreachable)?.into());
+    }
+    Ok(Answer { job, json, vectors })
+}
+
+async fn wait(client: &Client, job_url: &str) -> Result<(Job, Value)> {
+    let mut failures = 0;
+    loop {
+        let poll = client.get(format!("{job_url}?wait=20")).timeout(Duration::from_secs(60));
+        match fetch_job(poll).await {
+            Ok(ended) if ended.0.status.has_ended() => return Ok(ended),
+            Ok(_) => failures = 0,
+            Err(error) if error.code == Code::Unavailable && failures < RETRIES => {
+                failures += 1;
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+            Err(error) => return Err(error),
+        }
+    }
+}
+
+async fn follow_log(request: RequestBuilder, bar: &mut Bar) -> Result<()> {
+    if bar.is_hidden() {
+        return Ok(());
+    }
+    let (mut response, mut unread) = (send(request).await?, Vec::new());
+    while let Some(chunk) = response.chunk().await.map_err(unreachable)? {
+        unread.extend_from_slice(&chunk);
+        let whole = unread.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+        let lines = unread[..whole].split(|&byte| byte == b'\n');
+        lines.flat_map(serde_json::from_slice::<LogRecord>).for_each(|record| bar.show(&record));
+        unread.drain(..whole);
+    }
+    Ok(())
+}
+
+async fn fetch_job(request: RequestBuilder) -> Result<(Job, Value)> {
+    let json: Value = send(request).await?.json().await.map_err(unreachable)?;
+    let job = Job::deserialize(&json).map_err(|cause| {
+        Code::Internal
+            .error(format!("the answer is no job ({cause}); check `--server` and its version"))
+    })?;
+    Ok((job, json))
+}
+
+async fn send(request: RequestBuilder) -> Result<Response> {
+    let response = request.send().await.map_err(unreachable)?;
+    let status = response.status();
+    if status.is_success() {
+        return Ok(response);
+    }
+    let foreign =
+        |_| Code::Unavailable.error(format!("the server answered {status}; check `--server`"));
+    Err(response.json().await.unwrap_or_else(foreign))
+}
+
+/// Without the URL, which may hold a password.
+fn unreachable(cause: reqwest::Error) -> Error {
+    let cause = anyhow::Error::new(cause.without_url());
+    Code::Unavailable
+        .error(format!("no answer from the service ({}); check `--server`", cause.root_cause()))
+}

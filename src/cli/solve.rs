@@ -1,0 +1,123 @@
+//! `eigend solve`.
+
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+
+use super::progress::Bar;
+use super::resources::Resources;
+use super::{local, remote, table};
+use crate::error::{Code, Error, Result, invalid_request};
+use crate::jobs::{Job, JobOptions, Status, VectorFormat};
+use crate::matrices::UploadOptions;
+
+pub const EXIT_STATUS: &str = "Exit status: 0 if the job succeeded; 1 if it stopped short; 2 if the \
+    file or an option was refused; 3 if the service or an output failed.";
+
+#[derive(Args)]
+pub struct Solve {
+    /// Matrix Market, JSON, scipy's npz or MAT 5, plain or gzipped; - for standard input.
+    file: PathBuf,
+    /// Prints the job as JSON, or the error as {"code", "detail"}.
+    #[arg(long)]
+    json: bool,
+    /// Writes the vector, as .npy, .mtx or .json by the name's ending.
+    #[arg(long, value_name = "FILE")]
+    vectors: Option<PathBuf>,
+    /// Solves on this service, which keeps the job.
+    #[arg(long, env = "EIGEND_URL", value_name = "URL", hide_env_values = true)]
+    server: Option<String>,
+    #[command(flatten, next_help_heading = "Job")]
+    job: JobOptions,
+    #[command(flatten, next_help_heading = "File")]
+    upload: UploadOptions,
+    #[command(flatten, next_help_heading = "Without a server")]
+    resources: Resources,
+}
+
+/// What either way of solving is given.
+pub struct Order {
+    pub file: Vec<u8>,
+    pub upload: UploadOptions,
+    pub job: JobOptions,
+    pub vectors: Option<VectorFormat>,
+}
+
+/// An ended job.
+pub struct Answer {
+    pub job: Job,
+    /// As the service gave it, which may have fields that this version does not know.
+    pub json: serde_json::Value,
+    pub vectors: Option<Vec<u8>>,
+}
+
+impl Solve {
+    pub async fn run(self) -> ExitCode {
+        let fault = |error: &Error| if error.code.is_the_users_fault() { None } else { Some(3) };
+        ExitCode::from(match self.solve().await {
+            Ok(job) if job.status == Status::Succeeded => 0,
+            Ok(job) => job.error.as_ref().and_then(fault).unwrap_or(1),
+            Err(error) => {
+                eprintln!("error: {}", table::printable(&error.to_string()));
+                if self.json {
+                    let _reported_above = print(&format!("{:#}\n", serde_json::json!(error)));
+                }
+                fault(&error).unwrap_or(2)
+            }
+        })
+    }
+
+    async fn solve(&self) -> Result<Job> {
+        self.job.validate()?;
+        let order = Order {
+            vectors: self.vectors.as_deref().map(vector_format).transpose()?,
+            file: read(&self.file).map_err(|cause| {
+                invalid_request!("cannot read {}: {cause}", self.file.display())
+            })?,
+            upload: self.upload.clone(),
+            job: self.job.clone(),
+        };
+        let bar = Bar::new(&self.job);
+        let Answer { job, json, vectors } = match &self.server {
+            Some(url) => remote::solve(url, order, bar).await?,
+            None => local::solve(&self.resources, order, bar).await?,
+        };
+        if let Some((path, vectors)) = self.vectors.as_ref().zip(vectors) {
+            std::fs::write(path, vectors).map_err(|cause| unwritable(path.display(), cause))?;
+        }
+        print(&if self.json { format!("{json:#}\n") } else { table::table(&job) })?;
+        eprint!("{}", table::remarks(&job));
+        Ok(job)
+    }
+}
+
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    if path != Path::new("-") {
+        return std::fs::read(path);
+    }
+    let mut file = Vec::new();
+    io::stdin().read_to_end(&mut file).map(|_| file)
+}
+
+/// Checks the path too, so that no solve is lost to a typing error.
+fn vector_format(path: &Path) -> Result<VectorFormat> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
+        return Err(invalid_request!("`--vectors`: there is no folder {}", folder.display()));
+    }
+    let ending = path.extension().and_then(|ending| ending.to_str()).unwrap_or_default();
+    VectorFormat::from_str(ending, true)
+        .map_err(|_| invalid_request!("the name after `--vectors` must end in .npy, .mtx or .json"))
+}
+
+fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout();
+    let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+    written.map_err(|cause| unwritable("to standard output", cause))
+}
+
+fn unwritable(target: impl std::fmt::Display, cause: io::Error) -> Error {
+    Code::Unavailable.error(format!("cannot write {target}: {cause}"))
+}

@@ -1,0 +1,108 @@
+//! The one table of error codes.
+
+use eigend_eigen::Shortfall;
+use eigend_formats::ReadError;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Later versions may add codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    InvalidRequest,
+    InvalidMatrix,
+    AmbiguousMatrix,
+    NotHermitian,
+    TooLarge,
+    NotFound,
+    Conflict,
+    NotConverged,
+    Stagnated,
+    Diverged,
+    TimeLimit,
+    Unavailable,
+    CorruptData,
+    WorkerCrashed,
+    Internal,
+}
+
+impl Code {
+    pub fn error(self, detail: impl Into<String>) -> Error {
+        Error { code: self, detail: detail.into() }
+    }
+
+    pub fn is_the_users_fault(self) -> bool {
+        !matches!(
+            self,
+            Self::Unavailable | Self::CorruptData | Self::WorkerCrashed | Self::Internal
+        )
+    }
+}
+
+/// Why a job failed.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = JobError)]
+pub struct Error {
+    pub code: Code,
+    /// What is wrong, where, and what to do about it.
+    #[schema(example = "no convergence within 50 products; raise `max_matvecs` or `tol`")]
+    pub detail: String,
+}
+
+impl Error {
+    /// `None` for a cancelled solve, which is no error.
+    pub fn of_shortfall(shortfall: Shortfall) -> Option<Self> {
+        let code = match shortfall {
+            Shortfall::Cancelled => return None,
+            Shortfall::OutOfProducts { .. } => Code::NotConverged,
+            Shortfall::OutOfTime { .. } => Code::TimeLimit,
+            Shortfall::BelowRoundingFloor { .. } | Shortfall::Stalled => Code::Stagnated,
+            Shortfall::Diverged { .. } => Code::Diverged,
+            Shortfall::Overflow => Code::TooLarge,
+        };
+        Some(code.error(shortfall.to_string()))
+    }
+
+    /// The cause goes to the log, and not to the user.
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
+        tracing::error!(%cause, "internal error");
+        Code::Internal.error("a fault in eigend, which its log describes; please report it")
+    }
+
+    pub fn not_found(kind: &str, id: &str) -> Self {
+        Code::NotFound.error(format!("there is no {kind} {id:.64}; it may have been deleted"))
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}: {}", crate::fields::word_of(self.code), self.detail)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Self {
+        let code = match error {
+            ReadError::Invalid(_) => Code::InvalidMatrix,
+            ReadError::Ambiguous(_) => Code::AmbiguousMatrix,
+            ReadError::TooLarge(_) => Code::TooLarge,
+            ReadError::BadOption(_) => Code::InvalidRequest,
+        };
+        code.error(error.to_string())
+    }
+}
+
+impl From<tokio::task::JoinError> for Error {
+    fn from(error: tokio::task::JoinError) -> Self {
+        Self::internal(error)
+    }
+}
+
+macro_rules! invalid_request {
+    ($($detail:tt)*) => { $crate::error::Code::InvalidRequest.error(format!($($detail)*)) };
+}
+pub(crate) use invalid_request;

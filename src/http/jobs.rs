@@ -1,0 +1,158 @@
+//! `/v1/jobs` and `/v1/solve`.
+
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::IntoResponse;
+
+use super::extract::{Body, Id, IdempotencyKey, Wait, no_query, query};
+use super::page::{Page, Paging};
+use super::problem::Problem;
+use super::spec::{File, MATRIX_EXAMPLE};
+use super::{App, Reply, download};
+use crate::error::{Error, invalid_request};
+use crate::jobs::{Job, JobOptions, JobRequest, Status, VectorFormat, VectorsJson};
+use crate::matrices::UploadOptions;
+use crate::store::JobFilter;
+
+/// Queue a job
+#[utoipa::path(
+    post, path = "/v1/jobs", tag = "jobs", params(Wait, IdempotencyKey), request_body = JobRequest,
+    responses(
+        (status = 202, description = "Queued", body = Job, headers(("Location" = String))),
+        (status = 200, description = "It ended, in whatever way, during the wait", body = Job),
+    ),
+)]
+pub async fn submit_job(
+    State(app): State<App>,
+    uri: Uri,
+    headers: HeaderMap,
+    Body(body): Body,
+) -> Reply {
+    let (wait, key) = (query(&uri, Wait::take_from)?, IdempotencyKey::of(&headers)?.key);
+    // A start vector can make the body long.
+    let request =
+        tokio::task::spawn_blocking(move || parse(&body)).await.map_err(Error::from)??;
+    let job = app.clone().submit(request, key).await?;
+    created(&app, job, wait.or_seconds(0.0)).await
+}
+
+fn parse(body: &[u8]) -> Reply<JobRequest> {
+    let text = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body);
+    let json = serde_json::from_slice(text).map_err(|cause| {
+        let error = invalid_request!("the body is not JSON ({cause}); send {{\"matrix\": ID, …}}");
+        Problem::new(StatusCode::BAD_REQUEST, error)
+    })?;
+    Ok(JobRequest::from_json(json)?)
+}
+
+/// Upload and solve in one call
+///
+/// The body is as for an upload, and the job's fields are in the query. The matrix is deleted with
+/// the job.
+#[utoipa::path(
+    post, path = "/v1/solve", tag = "jobs", params(JobOptions, UploadOptions, Wait, IdempotencyKey),
+    request_body(content(
+        (Vec<Vec<f64>> = "application/json", example = json!([[2, 1], [1, 2]])),
+        (String = "text/plain", example = json!(MATRIX_EXAMPLE)),
+        (File = "application/octet-stream"),
+    )),
+    responses(
+        (status = 200, description = "It ended, in whatever way, during the wait", body = Job),
+        (status = 202, description = "Unfinished", body = Job, headers(("Location" = String))),
+    ),
+)]
+pub async fn solve(
+    State(app): State<App>,
+    uri: Uri,
+    headers: HeaderMap,
+    Body(file): Body,
+) -> Reply {
+    let (options, upload, wait) = query(&uri, |fields| {
+        Ok((
+            JobOptions::take_from(fields)?,
+            UploadOptions::take_from(fields)?,
+            Wait::take_from(fields)?,
+        ))
+    })?;
+    let job = app.clone().solve(file, upload, options, IdempotencyKey::of(&headers)?.key).await?;
+    created(&app, job, wait.or_seconds(60.0)).await
+}
+
+async fn created(app: &App, job: Job, wait: Duration) -> Reply {
+    let job = if wait.is_zero() { job } else { app.wait_for(&job.id, wait).await? };
+    let saw_its_end = !wait.is_zero() && job.status.has_ended();
+    let status = if saw_its_end { StatusCode::OK } else { StatusCode::ACCEPTED };
+    Ok((status, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)).into_response())
+}
+
+/// List jobs
+#[utoipa::path(
+    get, path = "/v1/jobs", tag = "jobs",
+    params(
+        ("status" = Option<Status>, Query, description = "Only jobs with this status."),
+        ("matrix" = Option<String>, Query, description = "Only jobs on the matrix with this id."),
+        Paging,
+    ),
+    responses((status = 200, description = "A page", body = Page<Job>)),
+)]
+pub async fn list_jobs(State(app): State<App>, uri: Uri) -> Reply<Json<Page<Job>>> {
+    let (filter, paging) = query(&uri, |fields| {
+        let filter = JobFilter { status: fields.word("status")?, matrix: fields.id("matrix")? };
+        Ok((filter, Paging::take_from(fields)?))
+    })?;
+    Ok(Json(paging.page(app.store.jobs(&filter, &paging.request()).await?, |job| &job.id)))
+}
+
+/// Poll a job
+#[utoipa::path(
+    get, path = "/v1/jobs/{id}", tag = "jobs", params(Id, Wait),
+    responses((status = 200, description = "The job", body = Job)),
+)]
+pub async fn get_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json<Job>> {
+    Ok(Json(app.wait_for(&id, query(&uri, Wait::take_from)?.or_seconds(0.0)).await?))
+}
+
+/// Delete a job, with its log and vectors
+///
+/// A conflict while it is unfinished.
+#[utoipa::path(
+    delete, path = "/v1/jobs/{id}", tag = "jobs", params(Id),
+    responses((status = 204, description = "Deleted")),
+)]
+pub async fn delete_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<StatusCode> {
+    no_query(&uri)?;
+    app.delete_job(&id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Cancel a job
+///
+/// Waits up to 5 s for a running job to stop; it keeps its best pair. An ended job stays as it is.
+#[utoipa::path(
+    post, path = "/v1/jobs/{id}/cancel", tag = "jobs", params(Id),
+    responses((status = 200, description = "The job", body = Job)),
+)]
+pub async fn cancel_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json<Job>> {
+    no_query(&uri)?;
+    Ok(Json(app.cancel(&id).await?))
+}
+
+/// Download a job's vectors
+///
+/// n by k, a column a pair, with the same bits in every format. Each has unit length, and its
+/// entry of largest magnitude is real and positive. A conflict if the job has no result.
+#[utoipa::path(
+    get, path = "/v1/jobs/{id}/vectors", tag = "jobs",
+    params(Id, ("format" = inline(Option<VectorFormat>), Query, description = "Default: json.")),
+    responses((status = 200, description = "The vectors", content(
+        (VectorsJson = "application/json"), (String = "text/plain"), (File = "application/octet-stream"),
+    ))),
+)]
+pub async fn get_vectors(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply {
+    let format = query(&uri, |fields| fields.word("format"))?.unwrap_or(VectorFormat::Json);
+    let vectors = app.store.vectors(&id).await?;
+    download(&id, format, move || format.write(&vectors)).await
+}

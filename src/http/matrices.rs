@@ -1,0 +1,101 @@
+//! `/v1/matrices`.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use clap::ValueEnum;
+use eigend_formats::{mtx, npz};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::extract::{Body, Id, IdempotencyKey, no_query, query};
+use super::page::{Page, Paging};
+use super::spec::{File, MATRIX_EXAMPLE};
+use super::{App, Reply, download};
+use crate::error::Error;
+use crate::matrices::{MatrixRecord, UploadOptions};
+
+/// Store a matrix
+///
+/// The body is the file, whatever its `Content-Type`: Matrix Market, JSON, scipy's npz or MAT 5,
+/// plain or gzipped. JSON is an array of rows, or an object with `shape`, `values` (and
+/// `values_imag`), and `rows` and `cols` or `indptr` and `indices`, which start at 0.
+#[utoipa::path(
+    post, path = "/v1/matrices", tag = "matrices", params(UploadOptions, IdempotencyKey),
+    request_body(content(
+        (Vec<Vec<f64>> = "application/json", example = json!([[2, 1], [1, 2]])),
+        (String = "text/plain", example = json!(MATRIX_EXAMPLE)),
+        (File = "application/octet-stream"),
+    )),
+    responses((status = 201, description = "Stored", body = MatrixRecord, headers(("Location" = String)))),
+)]
+pub async fn upload_matrix(
+    State(app): State<App>,
+    uri: Uri,
+    headers: HeaderMap,
+    Body(file): Body,
+) -> Reply {
+    let options = query(&uri, UploadOptions::take_from)?;
+    let matrix = app.upload(file, options, IdempotencyKey::of(&headers)?.key).await?;
+    let location = [(header::LOCATION, format!("/v1/matrices/{}", matrix.id))];
+    Ok((StatusCode::CREATED, location, Json(matrix)).into_response())
+}
+
+/// List matrices
+#[utoipa::path(
+    get, path = "/v1/matrices", tag = "matrices", params(Paging),
+    responses((status = 200, description = "A page", body = Page<MatrixRecord>)),
+)]
+pub async fn list_matrices(State(app): State<App>, uri: Uri) -> Reply<Json<Page<MatrixRecord>>> {
+    let paging = query(&uri, Paging::take_from)?;
+    Ok(Json(paging.page(app.store.matrices(&paging.request()).await?, |matrix| &matrix.id)))
+}
+
+/// Describe a matrix
+#[utoipa::path(
+    get, path = "/v1/matrices/{id}", tag = "matrices", params(Id),
+    responses((status = 200, description = "The matrix", body = MatrixRecord)),
+)]
+pub async fn get_matrix(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json<MatrixRecord>> {
+    no_query(&uri)?;
+    Ok(Json(app.store.matrix(&id).await?))
+}
+
+/// Delete a matrix
+///
+/// A conflict while an unfinished job uses it. Finished jobs keep their results.
+#[utoipa::path(
+    delete, path = "/v1/matrices/{id}", tag = "matrices", params(Id),
+    responses((status = 204, description = "Deleted")),
+)]
+pub async fn delete_matrix(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<StatusCode> {
+    no_query(&uri)?;
+    app.delete_matrix(&id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+enum MatrixFormat {
+    Mtx,
+    Npz,
+}
+
+/// Download a matrix as it was understood
+#[utoipa::path(
+    get, path = "/v1/matrices/{id}/data", tag = "matrices",
+    params(Id, ("format" = inline(Option<MatrixFormat>), Query, description = "Default: mtx.")),
+    responses((status = 200, description = "The file", content(
+        (String = "text/plain"), (File = "application/octet-stream"),
+    ))),
+)]
+pub async fn get_matrix_data(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Response> {
+    let format = query(&uri, |fields| fields.word("format"))?.unwrap_or(MatrixFormat::Mtx);
+    let matrix = app.store.matrix_entries(&id).await?;
+    download(&id, format, move || match format {
+        MatrixFormat::Mtx => Ok(mtx::write_matrix(&matrix)),
+        MatrixFormat::Npz => npz::write_matrix(&matrix).map_err(Error::internal),
+    })
+    .await
+}

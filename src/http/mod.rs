@@ -1,0 +1,96 @@
+//! Routes, wire types and errors. No SQL and no numerics.
+
+mod extract;
+mod health;
+mod jobs;
+mod log;
+mod matrices;
+mod page;
+mod problem;
+mod spec;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::Request;
+use axum::http::{Method, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::get;
+use serde::Serialize;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::trace::{DefaultOnResponse, TraceLayer};
+use tracing::Level;
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use self::problem::Problem;
+use crate::error::{Code, Error, Result, invalid_request};
+use crate::fields::word_of;
+use crate::service::Service;
+
+type App = Arc<Service>;
+type Reply<T = Response> = Result<T, Problem>;
+
+pub fn router(app: App) -> anyhow::Result<Router> {
+    let (api, spec) = OpenApiRouter::with_openapi(spec::Spec::openapi())
+        .routes(routes!(matrices::upload_matrix, matrices::list_matrices))
+        .routes(routes!(matrices::get_matrix, matrices::delete_matrix))
+        .routes(routes!(matrices::get_matrix_data))
+        .routes(routes!(jobs::solve))
+        .routes(routes!(jobs::submit_job, jobs::list_jobs))
+        .routes(routes!(jobs::get_job, jobs::delete_job))
+        .routes(routes!(jobs::cancel_job))
+        .routes(routes!(jobs::get_vectors))
+        .routes(routes!(log::get_log))
+        .split_for_parts();
+    let (probes, probes_spec) = OpenApiRouter::default()
+        .routes(routes!(health::healthz))
+        .routes(routes!(health::readyz))
+        .split_for_parts();
+    let trace = TraceLayer::new_for_http()
+        .make_span_with(|request: &Request| {
+            tracing::info_span!("request", method = %request.method(), path = request.uri().path())
+        })
+        .on_response(DefaultOnResponse::new().level(Level::INFO));
+    let on_panic = |_| Problem::from(Error::internal("a handler panicked")).into_response();
+    Ok(api
+        .layer(trace)
+        .merge(probes)
+        .merge(spec::routes(spec.merge_from(probes_spec))?)
+        .route("/", get(|| async { Redirect::temporary("docs/") }))
+        .fallback(no_route)
+        .method_not_allowed_fallback(wrong_method)
+        .layer(CatchPanicLayer::custom(on_panic))
+        .with_state(app))
+}
+
+async fn no_route(uri: Uri) -> Problem {
+    Code::NotFound.error(format!("there is no route {:.200}; /docs lists them", uri.path())).into()
+}
+
+async fn wrong_method(method: Method, uri: Uri) -> Problem {
+    let error =
+        invalid_request!("{:.200} does not take {method}; /docs lists the routes", uri.path());
+    Problem::new(StatusCode::METHOD_NOT_ALLOWED, error)
+}
+
+/// A file named after the id and its format, written off the async threads.
+async fn download(
+    id: &str,
+    format: impl Serialize,
+    write: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
+) -> Reply {
+    let extension = word_of(format);
+    let media_type = match &extension[..] {
+        "json" => "application/json",
+        "mtx" => "text/plain; charset=utf-8",
+        _ => "application/octet-stream",
+    };
+    let headers = [
+        (header::CONTENT_TYPE, media_type.to_owned()),
+        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{id}.{extension}\"")),
+    ];
+    let file = tokio::task::spawn_blocking(write).await.map_err(Error::from)??;
+    Ok((headers, file).into_response())
+}

@@ -1,0 +1,108 @@
+//! A job's life: its request, its states and its log.
+
+mod log;
+mod request;
+mod vectors;
+pub mod words;
+
+pub use log::{Journal, LogEnd, LogRecord};
+pub use request::{JobOptions, JobRequest, Start};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+pub use vectors::{VectorFormat, VectorsJson};
+pub use words::Status;
+
+use crate::error::Error;
+use crate::matrices::Warning;
+use crate::stamp;
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[schema(example = json!({
+    "id": "019b5378-1a07-7e90-8b11-2d9e4f5a6b7c", "status": "succeeded",
+    "request": {"matrix": "019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d", "which": "largest"},
+    "progress": {"matvecs": 3, "value": 3.0, "residual": 4.4e-16},
+    "result": {
+        "converged": true, "values": [3.0], "residuals": [4.4e-16], "matvecs": 3,
+        "algorithm": "lanczos", "completeness": "probed", "seconds": 0.0001, "warnings": []
+    },
+    "error": null, "attempts": 1, "created_at": "2026-01-15T09:30:01.000000Z",
+    "started_at": "2026-01-15T09:30:01.001000Z", "finished_at": "2026-01-15T09:30:01.002000Z"
+}))]
+pub struct Job {
+    #[schema(format = "uuid")]
+    pub id: String,
+    /// `succeeded` means that the pair met the criterion, by a residual computed from the stored
+    /// matrix and the returned vector.
+    pub status: Status,
+    pub request: JobRequest,
+    #[schema(required)]
+    pub progress: Option<Progress>,
+    /// A job that stopped short has its best pair here too.
+    #[schema(required)]
+    pub result: Option<JobResult>,
+    #[schema(required)]
+    pub error: Option<Error>,
+    /// How often a worker has begun it.
+    pub attempts: u64,
+    #[schema(format = DateTime)]
+    pub created_at: String,
+    #[schema(required, format = DateTime)]
+    pub started_at: Option<String>,
+    #[schema(required, format = DateTime)]
+    pub finished_at: Option<String>,
+}
+
+impl Job {
+    pub fn queued(request: JobRequest) -> Self {
+        Self {
+            id: stamp::new_id(),
+            status: Status::Queued,
+            request,
+            progress: None,
+            result: None,
+            error: None,
+            attempts: 0,
+            created_at: stamp::now(),
+            started_at: None,
+            finished_at: None,
+        }
+    }
+}
+
+/// The products so far, and the pair at the last convergence test.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Progress {
+    pub matvecs: u64,
+    pub value: f64,
+    pub residual: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct JobResult {
+    pub converged: bool,
+    pub values: Vec<f64>,
+    /// ‖Ax − λx‖ for each unit vector x.
+    pub residuals: Vec<f64>,
+    /// Every product with the matrix, the checks among them.
+    pub matvecs: u64,
+    /// The method that ran.
+    pub algorithm: String,
+    /// `probed` if a search from a random vector met no better eigenvalue, else `unchecked`.
+    pub completeness: String,
+    pub seconds: f64,
+    pub warnings: Vec<Warning>,
+}
+
+/// How an attempt ended.
+#[derive(Clone)]
+pub struct Ending {
+    pub status: Status,
+    pub result: Option<JobResult>,
+    pub error: Option<Error>,
+}
+
+impl Ending {
+    pub fn failure(error: Error) -> Self {
+        Self { status: Status::Failed, result: None, error: Some(error) }
+    }
+}

@@ -1,0 +1,47 @@
+//! A job's vectors, in the formats that they are handed out in.
+
+use clap::ValueEnum;
+use eigend_formats::{Vectors, mtx, npy};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::{Error, Result};
+
+#[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum VectorFormat {
+    Json,
+    Npy,
+    Mtx,
+}
+
+impl VectorFormat {
+    pub fn write(self, vectors: &Vectors) -> Result<Vec<u8>> {
+        match self {
+            Self::Json => serde_json::to_vec(&VectorsJson::new(vectors)).map_err(Error::internal),
+            Self::Npy => Ok(npy::write_vectors(vectors)),
+            Self::Mtx => Ok(mtx::write_vectors(vectors)),
+        }
+    }
+}
+
+/// One array for each vector.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Vectors, example = json!({"vectors": [[0.6, 0.8]]}))]
+pub struct VectorsJson {
+    vectors: Vec<Vec<f64>>,
+    /// Only for a complex matrix.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vectors_imag: Option<Vec<Vec<f64>>>,
+}
+
+impl VectorsJson {
+    fn new(vectors: &Vectors) -> Self {
+        let stride = vectors.parts_per_entry();
+        let parts = |first: usize| {
+            let each = vectors.parts.chunks(vectors.length * stride);
+            each.map(|vector| vector[first..].iter().step_by(stride).copied().collect()).collect()
+        };
+        Self { vectors: parts(0), vectors_imag: vectors.is_complex.then(|| parts(1)) }
+    }
+}

@@ -1,0 +1,59 @@
+//! The words that a request may use. JSON, queries and the command line share them.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+macro_rules! words {
+    ($(#[$meta:meta])* $name:ident { $($variants:tt)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, ValueEnum)]
+        #[serde(rename_all = "snake_case")]
+        #[value(rename_all = "snake_case")]
+        pub enum $name { $($variants)* }
+    };
+}
+
+words!(Status { Queued, Running, Succeeded, Failed, Cancelled });
+
+impl Status {
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+}
+
+words!(ProblemKind { Hermitian });
+
+words!(OperatorKind { Matrix });
+
+words!(Which {
+    #[value(alias = "LM")]
+    LargestMagnitude,
+    #[value(aliases = ["LA", "LR"])]
+    Largest,
+    #[value(aliases = ["SA", "SR"])]
+    Smallest,
+});
+
+words!(Algorithm {
+    Auto,
+    Lanczos,
+    Power,
+    StaticMomentum,
+    DynamicMomentum,
+    RestartedLanczos,
+    MomentumLanczos,
+    PowerLanczos,
+});
+
+words!(Criterion { Relative, Backward, Absolute });
+
+words!(
+    /// `given` is only reported: it stands for an array, which a job's JSON does not repeat.
+    StartWord {
+        Random,
+        Ones,
+        #[value(skip)]
+        Given,
+    }
+);

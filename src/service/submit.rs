@@ -1,0 +1,109 @@
+//! Uploads and submissions. Everything is checked before anything is stored.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use eigend_formats::Matrix;
+use serde::Serialize;
+use tokio::task::spawn_blocking;
+
+use super::Service;
+use crate::error::{Code, Error, Result, invalid_request};
+use crate::jobs::{Job, JobOptions, JobRequest};
+use crate::matrices::{MatrixRecord, UploadOptions};
+use crate::store::{Idempotency, NewJob, NewMatrix};
+
+impl Service {
+    pub async fn upload(
+        self: Arc<Self>,
+        file: Bytes,
+        options: UploadOptions,
+        key: Option<String>,
+    ) -> Result<MatrixRecord> {
+        let key = idempotency(key, &options, file.clone()).await?;
+        if let Some(earlier) = self.store.matrix_with_key(key.as_ref()).await? {
+            return Ok(earlier);
+        }
+        let (record, matrix) = self.read(file, options).await?;
+        to_completion(async move {
+            let new = self.stage(record, matrix).await?;
+            self.store.insert_matrix(new, key).await
+        })
+        .await
+    }
+
+    pub async fn submit(
+        self: Arc<Self>,
+        mut request: JobRequest,
+        key: Option<String>,
+    ) -> Result<Job> {
+        let key = idempotency(key, &request, Bytes::new()).await?;
+        if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
+            return Ok(earlier);
+        }
+        // The route was found; it is a field that is wrong.
+        let as_invalid = |error: Error| match error.code {
+            Code::NotFound => invalid_request!("`matrix`: {}", error.detail),
+            _ => error,
+        };
+        let record = self.store.matrix(&request.matrix).await.map_err(as_invalid)?;
+        let start = request.options.admit(&record, self.memory)?;
+        let new = NewJob { job: Job::queued(request), start, matrix: None, key };
+        to_completion(async move { self.store.insert_job(new).await.map_err(as_invalid) }).await
+    }
+
+    /// An upload and its job, in one transaction.
+    pub async fn solve(
+        self: Arc<Self>,
+        file: Bytes,
+        upload: UploadOptions,
+        mut options: JobOptions,
+        key: Option<String>,
+    ) -> Result<Job> {
+        let key = idempotency(key, &(&upload, &options), file.clone()).await?;
+        if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
+            return Ok(earlier);
+        }
+        let (record, matrix) = self.read(file, upload).await?;
+        let start = options.admit(&record, self.memory)?;
+        let request = JobRequest { matrix: record.id.clone(), options };
+        to_completion(async move {
+            let matrix = Some(self.stage(record, matrix).await?);
+            self.store.insert_job(NewJob { job: Job::queued(request), start, matrix, key }).await
+        })
+        .await
+    }
+
+    async fn read(&self, file: Bytes, options: UploadOptions) -> Result<(MatrixRecord, Matrix)> {
+        let limit = self.memory.for_reading();
+        spawn_blocking(move || options.read(&file, limit)).await?
+    }
+
+    /// Prepares the matrix for its first job while the disk takes its entries.
+    async fn stage(&self, record: MatrixRecord, matrix: Matrix) -> Result<NewMatrix> {
+        let prepare = async {
+            if let Some(workers) = self.workers.as_ref().filter(|_| record.hermitian) {
+                // A job that finds nothing in the cache prepares the matrix itself.
+                let _logged = workers.prepare(record.clone(), matrix.clone()).await;
+            }
+        };
+        tokio::join!(self.store.stage_matrix(record.clone(), &matrix), prepare).0
+    }
+}
+
+async fn idempotency(
+    key: Option<String>,
+    options: &impl Serialize,
+    file: Bytes,
+) -> Result<Option<Idempotency>> {
+    let Some(key) = key else { return Ok(None) };
+    let options = serde_json::to_vec(options).map_err(Error::internal)?;
+    Ok(Some(spawn_blocking(move || Idempotency::new(key, &[&options, &file])).await?))
+}
+
+/// A client that goes away must not leave a blob without its row, or a job that wakes no worker.
+async fn to_completion<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    tokio::spawn(work).await?
+}

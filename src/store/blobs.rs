@@ -1,0 +1,142 @@
+//! Named, hashed byte strings. Large ones are in the object store; small ones are in their row,
+//! where they share the transaction's flush.
+
+use std::collections::HashSet;
+
+use bytes::Bytes;
+use eigend_formats::stored::Unreadable;
+use futures_util::TryStreamExt;
+use object_store::path::Path;
+use object_store::{ObjectStoreExt, PutPayload};
+use sqlx::{AnyConnection, Row};
+use tokio::task::spawn_blocking;
+
+use super::{Store, unavailable, unreadable};
+use crate::error::{Error, Result};
+
+const LARGEST_INLINE: usize = 256 << 10;
+
+/// A blob that still needs its row.
+#[derive(Clone)]
+pub struct Staged {
+    pub(super) name: String,
+    hash: String,
+    size: usize,
+    inline: Option<PutPayload>,
+}
+
+impl Staged {
+    pub(super) async fn record(&self, db: &mut AnyConnection) -> Result<()> {
+        sqlx::query("INSERT INTO blobs (name, hash, size, content) VALUES ($1, $2, $3, $4)")
+            .bind(&self.name)
+            .bind(&self.hash)
+            .bind(self.size as i64)
+            .bind(self.inline.clone().map(|content| Vec::from(Bytes::from(content))))
+            .execute(db)
+            .await?;
+        Ok(())
+    }
+}
+
+/// Deletes a blob's row. Pass its name to [`Store::remove_objects`] after the commit.
+pub(super) async fn forget(db: &mut AnyConnection, name: String) -> Result<String> {
+    sqlx::query("DELETE FROM blobs WHERE name = $1").bind(&name).execute(db).await?;
+    Ok(name)
+}
+
+impl Store {
+    pub(super) async fn stage(&self, name: String, content: PutPayload) -> Result<Staged> {
+        let size = content.content_length();
+        if size <= LARGEST_INLINE {
+            return Ok(Staged { name, hash: hash(&content), size, inline: Some(content) });
+        }
+        let shared = content.clone();
+        let hash = spawn_blocking(move || hash(&shared));
+        self.objects.put(&Path::from(&name[..]), content).await.map_err(failed)?;
+        Ok(Staged { name, hash: hash.await?, size, inline: None })
+    }
+
+    /// For blobs whose rows were refused. After a fault the rows may exist, so the sweep decides.
+    pub(super) async fn unstage(&self, blobs: Vec<Staged>, error: Option<&Error>) {
+        if error.is_none_or(|error| error.code.is_the_users_fault()) {
+            let stored = blobs.into_iter().filter(|blob| blob.inline.is_none());
+            self.remove_objects(stored.map(|blob| blob.name).collect()).await;
+        }
+    }
+
+    /// Reads, checks and decodes a blob; `None` if it has been deleted.
+    pub(super) async fn load<T: Send + 'static>(
+        &self,
+        name: &str,
+        decode: fn(&[u8]) -> Result<T, Unreadable>,
+    ) -> Result<Option<T>> {
+        let find = || {
+            sqlx::query("SELECT hash, content FROM blobs WHERE name = $1")
+                .bind(name)
+                .fetch_optional(&self.readers)
+        };
+        let Some(row) = find().await? else { return Ok(None) };
+        let content = match row.try_get::<Option<Vec<u8>>, _>("content")? {
+            Some(inline) => Bytes::from(inline),
+            None => match self.objects.get(&Path::from(name)).await {
+                Ok(object) => object.bytes().await.map_err(failed)?,
+                Err(object_store::Error::NotFound { .. }) if find().await?.is_none() => {
+                    return Ok(None);
+                }
+                Err(object_store::Error::NotFound { .. }) => {
+                    return Err(unreadable(name, "its file is missing"));
+                }
+                Err(error) => return Err(failed(error)),
+            },
+        };
+        let (expected, name): (String, _) = (row.try_get("hash")?, name.to_owned());
+        spawn_blocking(move || {
+            if hash(&content.clone().into()) != expected {
+                return Err(unreadable(&name, "its hash is wrong"));
+            }
+            decode(&content).map(Some).map_err(|cause| unreadable(&name, cause))
+        })
+        .await?
+    }
+
+    /// What fails here is left to the next sweep.
+    pub(super) async fn remove_objects(&self, names: Vec<String>) {
+        for name in names {
+            match self.objects.delete(&Path::from(&name[..])).await {
+                Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
+                Err(cause) => tracing::warn!(name, %cause, "a blob could not be removed"),
+            }
+        }
+    }
+
+    /// Removes objects without a row. No write may be under way.
+    pub(super) async fn sweep_orphans(&self) -> Result<()> {
+        let names = sqlx::query_scalar("SELECT name FROM blobs WHERE content IS NULL");
+        let known: HashSet<String> = names.fetch(&self.readers).try_collect().await?;
+        let names = self.objects.list(None).map_ok(|object| object.location.to_string());
+        let mut orphans: Vec<String> = names.try_collect().await.map_err(failed)?;
+        orphans.retain(|name| is_ours(name) && !known.contains(name));
+        self.remove_objects(orphans).await;
+        Ok(())
+    }
+}
+
+/// A data folder may be one that holds other things too.
+fn is_ours(name: &str) -> bool {
+    name.split_once('/').is_some_and(|(kind, rest)| {
+        let id = rest.get(..36).and_then(crate::stamp::parse_id);
+        ["matrices", "vectors", "starts"].contains(&kind) && id.is_some()
+    })
+}
+
+fn hash(content: &PutPayload) -> String {
+    let mut hasher = blake3::Hasher::new();
+    for part in content {
+        hasher.update(part);
+    }
+    hasher.finalize().to_hex().to_string()
+}
+
+fn failed(cause: object_store::Error) -> Error {
+    unavailable("blob store", cause)
+}

@@ -1,0 +1,159 @@
+//! Stored matrices.
+
+use bytes::Bytes;
+use eigend_formats::{Matrix, stored};
+use sqlx::any::AnyRow;
+use sqlx::{AnyConnection, Row};
+
+use super::blobs::{self, Staged};
+use super::idempotency::earlier;
+use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
+use crate::error::{Code, Error, Result};
+use crate::fields::word_of;
+use crate::matrices::MatrixRecord;
+
+const BY_KEY: &str = "SELECT * FROM matrices WHERE idempotency_key = $1";
+
+/// A matrix whose entries are durable, and which still needs its row.
+pub struct NewMatrix {
+    record: MatrixRecord,
+    pub(super) entries: Staged,
+}
+
+impl NewMatrix {
+    pub(super) async fn insert(
+        &self,
+        db: &mut AnyConnection,
+        key: Option<&Idempotency>,
+    ) -> Result<()> {
+        self.entries.record(db).await?;
+        sqlx::query(
+            "INSERT INTO matrices (id, name, row_count, column_count, nnz, field, asymmetry,
+                                   warnings, created_at, idempotency_key, fingerprint)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+        )
+        .bind(&self.record.id)
+        .bind(self.record.name.as_deref())
+        .bind(self.record.rows as i64)
+        .bind(self.record.cols as i64)
+        .bind(self.record.nnz as i64)
+        .bind(word_of(self.record.field))
+        .bind(self.record.asymmetry.as_deref())
+        .bind(to_json(&self.record.warnings)?)
+        .bind(&self.record.created_at)
+        .bind(key.map(|key| &key.key[..]))
+        .bind(key.map(|key| &key.fingerprint[..]))
+        .execute(db)
+        .await?;
+        Ok(())
+    }
+}
+
+impl Store {
+    pub async fn stage_matrix(&self, record: MatrixRecord, matrix: &Matrix) -> Result<NewMatrix> {
+        let content = stored::encode_matrix(matrix).into_iter().map(Bytes::from_owner).collect();
+        Ok(NewMatrix { entries: self.stage(blob_name(&record.id), content).await?, record })
+    }
+
+    /// Gives the earlier matrix instead if the key has been used meanwhile.
+    pub async fn insert_matrix(
+        &self,
+        new: NewMatrix,
+        key: Option<Idempotency>,
+    ) -> Result<MatrixRecord> {
+        let (id, staged) = (new.record.id.clone(), vec![new.entries.clone()]);
+        let inserted = self.writer.write(move |db| {
+            Box::pin(async move {
+                if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
+                    return record(&row);
+                }
+                new.insert(db, key.as_ref()).await?;
+                Ok(new.record)
+            })
+        });
+        let inserted = inserted.await;
+        if !inserted.as_ref().is_ok_and(|record| record.id == id) {
+            self.unstage(staged, inserted.as_ref().err()).await;
+        }
+        inserted
+    }
+
+    pub async fn matrix_with_key(&self, key: Option<&Idempotency>) -> Result<Option<MatrixRecord>> {
+        earlier(&self.readers, BY_KEY, key).await?.as_ref().map(record).transpose()
+    }
+
+    pub async fn matrix(&self, id: &str) -> Result<MatrixRecord> {
+        let query = sqlx::query("SELECT * FROM matrices WHERE id = $1").bind(id);
+        record(&query.fetch_optional(&self.readers).await?.ok_or_else(|| missing(id))?)
+    }
+
+    pub async fn matrix_entries(&self, id: &str) -> Result<Matrix> {
+        self.load(&blob_name(id), stored::decode_matrix).await?.ok_or_else(|| missing(id))
+    }
+
+    pub async fn matrices(&self, page: &PageRequest) -> Result<Vec<MatrixRecord>> {
+        let query = sqlx::query("SELECT * FROM matrices WHERE id < $1 ORDER BY id DESC LIMIT $2");
+        let rows =
+            query.bind(page.bound()).bind(page.limit as i64).fetch_all(&self.readers).await?;
+        rows.iter().map(record).collect()
+    }
+
+    pub async fn delete_matrix(&self, id: &str) -> Result<()> {
+        let id = id.to_owned();
+        let deleted = self.writer.write(move |db| {
+            Box::pin(async move { delete(db, &id).await?.ok_or_else(|| missing(&id)) })
+        });
+        self.remove_objects(vec![deleted.await?]).await;
+        Ok(())
+    }
+}
+
+pub(super) async fn require(db: &mut AnyConnection, id: &str) -> Result<()> {
+    let row =
+        sqlx::query("SELECT id FROM matrices WHERE id = $1").bind(id).fetch_optional(db).await?;
+    row.map(drop).ok_or_else(|| missing(id))
+}
+
+/// Gives the name of its blob, or `None` if there is no such matrix.
+pub(super) async fn delete(db: &mut AnyConnection, id: &str) -> Result<Option<String>> {
+    let user: Option<String> = sqlx::query_scalar(
+        "SELECT id FROM jobs WHERE matrix_id = $1 AND status IN ('queued', 'running') LIMIT 1",
+    )
+    .bind(id)
+    .fetch_optional(&mut *db)
+    .await?;
+    if let Some(job) = user {
+        return Err(Code::Conflict
+            .error(format!("the unfinished job {job} uses the matrix {id}; cancel it, or wait")));
+    }
+    let deleted =
+        sqlx::query("DELETE FROM matrices WHERE id = $1").bind(id).execute(&mut *db).await?;
+    if deleted.rows_affected() == 0 {
+        return Ok(None);
+    }
+    blobs::forget(db, blob_name(id)).await.map(Some)
+}
+
+fn blob_name(id: &str) -> String {
+    format!("matrices/{id}")
+}
+
+fn missing(id: &str) -> Error {
+    Error::not_found("matrix", id)
+}
+
+fn record(row: &AnyRow) -> Result<MatrixRecord> {
+    let asymmetry: Option<String> = row.try_get("asymmetry")?;
+    Ok(MatrixRecord {
+        id: row.try_get("id")?,
+        name: row.try_get("name")?,
+        rows: count_column(row, "row_count")?,
+        cols: count_column(row, "column_count")?,
+        nnz: count_column(row, "nnz")?,
+        field: word_column(row, "field")?,
+        hermitian: asymmetry.is_none(),
+        asymmetry,
+        warnings: json_column(row, "warnings")?,
+        created_at: row.try_get("created_at")?,
+    })
+}

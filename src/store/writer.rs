@@ -1,0 +1,78 @@
+//! Group commit: the writes that are waiting share one transaction, and so one flush to disk.
+
+use futures_util::future::BoxFuture;
+use sqlx::any::AnyArguments;
+use sqlx::query::Query;
+use sqlx::{Any, AnyConnection, AnyPool};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::error::{Error, Result};
+
+const LARGEST_GROUP: usize = 256;
+
+/// Tells a write's caller how its transaction ended.
+type Reply = Box<dyn FnOnce(Result<()>) + Send>;
+/// Gives its reply, and whether the transaction can go on.
+type Write =
+    Box<dyn for<'c> FnOnce(&'c mut AnyConnection) -> BoxFuture<'c, (Reply, Result<()>)> + Send>;
+
+pub(super) struct Writer(mpsc::UnboundedSender<Write>);
+
+impl Writer {
+    pub fn start(pool: AnyPool) -> Self {
+        let (sender, mut receiver) = mpsc::unbounded_channel();
+        tokio::spawn(async move {
+            while let Some(first) = receiver.recv().await {
+                let mut replies = Vec::new();
+                let outcome = commit(&pool, first, &mut receiver, &mut replies).await;
+                replies.into_iter().for_each(|reply| reply(outcome.clone()));
+            }
+        });
+        Self(sender)
+    }
+
+    /// Returns once `work` is durable; it runs to its end even if the caller goes away.
+    ///
+    /// `work` may refuse, with an error that is the user's fault, only before it has changed
+    /// anything. Any other error undoes the whole group.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        work: impl for<'c> FnOnce(&'c mut AnyConnection) -> BoxFuture<'c, Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let (sender, receiver) = oneshot::channel();
+        let write: Write = Box::new(|connection| {
+            Box::pin(async move {
+                let result = work(connection).await;
+                let fault = result.as_ref().err().filter(|error| !error.code.is_the_users_fault());
+                let health = fault.cloned().map_or(Ok(()), Err);
+                let reply: Reply = Box::new(move |commit| drop(sender.send(commit.and(result))));
+                (reply, health)
+            })
+        });
+        self.0.send(write).map_err(|_| Error::internal("the writer has stopped"))?;
+        receiver.await.map_err(|_| super::unavailable("database", "no transaction could begin"))?
+    }
+
+    /// A write of one statement. Gives the number of rows that it changed.
+    pub async fn execute(&self, query: Query<'static, Any, AnyArguments>) -> Result<u64> {
+        self.write(move |db| Box::pin(async move { Ok(query.execute(db).await?.rows_affected()) }))
+            .await
+    }
+}
+
+async fn commit(
+    pool: &AnyPool,
+    first: Write,
+    waiting: &mut mpsc::UnboundedReceiver<Write>,
+    replies: &mut Vec<Reply>,
+) -> Result<()> {
+    let mut transaction = pool.begin().await?;
+    let mut next = Some(first);
+    while let Some(write) = next {
+        let (reply, health) = write(&mut transaction).await;
+        replies.push(reply);
+        health?;
+        next = if replies.len() < LARGEST_GROUP { waiting.try_recv().ok() } else { None };
+    }
+    Ok(transaction.commit().await?)
+}

@@ -1,0 +1,130 @@
+//! One attempt on a job, from its claim to its last write.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use eigend_formats::Vectors;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use super::Workers;
+use crate::error::Result;
+use crate::fields::word_of;
+use crate::jobs::words::StartWord;
+use crate::jobs::{Ending, JobRequest, Journal, Start, Status};
+use crate::solver::Task;
+use crate::store::{Attempt, Claim, Report};
+
+/// How often progress and records are stored, and a cancel is looked for.
+const REPORT_EVERY: Duration = Duration::from_millis(200);
+const RETRY_AFTER: Duration = Duration::from_secs(1);
+
+impl Workers {
+    #[tracing::instrument(name = "job", skip_all, fields(id = claim.attempt.job, attempt = claim.attempt.number))]
+    pub(super) async fn attempt(&self, claim: Claim) {
+        let Claim { attempt, request, log_length } = claim;
+        let (journal, halt) = (Arc::new(Journal::new(log_length)), self.stopping.child_token());
+        let mut unsent = Report::default();
+        let mut solve = pin!(async { self.solve(&attempt, request?, &journal, &halt).await });
+        let solved = loop {
+            tokio::select! {
+                solved = &mut solve => break solved,
+                () = sleep(REPORT_EVERY) => {}
+            }
+            gather(&mut unsent, &journal);
+            if let Ok(goes_on) = self.store.report(&attempt, unsent.clone()).await {
+                unsent.records.clear();
+                if !goes_on {
+                    halt.cancel();
+                }
+            }
+        };
+        gather(&mut unsent, &journal);
+        let (ending, vectors) = solved.unwrap_or_else(|error| (Ending::failure(error), None));
+        if ending.status == Status::Cancelled && self.stopping.is_cancelled() {
+            // If this fails, the next start takes the job back.
+            let _logged = self.store.release(&attempt).await;
+        } else {
+            self.finish(&attempt, unsent, ending, vectors).await;
+        }
+    }
+
+    async fn solve(
+        &self,
+        attempt: &Attempt,
+        JobRequest { matrix, options }: JobRequest,
+        journal: &Arc<Journal>,
+        halt: &CancellationToken,
+    ) -> Result<(Ending, Option<Vectors>)> {
+        let cached = self.cache.get(&matrix);
+        let record = match &cached {
+            Some(prepared) => prepared.record.clone(),
+            None => self.store.matrix(&matrix).await?,
+        };
+        let need = self.memory.admit(&record, &options)?;
+        let Some(_memory) = halt.run_until_cancelled(self.reserve(need)).await.transpose()? else {
+            return Ok((Ending { status: Status::Cancelled, result: None, error: None }, None));
+        };
+        let prepared = match cached {
+            Some(prepared) => prepared,
+            None => self.prepare(record, self.store.matrix_entries(&matrix).await?).await?,
+        };
+        let start = match options.start {
+            Some(Start::Word(StartWord::Given)) => {
+                Some(self.store.start_vector(&attempt.job).await?)
+            }
+            _ => None,
+        };
+        let (task, shared) = (Task { options, start, memory: self.memory }, journal.clone());
+        let mut solve = pin!(self.on_pool(move |team| prepared.solve(team, task, &shared)));
+        let (ending, vectors) = tokio::select! {
+            biased;
+            solved = &mut solve => solved?,
+            () = halt.cancelled() => {
+                journal.cancel();
+                solve.await?
+            }
+        };
+        Ok((ending, Some(vectors)))
+    }
+
+    /// Keeps trying while the database fails, since the job would otherwise stay running.
+    async fn finish(
+        &self,
+        attempt: &Attempt,
+        report: Report,
+        mut ending: Ending,
+        vectors: Option<Vectors>,
+    ) {
+        let mut staged = None;
+        if let Some(vectors) = vectors {
+            match self.store.stage_vectors(attempt, &vectors).await {
+                Ok(blob) => staged = Some(blob),
+                Err(error) => ending = Ending::failure(error),
+            }
+        }
+        while self
+            .store
+            .finish(attempt, report.clone(), ending.clone(), staged.clone())
+            .await
+            .is_err()
+        {
+            if self.stopping.run_until_cancelled(sleep(RETRY_AFTER)).await.is_none() {
+                return;
+            }
+        }
+        tracing::info!(
+            status = word_of(ending.status),
+            matvecs = ending.result.as_ref().map(|result| result.matvecs),
+            seconds = ending.result.as_ref().map(|result| result.seconds),
+            error = ending.error.map(|error| word_of(error.code)),
+            "ended"
+        );
+    }
+}
+
+fn gather(report: &mut Report, journal: &Journal) {
+    report.records.extend(journal.take_records());
+    report.progress = journal.progress();
+}
