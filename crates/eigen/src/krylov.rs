@@ -7,10 +7,13 @@ use eigend_kernels::{Buffer, Previous, Scalar, Step};
 use crate::space::Space;
 use crate::tridiagonal::Tridiagonal;
 
+/// A first step that shortens its vector by this factor is orthogonalized twice.
+const CANCELLATION: f64 = 1e-3;
+
 /// Holds u_j = ‖u_j‖·q_j, leaving the normalization to the next sweep's coefficients.
 ///
-/// The first `kept` vectors stay; later ones take turns in two more places, and are made again
-/// when a Ritz vector needs them. Once orthogonality is lost the recurrence magnifies any change
+/// The first `kept` vectors, two at least, stay; later ones take turns in two more places, and are
+/// made again when a Ritz vector needs them. Once orthogonality is lost the recurrence magnifies any change
 /// of rounding, so that second pass has to repeat the first bit for bit.
 pub(crate) struct Krylov<S> {
     vectors: Vec<Buffer<S>>,
@@ -23,7 +26,7 @@ impl<S: Scalar> Krylov<S> {
     /// Takes the first step too.
     pub fn new(space: &mut Space<'_, S>, start: Buffer<S>, kept: usize) -> Self {
         let (start_norm, t) = (space.norm(&start), Tridiagonal::default());
-        let mut krylov = Self { vectors: vec![start], kept: kept.max(1), start_norm, t };
+        let mut krylov = Self { vectors: vec![start], kept: kept.max(2), start_norm, t };
         krylov.extend(space);
         krylov
     }
@@ -31,10 +34,18 @@ impl<S: Scalar> Krylov<S> {
     /// One step: w = A q_j − β_{j−1} q_{j−1}, α_j = ⟨q_j, w⟩, u_{j+1} = w − α_j q_j.
     pub fn extend(&mut self, space: &mut Space<'_, S>) {
         let j = self.t.len();
-        let alpha = self.recur(space, j, 0.0) / self.norm(j);
+        let mut alpha = self.recur(space, j, 0.0) / self.norm(j);
         let (coefficient, places) = (-alpha / self.norm(j), [self.place(j), self.place(j + 1)]);
         let [u, w] = self.vectors.get_disjoint_mut(places).expect("neighbours have two places");
-        self.t.push(alpha, space.update(1.0, w, coefficient, u));
+        let mut beta = space.update(1.0, w, coefficient, u);
+        // From a start that has nearly converged, what is left is so short that the rounding error
+        // of α is a large part of it, and would grow into a second copy of the start.
+        if j == 0 && beta < CANCELLATION * alpha.abs() {
+            let error = space.dot(u, w) / self.start_norm;
+            beta = space.update(1.0, w, -error / self.start_norm, u);
+            alpha += error;
+        }
+        self.t.push(alpha, beta);
     }
 
     /// The products that a combination of the first `count` vectors costs.

@@ -53,8 +53,12 @@ impl<'a, S: Scalar> Space<'a, S> {
         operator.step(self.team, step, y)
     }
 
+    pub fn dot(&self, x: &[S], y: &[S]) -> f64 {
+        vector::dot(self.team, x, y)
+    }
+
     pub fn norm(&self, x: &[S]) -> f64 {
-        vector::dot(self.team, x, x).sqrt()
+        self.dot(x, x).sqrt()
     }
 
     /// ‖y − a·x‖.

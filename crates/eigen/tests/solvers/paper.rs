@@ -134,3 +134,13 @@ fn a_long_plateau_is_not_stagnation() {
     let outcome = run(&matrix, &Request { start: Start::Vector(start), ..using(Algorithm::Power) });
     assert_found(&outcome, 1.0, 1.0);
 }
+
+#[test]
+fn a_long_cycle_from_a_nearly_converged_start_reaches_the_floor() {
+    for seed in 0..20 {
+        let request = Request { seed, tol: 0.0, ..using(Algorithm::RestartedLanczos { m: 64 }) };
+        let records = records(200, &request);
+        let close = records.iter().position(|record| record.residual < 1e-9).unwrap();
+        assert!(records[close + 1].residual < 200.0 * 4.0 * f64::EPSILON, "seed {seed}");
+    }
+}
