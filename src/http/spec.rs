@@ -26,7 +26,7 @@ pub struct File(#[expect(dead_code, reason = "it only describes a body")] Vec<u8
         description = "POST a matrix, poll, get its eigenpair. Words may come in any letter case. \
             Unknown fields and query parameters are refused. Later versions may add fields, and \
             values to those that the service reports.",
-        license(name = "MIT OR Apache-2.0", identifier = "MIT OR Apache-2.0"),
+        license(name = "MIT", identifier = "MIT"),
     ),
     components(schemas(Problem, LogEnd))
 )]

@@ -1,0 +1,1546 @@
+openapi: 3.1.0
+info:
+  title: eigend
+  description: POST a matrix, poll, get its eigenpair. Words may come in any letter case. Unknown fields and query parameters are refused. Later versions may add fields, and values to those that the service reports.
+  license:
+    name: MIT
+    identifier: MIT
+  version: 0.1.0
+paths:
+  /healthz:
+    get:
+      tags:
+      - health
+      summary: Liveness
+      operationId: healthz
+      responses:
+        '200':
+          description: The process answers
+          content:
+            text/plain:
+              schema:
+                type: string
+              example: |
+                ok
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /readyz:
+    get:
+      tags:
+      - health
+      summary: Readiness
+      operationId: readyz
+      responses:
+        '200':
+          description: The database answers
+          content:
+            text/plain:
+              schema:
+                type: string
+              example: |
+                ok
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/jobs:
+    get:
+      tags:
+      - jobs
+      summary: List jobs
+      operationId: list_jobs
+      parameters:
+      - name: status
+        in: query
+        description: Only jobs with this status.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Status'
+      - name: matrix
+        in: query
+        description: Only jobs on the matrix with this id.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The most items on the page.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          default: 100
+          maximum: 1000
+          minimum: 1
+      - name: after
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Job'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    post:
+      tags:
+      - jobs
+      summary: Queue a job
+      operationId: submit_job
+      parameters:
+      - name: wait
+        in: query
+        description: |-
+          Holds the answer until the job has ended, for at most this many seconds. The default is 60
+          for `/v1/solve`, and otherwise 0.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 86400
+          minimum: 0
+      - name: Idempotency-Key
+        in: header
+        description: |-
+          Makes a retry safe: the same request with the same key gives what the first one created,
+          for as long as that exists. Another request with that key is a conflict.
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          maxLength: 255
+          minLength: 1
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/JobRequest'
+        required: true
+      responses:
+        '200':
+          description: It ended, in whatever way, during the wait
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        '202':
+          description: Queued
+          headers:
+            Location:
+              schema:
+                type: string
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/jobs/{id}:
+    get:
+      tags:
+      - jobs
+      summary: Poll a job
+      operationId: get_job
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: wait
+        in: query
+        description: |-
+          Holds the answer until the job has ended, for at most this many seconds. The default is 60
+          for `/v1/solve`, and otherwise 0.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 86400
+          minimum: 0
+      responses:
+        '200':
+          description: The job
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    delete:
+      tags:
+      - jobs
+      summary: Delete a job, with its log and vectors
+      description: A conflict while it is unfinished.
+      operationId: delete_job
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      responses:
+        '204':
+          description: Deleted
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/jobs/{id}/cancel:
+    post:
+      tags:
+      - jobs
+      summary: Cancel a job
+      description: Waits up to 5 s for a running job to stop; it keeps its best pair. An ended job stays as it is.
+      operationId: cancel_job
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      responses:
+        '200':
+          description: The job
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/jobs/{id}/log:
+    get:
+      tags:
+      - jobs
+      summary: Follow a job's residual log
+      description: |-
+        From its start, then live to its end: a record for each convergence test, and last
+        `{"seq", "status"}`. With `Accept: text/event-stream` they are server-sent events, whose id is
+        `seq` and the last of which is named `end`; otherwise one JSON object a line. The first 10,000
+        records are all kept, and later ones thinned. A stream that closes before its last line was
+        interrupted: resume it.
+      operationId: get_log
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: after
+        in: query
+        description: Resumes after this `seq`.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: Last-Event-ID
+        in: header
+        description: As `after`, which it overrides.
+        required: false
+        schema:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          minimum: 0
+      responses:
+        '200':
+          description: The log
+          content:
+            application/x-ndjson:
+              schema:
+                $ref: '#/components/schemas/LogRecord'
+              example:
+                matvecs: 1
+                residual: 0.92
+                seconds: 0.0001
+                seq: 1
+                stage: lanczos
+                value: 2.4
+            text/event-stream:
+              schema:
+                type: string
+              example: |+
+                id: 4
+                event: end
+                data: {"seq":4,"status":"succeeded"}
+
+        '204':
+          description: The last line has been read already
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/jobs/{id}/vectors:
+    get:
+      tags:
+      - jobs
+      summary: Download a job's vectors
+      description: |-
+        n by k, a column a pair, with the same bits in every format. Each has unit length, and its
+        entry of largest magnitude is real and positive. A conflict if the job has no result.
+      operationId: get_vectors
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: format
+        in: query
+        description: 'Default: json.'
+        required: false
+        schema:
+          type: string
+          enum:
+          - json
+          - npy
+          - mtx
+      responses:
+        '200':
+          description: The vectors
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Vectors'
+            text/plain:
+              schema:
+                type: string
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/File'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/matrices:
+    get:
+      tags:
+      - matrices
+      summary: List matrices
+      operationId: list_matrices
+      parameters:
+      - name: limit
+        in: query
+        description: The most items on the page.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          default: 100
+          maximum: 1000
+          minimum: 1
+      - name: after
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Matrix'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    post:
+      tags:
+      - matrices
+      summary: Store a matrix
+      description: |-
+        The body is the file, whatever its `Content-Type`: Matrix Market, JSON, scipy's npz or MAT 5,
+        plain or gzipped. JSON is an array of rows, or an object with `shape`, `values` (and
+        `values_imag`), and `rows` and `cols` or `indptr` and `indices`, which start at 0.
+      operationId: upload_matrix
+      parameters:
+      - name: name
+        in: query
+        description: A label for people.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+        example: bridge deck
+      - name: variable
+        in: query
+        description: Which variable of a MAT file that holds several matrices.
+        required: false
+        schema:
+          type: string
+      - name: symmetrize
+        in: query
+        description: |-
+          Makes the matrix Hermitian: by the average or the maximum of mirrored entries, or by
+          mirroring one triangle.
+        required: false
+        schema:
+          type: string
+          enum:
+          - average
+          - max
+          - upper
+          - lower
+      - name: Idempotency-Key
+        in: header
+        description: |-
+          Makes a retry safe: the same request with the same key gives what the first one created,
+          for as long as that exists. Another request with that key is a conflict.
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          maxLength: 255
+          minLength: 1
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                  format: double
+            example:
+            - - 2
+              - 1
+            - - 1
+              - 2
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/File'
+          text/plain:
+            schema:
+              type: string
+            example: |
+              %%MatrixMarket matrix coordinate real symmetric
+              2 2 3
+              1 1 2
+              2 1 1
+              2 2 2
+        required: true
+      responses:
+        '201':
+          description: Stored
+          headers:
+            Location:
+              schema:
+                type: string
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Matrix'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/matrices/{id}:
+    get:
+      tags:
+      - matrices
+      summary: Describe a matrix
+      operationId: get_matrix
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      responses:
+        '200':
+          description: The matrix
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Matrix'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    delete:
+      tags:
+      - matrices
+      summary: Delete a matrix
+      description: A conflict while an unfinished job uses it. Finished jobs keep their results.
+      operationId: delete_matrix
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      responses:
+        '204':
+          description: Deleted
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/matrices/{id}/data:
+    get:
+      tags:
+      - matrices
+      summary: Download a matrix as it was understood
+      operationId: get_matrix_data
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: format
+        in: query
+        description: 'Default: mtx.'
+        required: false
+        schema:
+          type: string
+          enum:
+          - mtx
+          - npz
+      responses:
+        '200':
+          description: The file
+          content:
+            text/plain:
+              schema:
+                type: string
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/File'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/solve:
+    post:
+      tags:
+      - jobs
+      summary: Upload and solve in one call
+      description: |-
+        The body is as for an upload, and the job's fields are in the query. The matrix is deleted with
+        the job.
+      operationId: solve
+      parameters:
+      - name: k
+        in: query
+        description: The number of pairs, which must be 1.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: which
+        in: query
+        description: 'The wanted eigenvalue; also LM, LA or LR, and SA or SR. Default: largest_magnitude.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Which'
+      - name: algorithm
+        in: query
+        description: 'The method. Default: auto.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Algorithm'
+      - name: m
+        in: query
+        description: |-
+          The basis size, at least 2: a restarted method's cycle (default 64), or the vectors that
+          auto and lanczos keep.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: beta
+        in: query
+        description: The momentum, which static_momentum requires. Best at λ₂²/4.
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: tol
+        in: query
+        description: 'The tolerance; 0 asks for the rounding floor. Default: 1e-10.'
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: criterion
+        in: query
+        description: |-
+          What the residual is held to: tol·|λ| or the rounding floor, tol·(‖A‖ + |λ|), or tol.
+          Default: relative.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Criterion'
+      - name: start
+        in: query
+        description: 'random, ones, or n numbers (outside JSON, with commas between them). Default: random.'
+        required: false
+        schema:
+          type: string
+      - name: start_imag
+        in: query
+        description: The imaginary parts of a start for a complex matrix.
+        required: false
+        schema:
+          type: string
+      - name: seed
+        in: query
+        description: 'The seed of the random start. Default: 0.'
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: max_matvecs
+        in: query
+        description: 'The most products with the matrix. Default: 1000000.'
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: time_limit
+        in: query
+        description: 'The most seconds of solving. Default: 86400.'
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: problem
+        in: query
+        description: The kind of problem.
+        required: false
+        schema:
+          $ref: '#/components/schemas/ProblemKind'
+      - name: operator
+        in: query
+        description: How the matrix is read as an operator.
+        required: false
+        schema:
+          $ref: '#/components/schemas/OperatorKind'
+      - name: transpose
+        in: query
+        description: Must be false.
+        required: false
+        schema:
+          type: boolean
+      - name: name
+        in: query
+        description: A label for people.
+        required: false
+        schema:
+          type: string
+          maxLength: 1000
+        example: bridge deck
+      - name: variable
+        in: query
+        description: Which variable of a MAT file that holds several matrices.
+        required: false
+        schema:
+          type: string
+      - name: symmetrize
+        in: query
+        description: |-
+          Makes the matrix Hermitian: by the average or the maximum of mirrored entries, or by
+          mirroring one triangle.
+        required: false
+        schema:
+          type: string
+          enum:
+          - average
+          - max
+          - upper
+          - lower
+      - name: wait
+        in: query
+        description: |-
+          Holds the answer until the job has ended, for at most this many seconds. The default is 60
+          for `/v1/solve`, and otherwise 0.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 86400
+          minimum: 0
+      - name: Idempotency-Key
+        in: header
+        description: |-
+          Makes a retry safe: the same request with the same key gives what the first one created,
+          for as long as that exists. Another request with that key is a conflict.
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          maxLength: 255
+          minLength: 1
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                  format: double
+            example:
+            - - 2
+              - 1
+            - - 1
+              - 2
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/File'
+          text/plain:
+            schema:
+              type: string
+            example: |
+              %%MatrixMarket matrix coordinate real symmetric
+              2 2 3
+              1 1 2
+              2 1 1
+              2 2 2
+        required: true
+      responses:
+        '200':
+          description: It ended, in whatever way, during the wait
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        '202':
+          description: Unfinished
+          headers:
+            Location:
+              schema:
+                type: string
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+components:
+  schemas:
+    Algorithm:
+      type: string
+      enum:
+      - auto
+      - lanczos
+      - power
+      - static_momentum
+      - dynamic_momentum
+      - restarted_lanczos
+      - momentum_lanczos
+      - power_lanczos
+    Code:
+      type: string
+      description: Later versions may add codes.
+      enum:
+      - invalid_request
+      - invalid_matrix
+      - ambiguous_matrix
+      - not_hermitian
+      - too_large
+      - not_found
+      - conflict
+      - not_converged
+      - stagnated
+      - diverged
+      - time_limit
+      - unavailable
+      - corrupt_data
+      - worker_crashed
+      - internal
+    Criterion:
+      type: string
+      enum:
+      - relative
+      - backward
+      - absolute
+    Field:
+      type: string
+      enum:
+      - real
+      - complex
+    File:
+      type: string
+      format: binary
+      description: The bytes of a file.
+    Job:
+      type: object
+      required:
+      - id
+      - status
+      - request
+      - progress
+      - result
+      - error
+      - attempts
+      - created_at
+      - started_at
+      - finished_at
+      properties:
+        attempts:
+          type: integer
+          format: int64
+          description: How often a worker has begun it.
+          minimum: 0
+        created_at:
+          type: string
+          format: date-time
+        error:
+          oneOf:
+          - $ref: '#/components/schemas/JobError'
+          - type: 'null'
+        finished_at:
+          type:
+          - string
+          - 'null'
+          format: date-time
+        id:
+          type: string
+          format: uuid
+        progress:
+          oneOf:
+          - $ref: '#/components/schemas/Progress'
+          - type: 'null'
+        request:
+          $ref: '#/components/schemas/JobRequest'
+        result:
+          oneOf:
+          - $ref: '#/components/schemas/JobResult'
+            description: A job that stopped short has its best pair here too.
+          - type: 'null'
+        started_at:
+          type:
+          - string
+          - 'null'
+          format: date-time
+        status:
+          $ref: '#/components/schemas/Status'
+          description: |-
+            `succeeded` means that the pair met the criterion, by a residual computed from the stored
+            matrix and the returned vector.
+      example:
+        attempts: 1
+        created_at: 2026-01-15T09:30:01.000000Z
+        error: null
+        finished_at: 2026-01-15T09:30:01.002000Z
+        id: 019b5378-1a07-7e90-8b11-2d9e4f5a6b7c
+        progress:
+          matvecs: 3
+          residual: 4.4e-16
+          value: 3.0
+        request:
+          matrix: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
+          which: largest
+        result:
+          algorithm: lanczos
+          completeness: probed
+          converged: true
+          matvecs: 3
+          residuals:
+          - 4.4e-16
+          seconds: 0.0001
+          values:
+          - 3.0
+          warnings: []
+        started_at: 2026-01-15T09:30:01.001000Z
+        status: succeeded
+    JobError:
+      type: object
+      description: Why a job failed.
+      required:
+      - code
+      - detail
+      properties:
+        code:
+          $ref: '#/components/schemas/Code'
+        detail:
+          type: string
+          description: What is wrong, where, and what to do about it.
+          example: no convergence within 50 products; raise `max_matvecs` or `tol`
+    JobOptions:
+      type: object
+      properties:
+        algorithm:
+          oneOf:
+          - $ref: '#/components/schemas/Algorithm'
+            description: 'The method. Default: auto.'
+          - type: 'null'
+        beta:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The momentum, which static_momentum requires. Best at λ₂²/4.
+        criterion:
+          oneOf:
+          - $ref: '#/components/schemas/Criterion'
+            description: |-
+              What the residual is held to: tol·|λ| or the rounding floor, tol·(‖A‖ + |λ|), or tol.
+              Default: relative.
+          - type: 'null'
+        k:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The number of pairs, which must be 1.
+          minimum: 0
+        m:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: |-
+            The basis size, at least 2: a restarted method's cycle (default 64), or the vectors that
+            auto and lanczos keep.
+          minimum: 0
+        max_matvecs:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: 'The most products with the matrix. Default: 1000000.'
+          minimum: 0
+        operator:
+          oneOf:
+          - $ref: '#/components/schemas/OperatorKind'
+            description: How the matrix is read as an operator.
+          - type: 'null'
+        problem:
+          oneOf:
+          - $ref: '#/components/schemas/ProblemKind'
+            description: The kind of problem.
+          - type: 'null'
+        seed:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: 'The seed of the random start. Default: 0.'
+          minimum: 0
+        start:
+          oneOf:
+          - $ref: '#/components/schemas/Start'
+            description: 'random, ones, or n numbers (outside JSON, with commas between them). Default: random.'
+          - type: 'null'
+        start_imag:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The imaginary parts of a start for a complex matrix.
+        time_limit:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'The most seconds of solving. Default: 86400.'
+        tol:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'The tolerance; 0 asks for the rounding floor. Default: 1e-10.'
+        transpose:
+          type:
+          - boolean
+          - 'null'
+          description: Must be false.
+        which:
+          oneOf:
+          - $ref: '#/components/schemas/Which'
+            description: 'The wanted eigenvalue; also LM, LA or LR, and SA or SR. Default: largest_magnitude.'
+          - type: 'null'
+    JobRequest:
+      allOf:
+      - $ref: '#/components/schemas/JobOptions'
+      - type: object
+        required:
+        - matrix
+        properties:
+          matrix:
+            type: string
+            format: uuid
+            description: The id of a stored Hermitian matrix.
+      description: What to solve. A job reports the fields that were given.
+      example:
+        matrix: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
+        which: largest
+    JobResult:
+      type: object
+      required:
+      - converged
+      - values
+      - residuals
+      - matvecs
+      - algorithm
+      - completeness
+      - seconds
+      - warnings
+      properties:
+        algorithm:
+          type: string
+          description: The method that ran.
+        completeness:
+          type: string
+          description: '`probed` if a search from a random vector met no better eigenvalue, else `unchecked`.'
+        converged:
+          type: boolean
+        matvecs:
+          type: integer
+          format: int64
+          description: Every product with the matrix, the checks among them.
+          minimum: 0
+        residuals:
+          type: array
+          items:
+            type: number
+            format: double
+          description: ‖Ax − λx‖ for each unit vector x.
+        seconds:
+          type: number
+          format: double
+        values:
+          type: array
+          items:
+            type: number
+            format: double
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+    LogEnd:
+      type: object
+      description: The last line of a log.
+      required:
+      - seq
+      - status
+      properties:
+        seq:
+          type: integer
+          format: int64
+          minimum: 0
+        status:
+          $ref: '#/components/schemas/Status'
+    LogRecord:
+      type: object
+      description: One convergence test.
+      required:
+      - seq
+      - matvecs
+      - value
+      - residual
+      - stage
+      - seconds
+      properties:
+        matvecs:
+          type: integer
+          format: int64
+          minimum: 0
+        residual:
+          type: number
+          format: double
+          description: May be an estimate, unless the stage is `check`.
+        seconds:
+          type: number
+          format: double
+          description: Since the attempt began.
+        seq:
+          type: integer
+          format: int64
+          description: Counts from 1, and is never used twice.
+          minimum: 0
+        stage:
+          type: string
+          description: '`power`, `momentum`, `lanczos` or `check`.'
+        value:
+          type: number
+          format: double
+    Matrix:
+      type: object
+      description: A stored matrix.
+      required:
+      - id
+      - name
+      - rows
+      - cols
+      - nnz
+      - field
+      - hermitian
+      - warnings
+      - created_at
+      properties:
+        cols:
+          type: integer
+          format: int64
+          minimum: 0
+        created_at:
+          type: string
+          format: date-time
+        field:
+          $ref: '#/components/schemas/Field'
+        hermitian:
+          type: boolean
+        id:
+          type: string
+          format: uuid
+        name:
+          type:
+          - string
+          - 'null'
+        nnz:
+          type: integer
+          format: int64
+          description: The nonzeros of the whole matrix, with duplicates summed.
+          minimum: 0
+        rows:
+          type: integer
+          format: int64
+          minimum: 0
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+      example:
+        cols: 2
+        created_at: 2026-01-15T09:30:00.000000Z
+        field: real
+        hermitian: true
+        id: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
+        name: bridge deck
+        nnz: 4
+        rows: 2
+        warnings: []
+    OperatorKind:
+      type: string
+      enum:
+      - matrix
+    Page_Job:
+      type: object
+      description: Newest first.
+      required:
+      - items
+      - next
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            required:
+            - id
+            - status
+            - request
+            - progress
+            - result
+            - error
+            - attempts
+            - created_at
+            - started_at
+            - finished_at
+            properties:
+              attempts:
+                type: integer
+                format: int64
+                description: How often a worker has begun it.
+                minimum: 0
+              created_at:
+                type: string
+                format: date-time
+              error:
+                oneOf:
+                - $ref: '#/components/schemas/JobError'
+                - type: 'null'
+              finished_at:
+                type:
+                - string
+                - 'null'
+                format: date-time
+              id:
+                type: string
+                format: uuid
+              progress:
+                oneOf:
+                - $ref: '#/components/schemas/Progress'
+                - type: 'null'
+              request:
+                $ref: '#/components/schemas/JobRequest'
+              result:
+                oneOf:
+                - $ref: '#/components/schemas/JobResult'
+                  description: A job that stopped short has its best pair here too.
+                - type: 'null'
+              started_at:
+                type:
+                - string
+                - 'null'
+                format: date-time
+              status:
+                $ref: '#/components/schemas/Status'
+                description: |-
+                  `succeeded` means that the pair met the criterion, by a residual computed from the stored
+                  matrix and the returned vector.
+            example:
+              attempts: 1
+              created_at: 2026-01-15T09:30:01.000000Z
+              error: null
+              finished_at: 2026-01-15T09:30:01.002000Z
+              id: 019b5378-1a07-7e90-8b11-2d9e4f5a6b7c
+              progress:
+                matvecs: 3
+                residual: 4.4e-16
+                value: 3.0
+              request:
+                matrix: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
+                which: largest
+              result:
+                algorithm: lanczos
+                completeness: probed
+                converged: true
+                matvecs: 3
+                residuals:
+                - 4.4e-16
+                seconds: 0.0001
+                values:
+                - 3.0
+                warnings: []
+              started_at: 2026-01-15T09:30:01.001000Z
+              status: succeeded
+        next:
+          type:
+          - string
+          - 'null'
+          description: The cursor for `after`; null on the last page.
+    Page_Matrix:
+      type: object
+      description: Newest first.
+      required:
+      - items
+      - next
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A stored matrix.
+            required:
+            - id
+            - name
+            - rows
+            - cols
+            - nnz
+            - field
+            - hermitian
+            - warnings
+            - created_at
+            properties:
+              cols:
+                type: integer
+                format: int64
+                minimum: 0
+              created_at:
+                type: string
+                format: date-time
+              field:
+                $ref: '#/components/schemas/Field'
+              hermitian:
+                type: boolean
+              id:
+                type: string
+                format: uuid
+              name:
+                type:
+                - string
+                - 'null'
+              nnz:
+                type: integer
+                format: int64
+                description: The nonzeros of the whole matrix, with duplicates summed.
+                minimum: 0
+              rows:
+                type: integer
+                format: int64
+                minimum: 0
+              warnings:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Warning'
+            example:
+              cols: 2
+              created_at: 2026-01-15T09:30:00.000000Z
+              field: real
+              hermitian: true
+              id: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
+              name: bridge deck
+              nnz: 4
+              rows: 2
+              warnings: []
+        next:
+          type:
+          - string
+          - 'null'
+          description: The cursor for `after`; null on the last page.
+    Problem:
+      type: object
+      description: Why a request was refused or failed (RFC 9457).
+      required:
+      - title
+      - status
+      - code
+      - detail
+      properties:
+        code:
+          $ref: '#/components/schemas/Code'
+        detail:
+          type: string
+          description: What is wrong, where, and what to do about it.
+        status:
+          type: integer
+          format: int32
+          minimum: 0
+        title:
+          type: string
+      example:
+        code: invalid_matrix
+        detail: 'line 6: the row index 7 is outside 1 to 3; correct it or the size line'
+        status: 422
+        title: Unprocessable Entity
+    ProblemKind:
+      type: string
+      enum:
+      - hermitian
+    Progress:
+      type: object
+      description: The products so far, and the pair at the last convergence test.
+      required:
+      - matvecs
+      - value
+      - residual
+      properties:
+        matvecs:
+          type: integer
+          format: int64
+          minimum: 0
+        residual:
+          type: number
+          format: double
+        value:
+          type: number
+          format: double
+    Start:
+      oneOf:
+      - $ref: '#/components/schemas/StartWord'
+      - type: array
+        items:
+          type: number
+          format: double
+    StartWord:
+      type: string
+      description: '`given` is only reported: it stands for an array, which a job''s JSON does not repeat.'
+      enum:
+      - random
+      - ones
+      - given
+    Status:
+      type: string
+      enum:
+      - queued
+      - running
+      - succeeded
+      - failed
+      - cancelled
+    Vectors:
+      type: object
+      description: One array for each vector.
+      required:
+      - vectors
+      properties:
+        vectors:
+          type: array
+          items:
+            type: array
+            items:
+              type: number
+              format: double
+        vectors_imag:
+          type:
+          - array
+          - 'null'
+          items:
+            type: array
+            items:
+              type: number
+              format: double
+          description: Only for a complex matrix.
+      example:
+        vectors:
+        - - 0.6
+          - 0.8
+    Warning:
+      type: object
+      required:
+      - code
+      - message
+      properties:
+        code:
+          type: string
+          description: |-
+            `symmetrized`, `rounding_floor`, `numerical_zero`, `cluster_split` or
+            `start_is_eigenvector`. Later versions may add codes.
+          example: symmetrized
+        message:
+          type: string
+    Which:
+      type: string
+      enum:
+      - largest_magnitude
+      - largest
+      - smallest

@@ -1,0 +1,92 @@
+use std::io::Write;
+use std::process::{Child, Output, Stdio};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::server::*;
+
+const SAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/samples/springs.mtx");
+
+fn spawn(file: &str, flags: &[&str]) -> Child {
+    let mut command = eigend();
+    command.args(["solve", "-"]).args(flags);
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    // A bad flag ends it before it reads.
+    let _closed = child.stdin.take().unwrap().write_all(file.as_bytes());
+    child
+}
+
+fn solve(file: &str, flags: &[&str]) -> Output {
+    spawn(file, flags).wait_with_output().unwrap()
+}
+
+fn json(output: &Output) -> Value {
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+#[test]
+fn the_sample_gives_a_table_and_leaves_nothing_behind() {
+    let folder = TempDir::new().unwrap();
+    let output = eigend().args(["solve", SAMPLE]).current_dir(&folder).output().unwrap();
+    let largest = 2.0 + 2.0 * (std::f64::consts::PI / 21.0).cos();
+    assert!(String::from_utf8(output.stdout).unwrap().contains(&format!(" {largest:.11} ")));
+    assert!(output.status.success() && output.stderr.is_empty());
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+#[test]
+fn here_and_on_a_server_give_the_same_bits() {
+    let (server, folder) = (Server::start(&[]), TempDir::new().unwrap());
+    let file = folder.path().join("vector.npy");
+    let flags =
+        ["--json", "--which", "SA", "--start", "-1,2,3.5", "--vectors", file.to_str().unwrap()];
+    let [here, there] = [&[][..], &["--server", &server.url]].map(|server| {
+        let output = solve(&ramp(3), &[&flags, server].concat());
+        assert_value(&json(&output), 1.0);
+        let vector = std::fs::read(&file).unwrap();
+        std::fs::remove_file(&file).unwrap();
+        (json(&output)["result"]["residuals"].clone(), vector)
+    });
+    assert_eq!(here, there);
+}
+
+#[test]
+fn the_exit_status_tells_the_outcomes_apart() {
+    let server = Server::start(&[]);
+    for place in [&["--json"][..], &["--json", "--server", &server.url]] {
+        for (file, flags, status, words) in [
+            (&ramp(100)[..], &["--max-matvecs", "5"][..], 1, "not_converged"),
+            ("[[1, 2], [3, 4]]", &[], 2, "not_hermitian"),
+            ("nonsense", &[], 2, "invalid_matrix"),
+            (SMALL, &["--tol", "-1"], 2, "`tol`"),
+            (SMALL, &["--vectors", "vector.txt"], 2, ".npy"),
+        ] {
+            let output = solve(file, &[place, flags].concat());
+            assert_eq!(output.status.code(), Some(status), "{words}");
+            assert!(json(&output).to_string().contains(words));
+            assert!(String::from_utf8(output.stderr).unwrap().contains(words));
+        }
+    }
+    let elsewhere = format!("{}/elsewhere/", server.url);
+    assert_eq!(solve(SMALL, &["--server", &elsewhere]).status.code(), Some(2));
+    let url = server.url.clone();
+    drop(server);
+    assert_eq!(solve(SMALL, &["--server", &url]).status.code(), Some(3));
+}
+
+#[test]
+fn an_interrupt_cancels_the_job_on_the_server() {
+    let server = Server::start(&[]);
+    let child = spawn(&ramp(100_000), &["--json", "--algorithm", "power", "--server", &server.url]);
+    let job = eventually(|| server.get("/v1/jobs")["items"].get(0).cloned());
+    server.until_progress(&format!("/v1/jobs/{}", id(&job)));
+    signal(&child, "INT");
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), &json(&output)["status"]), (Some(1), &"cancelled".into()));
+}

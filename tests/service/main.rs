@@ -1,0 +1,10 @@
+//! The real binary, driven over HTTP and from the command line.
+
+mod command_line;
+mod jobs;
+mod logs;
+mod matrices;
+mod refusals;
+mod restarts;
+mod server;
+mod spec;

@@ -1,0 +1,72 @@
+use reqwest::Method;
+use serde_json::json;
+
+use crate::server::*;
+
+#[test]
+fn a_matrix_comes_back_as_it_was_understood() {
+    let server = Server::start(&[]);
+    let name = "Robert'); DROP TABLE matrices; -- <b>ö";
+    let request =
+        server.request(Method::POST, "/v1/matrices?symmetrize=UPPER").query(&[("name", name)]);
+    let matrix = expect(201, request.body("[[2, 0.1], [0, 0]]").send().unwrap());
+    let path = format!("/v1/matrices/{}", id(&matrix));
+    assert_eq!(server.get(&path), matrix);
+    assert_eq!(
+        [&matrix["name"], &matrix["nnz"], &matrix["hermitian"]],
+        [&json!(name), &json!(3), &json!(true)]
+    );
+
+    let text = "%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 2.0\n1 2 0.1\n2 1 0.1\n";
+    assert_eq!(server.bytes(&format!("{path}/data")), text.as_bytes());
+    let npz = server.bytes(&format!("{path}/data?format=NPZ"));
+    let copy = expect(201, server.request(Method::POST, "/v1/matrices").body(npz).send().unwrap());
+    assert_eq!(server.bytes(&format!("/v1/matrices/{}/data", id(&copy))), text.as_bytes());
+}
+
+#[test]
+fn lists_page_from_the_newest() {
+    let server = Server::start(&[]);
+    let ids: Vec<_> = (0..4).map(|_| server.upload(SMALL)).collect();
+    let first = server.get("/v1/matrices?limit=2");
+    let second =
+        server.get(&format!("/v1/matrices?limit=2&after={}", first["next"].as_str().unwrap()));
+    let listed = [&first, &second].into_iter().flat_map(|page| page["items"].as_array().unwrap());
+    assert!(listed.map(id).eq(ids.iter().rev()));
+    assert!(second["next"].is_null());
+}
+
+#[test]
+fn a_job_repeats_its_matrix_s_warning_and_outlives_it() {
+    let server = Server::start(&[]);
+    let matrix = server.upload("[[2, 1.000001], [1.000002, 2]]");
+    let job = server.submit(json!({"matrix": matrix}));
+    let ended = server.ended(&job);
+    assert_eq!(ended["result"]["warnings"][0]["code"], "symmetrized");
+    assert_eq!(server.send(Method::DELETE, &format!("/v1/matrices/{matrix}")).status(), 204);
+    assert_eq!(server.get(&job), ended);
+    assert!(server.get(&format!("{job}/vectors"))["vectors"].is_array());
+    assert_problem(
+        server.post("/v1/jobs", json!({"matrix": matrix})),
+        422,
+        "invalid_request",
+        "`matrix`",
+    );
+}
+
+#[test]
+fn a_damaged_or_missing_blob_is_reported_and_harms_nothing_else() {
+    let mut server = Server::start(&[]);
+    let matrix = server.upload(&ramp(50_000));
+    let blob = server.blob_files().remove(0);
+    let mut content = std::fs::read(&blob).unwrap();
+    *content.last_mut().unwrap() ^= 1;
+    std::fs::write(&blob, content).unwrap();
+    server.restart(&[]);
+    let job = server.ended(&server.submit(json!({"matrix": matrix})));
+    assert_eq!(job["error"]["code"], "corrupt_data");
+    std::fs::remove_file(blob).unwrap();
+    let data = server.send(Method::GET, &format!("/v1/matrices/{matrix}/data"));
+    assert_problem(data, 500, "corrupt_data", "missing");
+    assert_value(&expect(200, server.post("/v1/solve", SMALL)), 3.0);
+}

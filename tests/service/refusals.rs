@@ -1,0 +1,103 @@
+//! Bad input gets its error, and stores nothing.
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::server::*;
+
+#[test]
+fn a_bad_job_names_its_field() {
+    let server = Server::start(&[]);
+    let matrix = server.upload(SMALL);
+    for (mut request, words) in [
+        (json!({"tolerance": 1}), "unknown field `tolerance`"),
+        (json!({"tol": "small"}), "`tol` is \"small\""),
+        (json!({"tol": -1}), "`tol`"),
+        (json!({"k": 2}), "`k`"),
+        (json!({"k": 1.5}), "`k`"),
+        (json!({"seed": -1}), "`seed`"),
+        (json!({"which": "SM"}), "largest_magnitude, largest, smallest"),
+        (json!({"problem": "svd"}), "`problem`"),
+        (json!({"operator": "laplacian"}), "`operator`"),
+        (json!({"transpose": true}), "`transpose`"),
+        (json!({"mass": matrix}), "does not offer `mass`"),
+        (json!({"sigma": 0}), "does not offer `sigma`"),
+        (json!({"interval": [0, 1]}), "does not offer `interval`"),
+        (json!({"start": {"job": matrix}}), "`start`"),
+        (json!({"start": "given"}), "`start`"),
+        (json!({"start": [1]}), "`start` has 1 numbers"),
+        (json!({"start": [0, 0]}), "zeros"),
+        (json!({"start": [1, 0], "start_imag": [0, 1]}), "real"),
+        (json!({"start_imag": [0, 1]}), "needs an array"),
+        (json!({"beta": 1}), "`beta` goes only"),
+        (json!({"algorithm": "static_momentum"}), "needs `beta`"),
+        (json!({"algorithm": "power", "m": 8}), "`m`"),
+        (json!({"max_matvecs": 0}), "`max_matvecs`"),
+        (json!({"time_limit": 1e300}), "`time_limit`"),
+        (json!({"matrix": [{"matrix": matrix, "coefficient": 2}]}), "`matrix`"),
+        (json!({"matrix": null}), "`matrix` is missing"),
+    ] {
+        request.as_object_mut().unwrap().entry("matrix").or_insert(json!(matrix));
+        assert_problem(server.post("/v1/jobs", request), 422, "invalid_request", words);
+    }
+    assert_problem(server.post("/v1/jobs", "{\"matrix\":"), 400, "invalid_request", "not JSON");
+    assert_problem(server.post("/v1/jobs", "[]"), 422, "invalid_request", "object");
+    assert_eq!(server.get("/v1/jobs")["items"], json!([]));
+}
+
+#[test]
+fn a_refused_solve_leaves_no_matrix() {
+    let server = Server::start(&["--memory-limit", "16MiB"]);
+    let lopsided = ramp(30_000).replace("\n7 7 7\n", "\n7 9 7\n");
+    let contradictory = "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 2 1\n2 1 5\n";
+    for (query, file, code, words) in [
+        ("", &lopsided[..], "not_hermitian", "(7, 9)"),
+        ("", "[[1, 2, 3]]", "invalid_request", "1 by 3"),
+        ("", "[[1, 2], [3", "invalid_matrix", "line 1"),
+        ("", contradictory, "ambiguous_matrix", "symmetrize"),
+        ("", "{\"shape\": [1e9, 1e9], \"values\": []}", "too_large", "16.0 MiB"),
+        ("algorithm=power_lanczos&m=5000", &ramp(30_000), "too_large", "lower `m`"),
+        ("format=edges", SMALL, "invalid_request", "does not offer `format`"),
+        ("variable=A", SMALL, "invalid_request", "`variable`"),
+        ("tol=1&tol=2", SMALL, "invalid_request", "twice"),
+        ("tol=nan", SMALL, "invalid_request", "`tol`"),
+        ("wait=-1", SMALL, "invalid_request", "`wait`"),
+        ("name=%00", SMALL, "invalid_request", "`name`"),
+        ("wiat=1", SMALL, "invalid_request", "unknown query parameter `wiat`"),
+    ] {
+        assert_problem(server.post(&format!("/v1/solve?{query}"), file), 422, code, words);
+    }
+    assert_eq!(server.get("/v1/matrices")["items"], json!([]));
+    assert!(server.blob_files().is_empty());
+}
+
+#[test]
+fn a_body_over_the_limit_is_refused() {
+    let server = Server::start(&["--memory-limit", "2KiB"]);
+    assert_problem(server.post("/v1/matrices", " ".repeat(1025)), 413, "too_large", "1.0 KiB");
+}
+
+#[test]
+fn unknown_routes_ids_and_methods_are_problem_documents() {
+    let server = Server::start(&[]);
+    let unknown = "00000000-0000-4000-8000-000000000000";
+    for id in [unknown, "nonsense", "%ff"] {
+        for route in
+            ["jobs/#", "jobs/#/log", "jobs/#/vectors", "matrices/#", "matrices/#/data", "#"]
+        {
+            let path = format!("/v1/{}", route.replace('#', id));
+            assert_problem(server.send(Method::GET, &path), 404, "not_found", "there is no");
+        }
+    }
+    assert_problem(
+        server.post(&format!("/v1/jobs/{unknown}/cancel"), ""),
+        404,
+        "not_found",
+        unknown,
+    );
+    assert_problem(server.send(Method::GET, "/v1/solve"), 405, "invalid_request", "GET");
+    for query in ["limit=0", "after=x", "status=done", "page=2"] {
+        let response = server.send(Method::GET, &format!("/v1/jobs?{query}"));
+        assert_problem(response, 422, "invalid_request", query.split('=').next().unwrap());
+    }
+}
