@@ -67,16 +67,9 @@ impl Fields {
         self.take(name, "a finite number", |value| number(value, is_query))
     }
 
-    /// Also in the forms `1e6` and `3.0`.
     pub fn whole_number(&mut self, name: &'static str) -> Result<Option<u64>> {
         let is_query = self.is_query;
-        self.take(name, "a whole number, not negative", |value| {
-            let exact = if is_query { value.as_str()?.parse().ok() } else { value.as_u64() };
-            exact.or_else(|| {
-                let whole = |x: &f64| x.fract() == 0.0 && (0.0..u64::MAX as f64).contains(x);
-                number(value, is_query).filter(whole).map(|x| x as u64)
-            })
-        })
+        self.take(name, "a whole number, not negative", |value| whole_number(value, is_query))
     }
 
     pub fn boolean(&mut self, name: &'static str) -> Result<Option<bool>> {
@@ -113,8 +106,15 @@ impl Fields {
     }
 }
 
-fn number(value: &Value, is_query: bool) -> Option<f64> {
-    if is_query { parse_number(value.as_str()?) } else { value.as_f64() }
+/// Also in the forms `1e6` and `3.0`.
+pub fn whole_number(value: &Value, is_text: bool) -> Option<u64> {
+    let exact = if is_text { value.as_str()?.parse().ok() } else { value.as_u64() };
+    let is_whole = |x: &f64| x.fract() == 0.0 && (0.0..u64::MAX as f64).contains(x);
+    exact.or_else(|| number(value, is_text).filter(is_whole).map(|x| x as u64))
+}
+
+fn number(value: &Value, is_text: bool) -> Option<f64> {
+    if is_text { parse_number(value.as_str()?) } else { value.as_f64() }
 }
 
 fn parse_number(text: &str) -> Option<f64> {
@@ -138,12 +138,12 @@ pub fn word_of(variant: impl Serialize) -> String {
     }
 }
 
-/// The inverse of [`Fields::from_query`], for a struct of options.
+/// The inverse of [`Fields::from_query`], for a struct of words and numbers.
 pub fn query_of(options: impl Serialize) -> Vec<(String, String)> {
     let Ok(Value::Object(fields)) = serde_json::to_value(options) else { return Vec::new() };
     let text = |value: Value| match value {
         Value::String(text) => text,
-        other => other.to_string().trim_matches(['[', ']']).to_owned(),
+        other => other.to_string(),
     };
     fields.into_iter().map(|(name, value)| (name, text(value))).collect()
 }

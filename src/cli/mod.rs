@@ -12,6 +12,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::error::Code;
+
 /// An eigensolver service: POST a matrix, poll, get its eigenpair.
 #[derive(Parser)]
 #[command(version)]
@@ -30,7 +32,15 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = Cli::try_parse().map(|cli| cli.command).unwrap_or_else(|refusal| {
+        if refusal.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
+            let text = refusal.to_string();
+            let detail =
+                text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+            solve::print_as_json(&Code::InvalidRequest.error(detail));
+        }
+        refusal.exit()
+    });
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = match command {
             Command::Serve(serve) => runtime.block_on(serve.run()).map(|()| ExitCode::SUCCESS),

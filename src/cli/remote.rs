@@ -11,7 +11,7 @@ use super::progress::Bar;
 use super::solve::{Answer, Order};
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::fields::{query_of, word_of};
-use crate::jobs::{Job, LogRecord};
+use crate::jobs::{Job, JobRequest, LogRecord, Start};
 
 /// A service that restarts is given this many seconds to come back.
 const RETRIES: u32 = 30;
@@ -26,8 +26,17 @@ pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
     reqwest::Url::parse(&base)
         .map_err(|cause| invalid_request!("`--server` is not a URL: {cause}"))?;
 
-    let request = client.post(format!("{base}/solve?wait=0")).body(order.file);
-    let request = request.query(&query_of(&order.job)).query(&query_of(&order.upload));
+    let Order { file, upload, job: options, vectors: format } = order;
+    let post_file =
+        |route: &str| client.post(format!("{base}/{route}")).query(&query_of(&upload)).body(file);
+    let request = if matches!(options.start, Some(Start::Vector(_))) {
+        // It may be too long for a query.
+        let matrix: Value = send(post_file("matrices")).await?.json().await.map_err(unreachable)?;
+        let matrix = matrix["id"].as_str().unwrap_or_default().into();
+        client.post(format!("{base}/jobs")).json(&JobRequest { matrix, options })
+    } else {
+        post_file("solve?wait=0").query(&query_of(&options))
+    };
     let job_url = format!("{base}/jobs/{}", fetch_job(request).await?.0.id);
 
     let mut ended = pin!(wait(&client, &job_url));
@@ -45,7 +54,7 @@ pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
         }
     };
     let mut vectors = None;
-    if let Some(format) = order.vectors.filter(|_| job.result.is_some()) {
+    if let Some(format) = format.filter(|_| job.result.is_some()) {
         let response = send(client.get(format!("{job_url}/vectors?format={}", word_of(format))));
         vectors = Some(response.await?.bytes().await.map_err(unreachable)?.into());
     }

@@ -60,9 +60,9 @@ impl Solve {
             Ok(job) if job.status == Status::Succeeded => 0,
             Ok(job) => job.error.as_ref().and_then(fault).unwrap_or(1),
             Err(error) => {
-                eprintln!("error: {}", table::printable(&error.to_string()));
+                remark(&format!("error: {}\n", table::printable(&error.to_string())));
                 if self.json {
-                    let _reported_above = print(&format!("{:#}\n", serde_json::json!(error)));
+                    print_as_json(&error);
                 }
                 fault(&error).unwrap_or(2)
             }
@@ -80,15 +80,16 @@ impl Solve {
             job: self.job.clone(),
         };
         let bar = Bar::new(&self.job);
-        let Answer { job, json, vectors } = match &self.server {
-            Some(url) => remote::solve(url, order, bar).await?,
-            None => local::solve(&self.resources, order, bar).await?,
-        };
+        let Answer { job, json, vectors } =
+            match self.server.as_deref().filter(|url| !url.is_empty()) {
+                Some(url) => remote::solve(url, order, bar).await?,
+                None => local::solve(&self.resources, order, bar).await?,
+            };
         if let Some((path, vectors)) = self.vectors.as_ref().zip(vectors) {
             std::fs::write(path, vectors).map_err(|cause| unwritable(path.display(), cause))?;
         }
         print(&if self.json { format!("{json:#}\n") } else { table::table(&job) })?;
-        eprint!("{}", table::remarks(&job));
+        remark(&table::remarks(&job));
         Ok(job)
     }
 }
@@ -116,6 +117,15 @@ fn print(text: &str) -> Result<()> {
     let mut out = io::stdout();
     let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
     written.map_err(|cause| unwritable("to standard output", cause))
+}
+
+pub fn print_as_json(error: &Error) {
+    let _also_on_standard_error = print(&format!("{:#}\n", serde_json::json!(error)));
+}
+
+/// A standard error that cannot be written must not change the exit status.
+fn remark(text: &str) {
+    let _nowhere_to_report = io::stderr().write_all(text.as_bytes());
 }
 
 fn unwritable(target: impl std::fmt::Display, cause: io::Error) -> Error {

@@ -102,6 +102,9 @@ pub struct Ending {
 }
 
 impl Ending {
+    /// Before there was any pair.
+    pub const CANCELLED: Self = Self { status: Status::Cancelled, result: None, error: None };
+
     pub fn failure(error: Error) -> Self {
         Self { status: Status::Failed, result: None, error: Some(error) }
     }

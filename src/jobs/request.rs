@@ -57,6 +57,10 @@ impl Start {
     }
 }
 
+fn count_from_flag(text: &str) -> Result<u64, &'static str> {
+    fields::whole_number(&text.into(), true).ok_or("it must be a whole number")
+}
+
 #[serde_with::skip_serializing_none]
 #[derive(Args, Clone, Debug, Serialize, Deserialize, IntoParams, ToSchema)]
 #[into_params(parameter_in = Query)]
@@ -97,7 +101,7 @@ pub struct JobOptions {
     #[arg(long)]
     pub seed: Option<u64>,
     /// The most products with the matrix. Default: 1000000.
-    #[arg(long, alias = "max_matvecs")]
+    #[arg(long, alias = "max_matvecs", value_parser = count_from_flag)]
     pub max_matvecs: Option<u64>,
     /// The most seconds of solving. Default: 86400.
     #[arg(long, alias = "time_limit")]

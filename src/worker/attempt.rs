@@ -64,7 +64,7 @@ impl Workers {
         };
         let need = self.memory.admit(&record, &options)?;
         let Some(_memory) = halt.run_until_cancelled(self.reserve(need)).await.transpose()? else {
-            return Ok((Ending { status: Status::Cancelled, result: None, error: None }, None));
+            return Ok((Ending::CANCELLED, None));
         };
         let prepared = match cached {
             Some(prepared) => prepared,
@@ -79,13 +79,15 @@ impl Workers {
         let (task, shared) = (Task { options, start, memory: self.memory }, journal.clone());
         let mut solve = pin!(self.on_pool(move |team| prepared.solve(team, task, &shared)));
         let (ending, vectors) = tokio::select! {
-            biased;
-            solved = &mut solve => solved?,
-            () = halt.cancelled() => {
-                journal.cancel();
-                solve.await?
-            }
-        };
+                    biased;
+                    solved = &mut solve => solved?,
+                    () = halt.cancelled() => {
+                        journal.cancel();
+        // A job that goes back in the queue has no use for its best vector.
+        let Some(solved) = self.stopping.run_until_cancelled(solve).await else { return Ok((Ending::CANCELLED, None)) };
+        solved?
+                    }
+                };
         Ok((ending, Some(vectors)))
     }
 

@@ -61,10 +61,11 @@ fn the_exit_status_tells_the_outcomes_apart() {
     let server = Server::start(&[]);
     for place in [&["--json"][..], &["--json", "--server", &server.url]] {
         for (file, flags, status, words) in [
-            (&ramp(100)[..], &["--max-matvecs", "5"][..], 1, "not_converged"),
+            (&ramp(100)[..], &["--max-matvecs", "1e1"][..], 1, "not_converged"),
             ("[[1, 2], [3, 4]]", &[], 2, "not_hermitian"),
             ("nonsense", &[], 2, "invalid_matrix"),
             (SMALL, &["--tol", "-1"], 2, "`tol`"),
+            (SMALL, &["--which", "SM"], 2, "largest_magnitude"),
             (SMALL, &["--vectors", "vector.txt"], 2, ".npy"),
         ] {
             let output = solve(file, &[place, flags].concat());

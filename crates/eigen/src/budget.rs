@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use crate::Shortfall;
 
-/// How long an interrupted solve may go on to form its best vector.
+/// How long a solve may go on past its time limit, and past a cancel, to form its best vector.
 const GRACE: Duration = Duration::from_secs(1);
+const CANCEL_GRACE: Duration = Duration::from_secs(4);
 
 pub(crate) struct Budget {
     max_matvecs: u64,
@@ -40,9 +41,15 @@ impl Budget {
         }
     }
 
+    /// The products that a cancelled solve has time for, at its pace so far and with a margin.
+    pub fn products_left(&self, products: u64) -> u64 {
+        let share = 0.75 * CANCEL_GRACE.div_duration_f64(self.began.elapsed());
+        if self.cancelled_at.is_some() { (share * products as f64) as u64 } else { u64::MAX }
+    }
+
     /// Whether there is room for another product toward the vector.
     pub fn allows_finishing(&self, products: u64) -> Result<(), Shortfall> {
-        if self.cancelled_at.is_some_and(|at| at.elapsed() >= GRACE) {
+        if self.cancelled_at.is_some_and(|at| at.elapsed() >= CANCEL_GRACE) {
             Err(Shortfall::Cancelled)
         } else if products >= self.max_matvecs {
             Err(Shortfall::OutOfProducts { limit: self.max_matvecs })

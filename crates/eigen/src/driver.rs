@@ -96,7 +96,7 @@ impl<S: Scalar> Driver<'_, S> {
     }
 
     fn judge(&mut self, estimate: Estimate) -> ControlFlow<Ending> {
-        let Estimate { value, residual, stage, settled } = estimate;
+        let Estimate { value, residual, stage, settled, levelled } = estimate;
         self.goal.learn(value);
         self.record(value, residual, stage);
         if self.method.can_stall() {
@@ -105,7 +105,8 @@ impl<S: Scalar> Driver<'_, S> {
         let on_target = settled && residual <= self.goal.aim(value);
         let near_floor = settled && residual <= self.goal.floor(value);
         self.first_test.get_or_insert((self.space.products(), on_target));
-        if on_target || (near_floor && self.goal.floor_suffices() && self.watch.has_paused()) {
+        let paused = levelled || (self.goal.floor_suffices() && self.watch.has_paused());
+        if on_target || (near_floor && paused) {
             return self.verify();
         }
         let stalled = self.watch.has_stalled();
@@ -182,6 +183,7 @@ impl<S: Scalar> Driver<'_, S> {
 
     fn outcome(mut self, mut ending: Ending) -> Outcome<S> {
         if !self.best_is_current {
+            self.method.limit_debt(self.budget.products_left(self.space.products()));
             self.check();
         }
         let pair = self.best.take().expect("a check leaves a pair");
@@ -225,9 +227,11 @@ impl<S: Scalar> Driver<'_, S> {
         let value = self.plan.transform.forward(pair.value);
         // A restarted method needs a second product before it can test its start.
         let passed_at_once = matches!(self.first_test, Some((..=2, true)));
+        let noise =
+            self.goal.floor(value).min(pair.residual + FEW_ROUNDINGS * self.goal.rounding(value));
         [
             (Warning::RoundingFloor, pair.residual > self.goal.target(value)),
-            (Warning::NumericalZero, pair.value.abs() <= self.goal.floor(value)),
+            (Warning::NumericalZero, pair.value.abs() <= noise),
             (Warning::StartIsEigenvector, passed_at_once && self.plan.random_share == 0.0),
             (Warning::ClusterSplit, self.method.has_seen_tie()),
         ]

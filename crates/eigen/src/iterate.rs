@@ -59,7 +59,13 @@ impl<S: Scalar> Iterate<S> {
     }
 
     pub fn estimate(&self, stage: Stage) -> Estimate {
-        Estimate { value: self.value, residual: self.residual, stage, settled: true }
+        Estimate {
+            value: self.value,
+            residual: self.residual,
+            stage,
+            settled: true,
+            levelled: false,
+        }
     }
 
     pub fn vector(&self, space: &mut Space<'_, S>) -> Buffer<S> {

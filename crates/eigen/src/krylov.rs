@@ -2,13 +2,15 @@
 
 use std::mem;
 
-use eigend_kernels::{Buffer, Previous, Scalar, Step};
+use eigend_kernels::{Buffer, Chain, Link, Previous, Scalar, Step};
 
 use crate::space::Space;
 use crate::tridiagonal::Tridiagonal;
 
 /// A first step that shortens its vector by this factor is orthogonalized twice.
 const CANCELLATION: f64 = 1e-3;
+/// Steps of a second pass between two looks at the limits.
+const STEPS_AT_ONCE: usize = 24;
 
 /// Holds u_j = ‖u_j‖·q_j, leaving the normalization to the next sweep's coefficients.
 ///
@@ -53,6 +55,11 @@ impl<S: Scalar> Krylov<S> {
         count.saturating_sub(self.kept) as u64
     }
 
+    /// The most vectors that can be combined for this many products.
+    pub fn length_for(&self, products: u64) -> usize {
+        self.t.len().min(self.kept.saturating_add(products as usize))
+    }
+
     /// Σ s_j q_j. If `proceed` declines a product the sum ends there, which still filters the
     /// start toward the same value. The recurrence cannot be extended after a second pass.
     pub fn combine(
@@ -61,21 +68,39 @@ impl<S: Scalar> Krylov<S> {
         s: &[f64],
         proceed: &mut dyn FnMut(u64) -> bool,
     ) -> Buffer<S> {
+        let weights: Vec<f64> = s.iter().enumerate().map(|(j, s)| s / self.norm(j)).collect();
         let mut sum = space.take();
-        space.assign(&mut sum, s[0] / self.start_norm, &self.vectors[0]);
-        let (mut added, mut made) = (1, s.len().min(self.kept));
-        loop {
-            // Two vectors at a time halve the sweeps over the sum.
-            while made < s.len().min(added.max(self.kept) + 2) && proceed(space.products()) {
+        space.assign(&mut sum, weights[0], &self.vectors[0]);
+        let mut made = s.len().min(self.kept);
+        let kept: Vec<_> = (1..made).map(|j| (weights[j], &self.vectors[j][..])).collect();
+        space.accumulate(&mut sum, &kept);
+        while made < s.len() && proceed(space.products()) {
+            let pairs = (s.len() - made).min(STEPS_AT_ONCE) / 2;
+            // A chain works in place, so the two vectors before it must not be kept ones.
+            if pairs > 0 && made >= self.kept + 2 {
+                let links: Vec<_> =
+                    (made..made + 2 * pairs).map(|j| self.link(j, weights[j])).collect();
+                let places = [self.place(made - 1), self.place(made)];
+                let [x, y] = self.vectors.get_disjoint_mut(places).expect("they take turns");
+                space.follow(links.into_iter(), Chain { x, y, sum: &mut sum });
+                made += 2 * pairs;
+            } else {
                 self.recur(space, made - 1, self.t.alpha(made - 1));
+                space.accumulate(&mut sum, &[(weights[made], &self.vectors[self.place(made)])]);
                 made += 1;
             }
-            if made == added {
-                return sum;
-            }
-            let term = |j: usize| (s[j] / self.norm(j), &self.vectors[self.place(j)][..]);
-            space.accumulate(&mut sum, &(added..made).map(term).collect::<Vec<_>>());
-            added = made;
+        }
+        sum
+    }
+
+    /// The step that made u_j, with the coefficients of `recur` to the last bit.
+    fn link(&self, j: usize, weight: f64) -> Link {
+        let (alpha, norm) = (self.t.alpha(j - 1), self.norm(j - 1));
+        Link {
+            scale: norm.recip(),
+            previous: -norm / self.norm(j - 2),
+            shift: -alpha / norm,
+            weight,
         }
     }
 

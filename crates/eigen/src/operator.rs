@@ -1,6 +1,6 @@
 //! All that a method needs of a matrix.
 
-use eigend_kernels::{Buffer, Product, Scalar, Step, Team};
+use eigend_kernels::{Buffer, Chain, Link, Product, Scalar, Step, Team};
 
 /// A Hermitian linear map. The same x must always give the same bits.
 pub trait Operator<S: Scalar> {
@@ -15,6 +15,11 @@ pub trait Operator<S: Scalar> {
         self.apply(team, step.x, &mut ax);
         step.finish(team, &ax, y)
     }
+
+    /// An even number of steps that need no inner product. A layout may do several in one sweep.
+    fn follow(&self, team: &Team, links: &[Link], mut chain: Chain<'_, S>) {
+        chain.follow(team, links, |step, y| self.step(team, step, y));
+    }
 }
 
 impl<S: Scalar> Operator<S> for Product<S> {
@@ -28,6 +33,10 @@ impl<S: Scalar> Operator<S> for Product<S> {
 
     fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
         Product::step(self, team, step, y)
+    }
+
+    fn follow(&self, team: &Team, links: &[Link], chain: Chain<'_, S>) {
+        Product::follow(self, team, links, chain);
     }
 }
 

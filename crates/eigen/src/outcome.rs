@@ -67,7 +67,10 @@ fn shift_note(shift: f64) -> String {
 pub enum Warning {
     #[error("the rounding floor ended the solve, not `tol`: the residual is as low as it can be")]
     RoundingFloor,
-    #[error("the eigenvalue is zero to within rounding: its digits and sign mean nothing")]
+    #[error(
+        "the eigenvalue cannot be told from zero: it is within the rounding errors of the \
+         matrix's largest entries, so trust neither its digits nor its sign"
+    )]
     NumericalZero,
     #[error("the start is an eigenvector and was returned as it is; it may not be the wanted one")]
     StartIsEigenvector,

@@ -45,6 +45,7 @@ impl<'a, S: Scalar> Problem<'a, S> {
 
 /// A sparse Hermitian matrix, prepared once for any number of solves.
 pub struct Hermitian<S> {
+    fast: Product<S>,
     stored: Product<S>,
     spectrum: Spectrum,
     unit: f64,
@@ -67,12 +68,17 @@ impl<S: Scalar> Hermitian<S> {
             ..Spectrum::within(survey.lowest, survey.highest)
         };
         let bytes = matrix.nnz() * (size_of::<S>() + size_of::<u32>()) + 8 * matrix.rows();
-        let stored = Product::plain(matrix);
-        Self { bytes: bytes + stored.bytes(), stored, spectrum, unit }
+        let (fast, stored) = (Product::fastest(team, &matrix), Product::plain(matrix));
+        Self { bytes: bytes + fast.bytes(), fast, stored, spectrum, unit }
     }
 
     pub fn problem(&self) -> Problem<'_, S> {
-        Problem { unit: self.unit, ..Problem::new(&self.stored, self.spectrum) }
+        Problem {
+            operator: &self.fast,
+            stored: &self.stored,
+            spectrum: self.spectrum,
+            unit: self.unit,
+        }
     }
 
     /// All the memory that it keeps alive.

@@ -1,6 +1,6 @@
 //! The one place where methods multiply, take inner products and get memory.
 
-use eigend_kernels::{Buffer, Scalar, Step, Team, vector};
+use eigend_kernels::{Buffer, Chain, Link, Scalar, Step, Team, vector};
 
 use crate::Operator;
 use crate::transform::Transform;
@@ -45,6 +45,13 @@ impl<'a, S: Scalar> Space<'a, S> {
     /// A step on the transformed operator. Gives ⟨x, y⟩.
     pub fn step(&mut self, step: Step<'_, S>, y: &mut [S]) -> f64 {
         self.step_on(self.operator, self.transform.step(step), y)
+    }
+
+    /// An even number of steps on the transformed operator, with their weighted sum.
+    pub fn follow(&mut self, links: impl Iterator<Item = Link>, chain: Chain<'_, S>) {
+        let links: Vec<_> = links.map(|link| self.transform.link(link)).collect();
+        self.products += links.len() as u64;
+        self.operator.follow(self.team, &links, chain);
     }
 
     /// A step on another operator, counted like the rest.

@@ -1,6 +1,6 @@
 //! The map of the spectrum that puts the wanted eigenvalue where a method looks for it.
 
-use eigend_kernels::Step;
+use eigend_kernels::{Link, Step};
 
 /// λ ↦ `sign`·(λ − `shift`). It keeps eigenvectors and residuals.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +22,16 @@ impl Transform {
 
     /// The step on A that equals `step` on the transformed operator.
     pub fn step<S>(self, step: Step<'_, S>) -> Step<'_, S> {
-        let scale = self.sign * step.scale;
-        Step { scale, shift: step.shift - scale * self.shift, ..step }
+        let (scale, shift) = self.coefficients(step.scale, step.shift);
+        Step { scale, shift, ..step }
+    }
+
+    pub fn link(self, link: Link) -> Link {
+        let (scale, shift) = self.coefficients(link.scale, link.shift);
+        Link { scale, shift, ..link }
+    }
+
+    fn coefficients(self, scale: f64, shift: f64) -> (f64, f64) {
+        (self.sign * scale, shift - self.sign * scale * self.shift)
     }
 }

@@ -46,6 +46,13 @@ impl Tridiagonal {
         self.beta.push(beta);
     }
 
+    /// As it was after `len` steps.
+    pub fn leading(&self, len: usize) -> Self {
+        let mut leading = Self::default();
+        (0..len).for_each(|j| leading.push(self.alpha[j], self.beta[j]));
+        leading
+    }
+
     pub fn len(&self) -> usize {
         self.alpha.len()
     }

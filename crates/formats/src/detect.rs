@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use crate::error::{invalid, quoted};
 use crate::{MemoryLimit, ReadError};
@@ -36,7 +36,7 @@ pub(crate) fn unwrap(file: &[u8], limit: MemoryLimit) -> Result<Cow<'_, [u8]>, R
     let mut content = Cow::Borrowed(file);
     for _ in 0..MOST_LAYERS {
         if content.starts_with(b"\x1f\x8b") {
-            content = limit.inflate(MultiGzDecoder::new(&content[..]), 0)?.into();
+            content = gunzip(&content, limit)?.into();
         }
     }
     Ok(match &content[..] {
@@ -45,6 +45,15 @@ pub(crate) fn unwrap(file: &[u8], limit: MemoryLimit) -> Result<Cow<'_, [u8]>, R
         [0xfe, 0xff, text @ ..] => from_utf16(text, u16::from_be_bytes).into(),
         _ => content,
     })
+}
+
+/// Every member. Zeros after the last are padding, as `gzip` takes them to be.
+fn gunzip(mut rest: &[u8], limit: MemoryLimit) -> Result<Vec<u8>, ReadError> {
+    let mut content = limit.inflate(GzDecoder::new(&mut rest), 0)?;
+    while rest.iter().any(|&byte| byte != 0) {
+        content.append(&mut limit.inflate(GzDecoder::new(&mut rest), content.len())?);
+    }
+    Ok(content)
 }
 
 fn from_utf16(text: &[u8], unit: fn([u8; 2]) -> u16) -> Vec<u8> {

@@ -15,15 +15,18 @@ mod step;
 mod survey;
 mod team;
 pub mod vector;
+mod wavefront;
 
 pub use buffer::Buffer;
 pub use cores::Cores;
 pub use isa::Isa;
+pub use layout::Kind as Layout;
 pub use product::Product;
 pub use scalar::Scalar;
 pub use step::{Previous, Step};
 pub use survey::Survey;
 pub use team::Team;
+pub use wavefront::{Chain, Link};
 
 /// Compressed sparse rows, with sorted column indices.
 pub type Csr<S> = sprs::CsMatI<S, u32, usize>;

@@ -1,10 +1,11 @@
 //! A matrix that is ready for fused steps.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::sync::Arc;
 
-use crate::layout::{Layout, Rows};
-use crate::{Buffer, Csr, Scalar, Step, Team};
+use crate::layout::{self, Kind, Layout, OVERREACH, Rows, Window};
+use crate::{Buffer, Csr, Isa, Scalar, Step, Team};
 
 thread_local! {
     /// One chunk of A x. It stays in cache between the product and the rest of the step.
@@ -13,23 +14,52 @@ thread_local! {
 
 /// A square matrix in one of the layouts.
 pub struct Product<S> {
+    kind: Kind,
     layout: Box<dyn Layout<S>>,
     dimension: usize,
+    /// No row reads an entry of x that is further from it than this.
+    reach: usize,
 }
 
 impl<S: Scalar> Product<S> {
     /// Multiplies by the stored entries themselves.
     pub fn plain(matrix: Arc<Csr<S>>) -> Self {
-        assert!(matrix.is_csr() && matrix.rows() == matrix.cols());
-        Self { dimension: matrix.rows(), layout: Box::new(Rows::new(matrix)) }
+        let dimension = square_size(&matrix);
+        Self { kind: Kind::Rows, layout: Box::new(Rows::new(matrix)), dimension, reach: dimension }
+    }
+
+    /// A Hermitian matrix, in the layout that suits its structure.
+    pub fn fastest(team: &Team, matrix: &Arc<Csr<S>>) -> Self {
+        let mut kinds = Kind::suited_to(matrix).into_iter();
+        kinds
+            .find_map(|kind| Self::in_layout(team, matrix, kind))
+            .unwrap_or_else(|| Self::plain(matrix.clone()))
+    }
+
+    /// A Hermitian matrix in a given layout, if its structure allows that one.
+    pub fn in_layout(team: &Team, matrix: &Arc<Csr<S>>, kind: Kind) -> Option<Self> {
+        let (dimension, layout) = (square_size(matrix), kind.build(team, matrix)?);
+        let bandwidths = team.map(layout.chunks(), |rows| {
+            let ends = rows.clone().flat_map(|i| {
+                let columns = layout::row(matrix, i).0;
+                columns
+                    .first()
+                    .into_iter()
+                    .chain(columns.last())
+                    .map(move |&j| i.abs_diff(j as usize))
+            });
+            ends.max().unwrap_or(0)
+        });
+        let reach = bandwidths.into_iter().max().unwrap_or(0) + OVERREACH;
+        Some(Self { kind, layout, dimension, reach })
     }
 
     pub fn dimension(&self) -> usize {
         self.dimension
     }
 
-    pub fn layout(&self) -> &'static str {
-        self.layout.name()
+    pub fn layout(&self) -> Kind {
+        self.kind
     }
 
     /// The memory that it holds beside the CSR matrix.
@@ -40,22 +70,50 @@ impl<S: Scalar> Product<S> {
     /// Product, update and inner product in one sweep. Gives Re⟨x, y⟩.
     pub fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
         assert!(step.x.len() == self.dimension && y.len() == self.dimension);
-        let isa = team.isa();
-        let mut rest = y;
-        let chunks = self.layout.chunks().iter().enumerate().map(|(chunk, rows)| {
-            let y = rest.split_off_mut(..rows.len()).expect("the chunks cover the rows");
-            (chunk, rows, y)
-        });
-        team.sum(chunks, |(chunk, rows, y)| {
-            SCRATCH.with_borrow_mut(|scratch| {
-                let reals = rows.len() * S::PARTS;
-                if scratch.len() < reals {
-                    *scratch = Buffer::zeroed(reals);
-                }
-                let ax = bytemuck::cast_slice_mut(&mut scratch[..reals]);
-                self.layout.multiply(isa, chunk, step.x, ax);
-                step.finish_rows(isa, rows.clone(), ax, y)
-            })
+        let (isa, chunks) = (team.isa(), self.layout.chunks());
+        let pieces = layout::pieces(y, chunks.iter().map(Range::len));
+        team.sum(pieces.enumerate(), |(chunk, y)| self.step_chunk(isa, chunk, 0, step, y))
+    }
+
+    pub(crate) fn chunks(&self) -> &[Range<usize>] {
+        self.layout.chunks()
+    }
+
+    pub(crate) fn reach(&self) -> usize {
+        self.reach
+    }
+
+    /// The entries of x that these rows may read.
+    pub(crate) fn reach_of(&self, rows: &Range<usize>) -> Range<usize> {
+        rows.start.saturating_sub(self.reach)..self.dimension.min(rows.end + self.reach)
+    }
+
+    /// A step on one chunk, whose rows `y` holds. The step's vectors begin at the row `first`.
+    pub(crate) fn step_chunk(
+        &self,
+        isa: Isa,
+        chunk: usize,
+        first: usize,
+        step: Step<'_, S>,
+        y: &mut [S],
+    ) -> f64 {
+        let rows = &self.chunks()[chunk];
+        let reach = self.reach_of(rows);
+        assert!(first <= reach.start && reach.end <= first + step.x.len());
+        SCRATCH.with_borrow_mut(|scratch| {
+            let reals = rows.len() * S::PARTS;
+            if scratch.len() < reals {
+                *scratch = Buffer::zeroed(reals);
+            }
+            let ax = bytemuck::cast_slice_mut(&mut scratch[..reals]);
+            // SAFETY: the window covers the rows' reach, as asserted above.
+            unsafe { self.layout.multiply(isa, chunk, Window::new(first, step.x), ax) };
+            step.finish_rows(isa, rows.start - first..rows.end - first, ax, y)
         })
     }
+}
+
+fn square_size<S>(matrix: &Csr<S>) -> usize {
+    assert!(matrix.is_csr() && matrix.rows() == matrix.cols());
+    matrix.rows()
 }

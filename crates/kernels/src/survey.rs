@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::layout::balanced_chunks;
+use crate::layout::{balanced_chunks, row};
 use crate::{Csr, Scalar, Team};
 
 /// Only `largest_part` and `nonnegative` hold for entries whose squares overflow or vanish.
@@ -35,15 +35,10 @@ impl Survey {
     }
 
     fn of_rows<S: Scalar>(matrix: &Csr<S>, rows: Range<usize>) -> Self {
-        let starts = matrix.indptr().into_raw_storage();
-        let surveys = rows.map(|row| {
-            let entries = starts[row]..starts[row + 1];
-            Self::of_row(row, &matrix.indices()[entries.clone()], &matrix.data()[entries])
-        });
-        surveys.fold(Self::NOTHING, Self::merge)
+        rows.map(|i| Self::of_row(i, row(matrix, i))).fold(Self::NOTHING, Self::merge)
     }
 
-    fn of_row<S: Scalar>(row: usize, columns: &[u32], values: &[S]) -> Self {
+    fn of_row<S: Scalar>(row: usize, (columns, values): (&[u32], &[S])) -> Self {
         let (mut centre, mut radius, mut squares) = (0.0, 0.0, 0.0);
         let (mut largest_part, mut nonnegative) = (0.0, true);
         for (&column, &value) in columns.iter().zip(values) {

@@ -57,9 +57,32 @@ impl Team {
         self.isa
     }
 
+    /// The most threads that may take part.
+    pub fn size(&self) -> usize {
+        self.crew.as_ref().map_or(1, |(cores, _)| cores.threads())
+    }
+
     /// Applies `work` to each chunk, and gives the results in the chunks' order.
     pub fn map<C: Send, R: Send>(
         &self,
+        chunks: impl IntoIterator<Item = C>,
+        work: impl Fn(C) -> R + Sync,
+    ) -> Vec<R> {
+        self.share_from(FEWEST_SHARED, chunks, work)
+    }
+
+    /// As `map`, for chunks so large that even two are worth sharing.
+    pub(crate) fn map_large<C: Send, R: Send>(
+        &self,
+        chunks: impl IntoIterator<Item = C>,
+        work: impl Fn(C) -> R + Sync,
+    ) -> Vec<R> {
+        self.share_from(2, chunks, work)
+    }
+
+    fn share_from<C: Send, R: Send>(
+        &self,
+        fewest: usize,
         chunks: impl IntoIterator<Item = C>,
         work: impl Fn(C) -> R + Sync,
     ) -> Vec<R> {
@@ -74,7 +97,7 @@ impl Team {
             let (chunk, result) = unsafe { &mut *slots[index].0.get() };
             *result = chunk.take().map(&work);
         };
-        if slots.len() < FEWEST_SHARED {
+        if slots.len() < fewest {
             (0..slots.len()).for_each(task);
         } else {
             board.recruit(cores, slots.len());

@@ -1,7 +1,7 @@
 //! Sweeps over vectors alone. Coefficients are real, and inner products give their real part.
 
 use crate::scalar::{reals, reals_mut};
-use crate::{Scalar, Team, lanes};
+use crate::{Isa, Scalar, Team, lanes};
 
 /// Entries in a chunk of a sweep.
 pub const CHUNK: usize = 2048;
@@ -31,16 +31,16 @@ pub fn accumulate<S: Scalar>(team: &Team, y: &mut [S], terms: &[(f64, &[S])]) {
     let isa = team.isa();
     team.map(y.chunks_mut(CHUNK).enumerate(), |(chunk, y)| {
         let rows = chunk * CHUNK..chunk * CHUNK + y.len();
-        let y = reals_mut(y);
-        isa.run(
-            #[inline(always)]
-            || {
-                for &(a, x) in terms {
-                    y.iter_mut().zip(reals(&x[rows.clone()])).for_each(|(y, x)| *y += a * x);
-                }
-            },
-        );
+        terms.iter().for_each(|&(a, x)| add_multiple(isa, y, a, &x[rows.clone()]));
     });
+}
+
+/// y ← y + a·x, on the calling thread.
+pub(crate) fn add_multiple<S: Scalar>(isa: Isa, y: &mut [S], a: f64, x: &[S]) {
+    isa.run(
+        #[inline(always)]
+        move || reals_mut(y).iter_mut().zip(reals(x)).for_each(|(y, x)| *y += a * x),
+    );
 }
 
 fn sum_over_pairs<S: Scalar>(

@@ -6,7 +6,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use common::{Random, number, numbers, on_every_team, seeded};
-use eigend_kernels::{Csr, Previous, Product, Scalar, Step, Survey, Team, vector};
+use eigend_kernels::{
+    Chain, Cores, Csr, Layout, Link, Previous, Product, Scalar, Step, Survey, Team, vector,
+};
 use num_complex::Complex64;
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
@@ -61,7 +63,7 @@ fn steps_match_a_plain_product<S: Scalar>(random: &mut Random, csr: &Csr<S>, pro
         });
         for i in 0..n {
             let error = (y[i] - (ax[i] * 0.9 + z[i] * c - x[i] * 0.4)).abs();
-            assert!(error <= slack, "{}: row {i} is off by {error}", product.layout());
+            assert!(error <= slack, "{:?}: row {i} is off by {error}", product.layout());
         }
         assert!((dot - vector::dot(&Team::solo(), &x, &y)).abs() <= slack * n as f64);
 
@@ -72,19 +74,135 @@ fn steps_match_a_plain_product<S: Scalar>(random: &mut Random, csr: &Csr<S>, pro
     }
 }
 
-fn plain_rows<S: Scalar>(seed: u64, n: usize) {
+/// Some diagonals, with holes; their values constant or not.
+fn banded<S: Scalar>(random: &mut Random, n: usize, width: usize) -> Arc<Csr<S>> {
+    let mut entries = Vec::new();
+    for _ in 0..random.random_range(1..6) {
+        let (offset, shared) = (random.random_range(0..width.min(n)), number(random));
+        let is_constant = random.random_bool(0.5);
+        for i in 0..n - offset {
+            if random.random_bool(0.95) {
+                entries.push((i, i + offset, if is_constant { shared } else { number(random) }));
+            }
+        }
+    }
+    hermitian(n, entries)
+}
+
+/// Nodes with `size` unknowns each, joined to a few near them by nearly full blocks.
+fn blocked<S: Scalar>(random: &mut Random, nodes: usize, size: usize) -> Arc<Csr<S>> {
+    let mut entries = Vec::new();
+    for link in 0..4 * nodes {
+        let (a, b) = (link / 4, (nodes - 1).min(link / 4 + random.random_range(0..40)));
+        for at in 0..size * size {
+            if random.random_bool(0.97) {
+                entries.push((a * size + at / size, b * size + at % size, number(random)));
+            }
+        }
+    }
+    hermitian(nodes * size, entries)
+}
+
+/// With one real value off the diagonal, as an unweighted graph has.
+fn unweighted<S: Scalar>(matrix: &Csr<S>) -> Arc<Csr<S>> {
+    let value = |i, j, value| if i == j { value } else { S::from_parts(-0.7, 0.0) };
+    let entries = matrix.iter().map(|(&v, (i, j))| (i as usize, j as usize, value(i, j, v)));
+    hermitian(matrix.rows(), entries)
+}
+
+fn layouts_of<S: Scalar>(matrix: &Arc<Csr<S>>) -> Vec<Product<S>> {
+    let build = |team: &Team| Layout::ALL.map(|layout| Product::in_layout(team, matrix, layout));
+    Cores::new(3, 1).unwrap().lead(build).into_iter().flatten().collect()
+}
+
+fn every_layout_matches_a_plain_product<S: Scalar>(seed: u64, n: usize) {
     let random = &mut Random::seed_from_u64(seed);
-    let matrix = scattered::<S>(random, n);
-    steps_match_a_plain_product(random, &matrix, &Product::plain(matrix.clone()));
+    let size = random.random_range(2..=4);
+    let scattered = scattered::<S>(random, n);
+    let structures = [
+        unweighted(&scattered),
+        scattered,
+        banded(random, n, n),
+        blocked(random, n.div_ceil(size), size),
+    ];
+    for matrix in structures {
+        for product in layouts_of(&matrix) {
+            steps_match_a_plain_product(random, &matrix, &product);
+        }
+    }
+}
+
+fn chains_match_single_steps<S: Scalar>(random: &mut Random, matrix: &Arc<Csr<S>>) {
+    let mut link = || Link {
+        scale: 0.3,
+        previous: number(random),
+        shift: number(random),
+        weight: number(random),
+    };
+    let links: Vec<Link> = (0..14).map(|_| link()).collect();
+    let vectors = [(); 3].map(|()| numbers::<S>(random, matrix.rows()));
+    for product in layouts_of(matrix) {
+        let after = |follow: &dyn Fn(Chain<'_, S>)| {
+            let [mut x, mut y, mut sum] = vectors.clone();
+            follow(Chain { x: &mut x, y: &mut y, sum: &mut sum });
+            [x, y, sum]
+        };
+        let solo = &Team::solo();
+        let singly =
+            after(&|mut chain| chain.follow(solo, &links, |step, y| product.step(solo, step, y)));
+        let at_once = on_every_team(|team| after(&|chain| product.follow(team, &links, chain)));
+        assert!(at_once == singly, "{:?}", product.layout());
+    }
+    assert!(Product::fastest(&Team::solo(), matrix).wavefront_depth(5) > 0);
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded(32))]
 
     #[test]
-    fn rows(seed: u64, n in prop_oneof![1..30usize, 1000..6000usize]) {
-        plain_rows::<f64>(seed, n);
-        plain_rows::<Complex64>(seed, n);
+    fn layouts(seed: u64, n in prop_oneof![1..70usize, 900..4000usize]) {
+        every_layout_matches_a_plain_product::<f64>(seed, n);
+        every_layout_matches_a_plain_product::<Complex64>(seed, n);
+    }
+}
+
+#[test]
+fn layouts_past_sixteen_bits_of_columns() {
+    every_layout_matches_a_plain_product::<f64>(1, 70_001);
+    every_layout_matches_a_plain_product::<Complex64>(2, 66_000);
+}
+
+#[test]
+fn several_steps_to_a_cache_block_have_the_bits_of_single_ones() {
+    let random = &mut Random::seed_from_u64(1);
+    for (n, width) in [(60_001, 9), (120_000, 1500)] {
+        let matrix = banded::<f64>(random, n, width);
+        chains_match_single_steps(random, &matrix);
+    }
+    let (complex, blocked) =
+        (banded::<Complex64>(random, 70_000, 300), blocked::<f64>(random, 20_000, 3));
+    chains_match_single_steps(random, &complex);
+    chains_match_single_steps(random, &blocked);
+}
+
+#[test]
+fn each_structure_gets_its_layout() {
+    let random = &mut Random::seed_from_u64(1);
+    let grid = |value: &mut dyn FnMut() -> f64| {
+        let places = (0..9900).flat_map(|i| [(i, i), (i, i + 1), (i, i + 100)]);
+        hermitian(10_000, places.map(|(i, j)| (i, j, value())))
+    };
+    let graph = |random: &mut Random, n: usize| {
+        hermitian(n, (0..2 * n).map(|i| (i / 2, random.random_range(0..n), 1.0)))
+    };
+    for (matrix, layout) in [
+        (grid(&mut || 1.0), Layout::Slices),
+        (grid(&mut || number(random)), Layout::Bands),
+        (blocked(random, 3000, 3), Layout::Blocks),
+        (graph(random, 10_000), Layout::Groups),
+        (graph(random, 800_000), Layout::Tiles),
+    ] {
+        assert_eq!(Product::fastest(&Team::solo(), &matrix).layout(), layout);
     }
 }
 
@@ -92,9 +210,11 @@ proptest! {
 fn a_hub_is_summed_to_a_few_roundings() {
     let n = 200_001;
     let star = hermitian(n, (1..n).map(|leaf| (0, leaf, 1.0)));
-    let mut y = vec![0.0; n];
-    Product::plain(star).step(&Team::solo(), Step::product(&vec![0.1; n], 1.0), &mut y);
-    assert!((y[0] / 20_000.0 - 1.0).abs() < 20.0 * f64::EPSILON);
+    for product in layouts_of(&star) {
+        let mut y = vec![0.0; n];
+        product.step(&Team::solo(), Step::product(&vec![0.1; n], 1.0), &mut y);
+        assert!((y[0] / 20_000.0 - 1.0).abs() < 20.0 * f64::EPSILON, "{:?}", product.layout());
+    }
 }
 
 #[test]

@@ -3,17 +3,21 @@
 
 use eigend_kernels::{Buffer, Scalar};
 
+use super::candidate::Candidate;
 use super::{Estimate, Method};
 use crate::Stage;
 use crate::goal::Goal;
 use crate::krylov::Krylov;
 use crate::space::Space;
-use crate::tridiagonal::{End, Ritz, Tridiagonal};
+use crate::tridiagonal::{End, Ritz};
 
 /// The accepted chance that a random start hides an eigenvalue beyond the one found.
 const MISS_CHANCE: f64 = 1e-6;
 /// That chance holds for eigenvalues this share of ‖A‖ further out, however loose `tol` is.
 const MISS_MARGIN: f64 = 0.01;
+
+/// Ends that are nearly level are followed to this relative residual, however loose `tol` is.
+const TIE_PRECISION: f64 = 1e-10;
 
 /// Where to look, and how far the start can be trusted.
 #[derive(Clone, Copy)]
@@ -33,62 +37,44 @@ pub(crate) struct Lanczos<S> {
     candidates: Vec<Candidate>,
     /// The wanted one so far.
     leader: usize,
-    /// The logarithm of a component so small that a random start has it by `MISS_CHANCE`.
-    log_unlikely: f64,
+    /// What the start's random part has of a typical eigenvector; infinite for a trusted start.
+    component: f64,
     /// While polishing a vector: the value that the search settled on, less its uncertainty.
     known_reach: f64,
     tied: bool,
     schedule: Schedule,
 }
 
-/// The extreme Ritz pair at one end.
-struct Candidate {
-    end: End,
-    ritz: Ritz,
-    converged: bool,
-}
-
-impl Candidate {
-    fn at(end: End) -> Self {
-        Self { end, ritz: Ritz::default(), converged: false }
-    }
-
-    /// How far out the value lies, in the direction of its end.
-    fn reach(&self) -> f64 {
-        self.end.sign() * self.ritz.value
-    }
-
-    /// A converged pair is kept unless overtaken: later steps only breed copies of it.
-    fn update(&mut self, t: &Tridiagonal, goal: &mut Goal) {
-        let ritz = t.ritz(self.end);
-        goal.learn(ritz.value);
-        let uncertainty = self.ritz.residual + goal.floor(ritz.value);
-        if !self.converged || self.end.sign() * ritz.value > self.reach() + uncertainty {
-            self.ritz = ritz;
-            if t.has_broken_down() {
-                self.ritz.residual = self.ritz.residual.min(goal.rounding(self.ritz.value));
-            }
-            self.converged = self.ritz.residual <= goal.aim(self.ritz.value);
-        }
-    }
-}
-
 impl<S: Scalar> Lanczos<S> {
     pub fn new(space: &mut Space<'_, S>, start: Buffer<S>, search: Search) -> Self {
         let ends = if search.both_ends { &[End::Top, End::Bottom][..] } else { &[End::Top] };
-        let typical_component = search.random_share / (space.dimension() as f64).sqrt();
+        let component = search.random_share / (space.dimension() as f64).sqrt();
         Self {
             krylov: Krylov::new(space, start, search.kept),
             kept: search.kept,
-            candidates: ends.iter().copied().map(Candidate::at).collect(),
+            candidates: ends.iter().map(|&end| Candidate::new(end, 0)).collect(),
             leader: 0,
-            log_unlikely: match search.random_share {
-                0.0 => f64::INFINITY,
-                _ => (MISS_CHANCE * typical_component).ln(),
-            },
+            component: if component > 0.0 { component } else { f64::INFINITY },
             known_reach: f64::NEG_INFINITY,
             tied: false,
             schedule: Schedule::default(),
+        }
+    }
+
+    /// What lies this much beyond a converged value is ruled out, and what lies closer is not.
+    fn margin(&self, goal: &Goal) -> f64 {
+        goal.aim(self.candidates[self.leader].ritz.value).max(MISS_MARGIN * goal.norm())
+    }
+
+    fn judge_candidates(&mut self, goal: &Goal) {
+        let most = match &self.candidates[..] {
+            [top, bottom] if (top.reach() - bottom.reach()).abs() <= self.margin(goal) => {
+                TIE_PRECISION * top.reach()
+            }
+            _ => f64::INFINITY,
+        };
+        for candidate in &mut self.candidates {
+            candidate.judge(self.krylov.t.len(), goal, self.component, most);
         }
     }
 
@@ -106,11 +92,11 @@ impl<S: Scalar> Lanczos<S> {
     /// Whether no eigenvalue is likely to lie further out than the leader, at either end.
     fn is_settled(&self, goal: &Goal) -> bool {
         let (t, leader) = (&self.krylov.t, &self.candidates[self.leader]);
-        let margin = goal.aim(leader.ritz.value).max(MISS_MARGIN * goal.norm());
+        let (margin, log_unlikely) = (self.margin(goal), (MISS_CHANCE * self.component).ln());
         let is_clear = |candidate: &Candidate| {
             let reach = leader.reach() + if candidate.converged { margin } else { 0.0 };
             let log_component = t.log_component_beyond(candidate.end, candidate.end.sign() * reach);
-            log_component <= self.log_unlikely && (candidate.converged || log_component < 0.0)
+            log_component <= log_unlikely && (candidate.converged || log_component < 0.0)
         };
         t.has_broken_down()
             || (leader.reach() >= self.known_reach && self.candidates.iter().all(is_clear))
@@ -134,12 +120,14 @@ impl<S: Scalar> Method<S> for Lanczos<S> {
             goal.learn(0.97 * t.eigenvalue(far, 0, 0.005));
         }
         self.candidates.iter_mut().for_each(|candidate| candidate.update(t, goal));
+        self.judge_candidates(goal);
         self.choose_leader(goal);
         let leader = &self.candidates[self.leader];
         let Ritz { value, residual, .. } = leader.ritz;
-        self.schedule.plan(self.krylov.t.len(), residual, goal.aim(value));
+        self.schedule.plan(self.krylov.t.len(), residual, leader.aim);
         let settled = leader.converged && self.is_settled(goal);
-        Some(Estimate { value, residual, stage: Stage::Lanczos, settled })
+        let levelled = leader.converged && residual > leader.aim;
+        Some(Estimate { value, residual, stage: Stage::Lanczos, settled, levelled })
     }
 
     fn vector(
@@ -147,11 +135,8 @@ impl<S: Scalar> Method<S> for Lanczos<S> {
         space: &mut Space<'_, S>,
         proceed: &mut dyn FnMut(u64) -> bool,
     ) -> Buffer<S> {
-        let leader = &mut self.candidates[self.leader];
-        if !leader.converged {
-            leader.ritz = self.krylov.t.ritz(leader.end);
-        }
-        let x = self.krylov.combine(space, &leader.ritz.coefficients, proceed);
+        let x =
+            self.krylov.combine(space, &self.candidates[self.leader].ritz.coefficients, proceed);
         self.krylov.release(space);
         x
     }
@@ -160,12 +145,21 @@ impl<S: Scalar> Method<S> for Lanczos<S> {
         self.krylov.products_for(self.krylov.t.len())
     }
 
+    /// The Ritz vector of a shorter run is far better than a longer one's cut short.
+    fn limit_debt(&mut self, products: u64) {
+        let (leader, length) =
+            (&mut self.candidates[self.leader], self.krylov.length_for(products));
+        if !leader.converged || leader.ritz.coefficients.len() > length {
+            leader.ritz = self.krylov.t.leading(length).ritz(leader.end);
+        }
+    }
+
     /// A short run from `x` removes the rounding errors that a long one has gathered.
     fn resume(&mut self, space: &mut Space<'_, S>, goal: &Goal, x: &[S]) {
         let leader = &self.candidates[self.leader];
         self.known_reach = leader.reach() - leader.ritz.residual - goal.floor(leader.ritz.value);
-        self.log_unlikely = f64::INFINITY;
-        (self.candidates, self.leader) = (vec![Candidate::at(leader.end)], 0);
+        self.component = f64::INFINITY;
+        (self.candidates, self.leader) = (vec![Candidate::new(leader.end, self.krylov.t.len())], 0);
         self.schedule = Schedule::default();
         let start = space.copy_of(x);
         self.krylov = Krylov::new(space, start, self.kept);
@@ -201,5 +195,34 @@ impl Schedule {
             longest
         };
         *self = Self { next: steps + wait.clamp(1, longest), last: (steps, residual) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use eigend_kernels::Team;
+
+    use super::*;
+    use crate::pair::Pair;
+    use crate::transform::Transform;
+    use crate::{Problem, Request, Spectrum, from_fn};
+
+    #[test]
+    fn with_no_time_for_its_second_pass_it_gives_a_shorter_run_s_vector() {
+        let ramp = from_fn(20_000, |x: &[f64], y: &mut [f64]| {
+            y.iter_mut().zip(x).enumerate().for_each(|(i, (y, x))| *y = i as f64 * x);
+        });
+        let (team, problem) = (Team::solo(), Problem::new(&ramp, Spectrum::within(0.0, 2e4)));
+        let vector_after = |steps: usize, products: u64| {
+            let space = &mut Space::new(&team, &ramp, Transform::IDENTITY);
+            let goal = &mut Goal::new(&problem, &Request::default(), Transform::IDENTITY);
+            let search = Search { both_ends: false, random_share: 0.0, kept: 2 };
+            let mut lanczos = Lanczos::new(space, Buffer::from(&[1.0; 20_000][..]), search);
+            (1..steps).for_each(|_| lanczos.step(space, goal));
+            lanczos.limit_debt(products);
+            let x = lanczos.vector(space, &mut |_| true);
+            (Pair::check(space, &ramp, x).vector.to_vec(), space.products() - steps as u64)
+        };
+        assert!(vector_after(200, 48) == vector_after(50, u64::MAX));
     }
 }

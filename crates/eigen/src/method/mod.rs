@@ -1,5 +1,6 @@
 //! The methods: each a small struct with its state and a step. None knows of limits or `which`.
 
+mod candidate;
 mod dynamic_momentum;
 mod lanczos;
 mod power;
@@ -27,6 +28,8 @@ pub(crate) struct Estimate {
     pub stage: Stage,
     /// False while the method suspects that another eigenvalue is the wanted one.
     pub settled: bool,
+    /// Whether the method knows that rounding errors let its residual fall no further.
+    pub levelled: bool,
 }
 
 /// A method takes its first product when it is made.
@@ -48,6 +51,9 @@ pub(crate) trait Method<S: Scalar> {
     fn products_owed(&self) -> u64 {
         0
     }
+
+    /// Settles for a vector that takes no more than these products.
+    fn limit_debt(&mut self, _products: u64) {}
 
     /// Goes on after its vector `x` has failed the check.
     fn resume(&mut self, space: &mut Space<'_, S>, goal: &Goal, _x: &[S]) {

@@ -126,3 +126,27 @@ fn bits_depend_on_neither_the_threads_nor_the_basis_memory() {
         assert!((stored.matvecs + 1..2 * stored.matvecs).contains(&outcome.matvecs));
     }
 }
+
+#[test]
+fn a_loose_tolerance_does_not_make_a_tie() {
+    let ramp = (0..500).map(|i| 999.9 * f64::from(i) / 499.0);
+    for matrix in [diagonal([-1000.0, 999.9, 1.0, 2.0, 3.0]), diagonal(ramp.chain([-1000.0]))] {
+        for tol in [1e-2, 1e-3] {
+            let outcome = run(&matrix, &Request { tol, ..Request::default() });
+            assert_found(&outcome, -1000.0, 1000.0);
+            assert_eq!(outcome.warnings, []);
+        }
+    }
+}
+
+#[test]
+fn a_given_start_hides_no_more_than_a_random_one() {
+    let matrix =
+        diagonal([1.0, 1.0 - 1e-7].into_iter().chain((0..1998).map(|i| f64::from(i) / 4e3)));
+    let mut start = vec![0.0; 2000];
+    start[1] = 1.0;
+    for seed in 0..20 {
+        let request = Request { seed, start: Start::Vector(start.clone()), ..Request::default() };
+        assert_found(&run(&matrix, &request), 1.0, 1.0);
+    }
+}

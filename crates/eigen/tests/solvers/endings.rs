@@ -57,6 +57,16 @@ fn a_zero_eigenvalue_ends_on_the_floor() {
 }
 
 #[test]
+fn an_estimate_that_levels_off_above_one_rounding_ends_on_the_floor() {
+    for decades in [8.0, 10.0, 12.0] {
+        let matrix = diagonal((0..100).map(|i| 10f64.powf(decades * f64::from(i) / 99.0)));
+        let outcome = run(&matrix, &Request { which: Which::Smallest, ..Request::default() });
+        assert_found(&outcome, 1.0, 10f64.powf(decades));
+        assert!((outcome.value - 1.0).abs() < 1e-4 && outcome.warnings == [Warning::RoundingFloor]);
+    }
+}
+
+#[test]
 fn power_and_momentum_stall_on_opposite_signs() {
     let momentum = Algorithm::StaticMomentum { beta: 1.0 };
     for algorithm in [Algorithm::Power, Algorithm::DynamicMomentum, momentum] {

@@ -32,6 +32,8 @@ fn every_plain_spelling_gives_the_same_matrix() {
         assert_eq!(dense(spelling), EXPECTED, "{spelling}");
     }
     assert_eq!(dense(gzip(plain.as_bytes())), EXPECTED);
+    let (head, tail) = plain.as_bytes().split_at(60);
+    assert_eq!(dense([gzip(head), gzip(tail), vec![0; 100]].concat()), EXPECTED);
     let utf16 =
         format!("\u{feff}{plain}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
     assert_eq!(dense(utf16), EXPECTED);

@@ -1,17 +1,30 @@
-//! Ways to hold a matrix for fast products, behind one interface.
+//! Ways to hold a Hermitian matrix for fast products, behind one interface.
 
+mod bands;
+mod blocks;
+mod groups;
+mod parts;
 mod rows;
+mod slices;
+mod tiles;
+mod window;
 
 use std::ops::Range;
+use std::sync::Arc;
 
+pub(crate) use parts::{balanced_chunks, pieces, row};
 pub(crate) use rows::Rows;
+pub(crate) use window::Window;
 
-use crate::{Csr, Isa, Scalar};
+use self::bands::Bands;
+use self::blocks::Blocks;
+use self::groups::Groups;
+use self::slices::Slices;
+use self::tiles::Tiles;
+use crate::{Csr, Isa, Scalar, Team};
 
 /// A square matrix, cut into chunks of rows that can be multiplied independently.
 pub(crate) trait Layout<S>: Send + Sync {
-    fn name(&self) -> &'static str;
-
     /// The memory that it holds beside the CSR matrix.
     fn bytes(&self) -> usize;
 
@@ -19,22 +32,65 @@ pub(crate) trait Layout<S>: Send + Sync {
     fn chunks(&self) -> &[Range<usize>];
 
     /// Writes one chunk's rows of A x.
-    fn multiply(&self, isa: Isa, chunk: usize, x: &[S], ax: &mut [S]);
+    ///
+    /// # Safety
+    ///
+    /// `x` must hold every entry that is within the matrix's bandwidth, plus [`OVERREACH`], of
+    /// the chunk's rows.
+    unsafe fn multiply(&self, isa: Isa, chunk: usize, x: Window<'_, S>, ax: &mut [S]);
 }
 
-/// Chunks of about equal work, whose products fit the first-level cache.
-pub(crate) fn balanced_chunks<S: Scalar>(matrix: &Csr<S>) -> Vec<Range<usize>> {
-    const MOST_ROWS: usize = 1024;
-    const ENTRIES: usize = 16_384;
-    let starts = matrix.indptr().into_raw_storage();
-    let mut chunks = Vec::new();
-    let mut first = 0;
-    while first < matrix.rows() {
-        let most = MOST_ROWS.min(matrix.rows() - first);
-        let rows = starts[first..first + most].partition_point(|&at| at < starts[first] + ENTRIES);
-        let end = first + rows.next_multiple_of(8).min(most);
-        chunks.push(first..end);
-        first = end;
+/// How far beyond the matrix's own entries a layout may read, to fill a vector register.
+pub(crate) const OVERREACH: usize = 8;
+
+/// The layouts. Each file says what it suits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Rows,
+    Groups,
+    Slices,
+    Bands,
+    Blocks,
+    Tiles,
+}
+
+impl Kind {
+    pub const ALL: [Self; 6] =
+        [Self::Rows, Self::Groups, Self::Slices, Self::Bands, Self::Blocks, Self::Tiles];
+
+    /// The layouts by estimated cost, least first. Costs are in bytes streamed for each nonzero,
+    /// with the work of the processor counted as the bytes that it could have read meanwhile.
+    pub(crate) fn suited_to<S: Scalar>(matrix: &Csr<S>) -> Vec<Self> {
+        let sample = parts::Sample::of(matrix);
+        let mut costs = vec![
+            (Self::Groups, groups::cost(&sample)),
+            (Self::Slices, slices::cost(&sample)),
+            (Self::Bands, bands::cost(&sample)),
+            (Self::Blocks, blocks::cheapest(&sample).1),
+            (Self::Tiles, tiles::cost(&sample)),
+        ];
+        costs.retain(|(_, cost)| cost.is_finite());
+        costs.sort_by(|a, b| a.1.total_cmp(&b.1));
+        costs.into_iter().map(|(kind, _)| kind).collect()
     }
-    chunks
+
+    /// `None` if the matrix does not have the structure for it.
+    pub(crate) fn build<S: Scalar>(
+        self,
+        team: &Team,
+        matrix: &Arc<Csr<S>>,
+    ) -> Option<Box<dyn Layout<S>>> {
+        Some(match self {
+            Self::Rows => Box::new(Rows::new(matrix.clone())),
+            Self::Groups => Box::new(Groups::new(team, matrix.clone())),
+            Self::Slices => Box::new(Slices::new(team, matrix)?),
+            Self::Bands => Box::new(Bands::new(team, matrix)?),
+            Self::Tiles => Box::new(Tiles::new(team, matrix.clone())?),
+            Self::Blocks => match blocks::cheapest(&parts::Sample::of(matrix)).0? {
+                2 => Box::new(Blocks::<2, 2>::new(team, matrix)?),
+                3 => Box::new(Blocks::<3, 4>::new(team, matrix)?),
+                _ => Box::new(Blocks::<4, 4>::new(team, matrix)?),
+            },
+        })
+    }
 }

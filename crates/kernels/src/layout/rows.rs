@@ -3,11 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Layout, balanced_chunks};
+use super::parts::{LONGEST_RUN, balanced_chunks};
+use super::{Layout, Window};
 use crate::{Csr, Isa, Scalar};
-
-/// Longer rows are summed by halves. A graph's hub would otherwise lift the rounding floor.
-const LONGEST_RUN: usize = 256;
 
 pub(crate) struct Rows<S> {
     matrix: Arc<Csr<S>>,
@@ -21,10 +19,6 @@ impl<S: Scalar> Rows<S> {
 }
 
 impl<S: Scalar> Layout<S> for Rows<S> {
-    fn name(&self) -> &'static str {
-        "rows"
-    }
-
     fn bytes(&self) -> usize {
         size_of_val(&self.chunks[..])
     }
@@ -33,40 +27,48 @@ impl<S: Scalar> Layout<S> for Rows<S> {
         &self.chunks
     }
 
-    fn multiply(&self, _isa: Isa, chunk: usize, x: &[S], ax: &mut [S]) {
+    unsafe fn multiply(&self, _isa: Isa, chunk: usize, x: Window<'_, S>, ax: &mut [S]) {
         let starts = &self.matrix.indptr().into_raw_storage()[self.chunks[chunk].start..];
         let (columns, values) = (self.matrix.indices(), self.matrix.data());
         for (ax, ends) in ax.iter_mut().zip(starts.windows(2)) {
-            let (columns, values) = (&columns[ends[0]..ends[1]], &values[ends[0]..ends[1]]);
-            *ax = if columns.len() > LONGEST_RUN {
-                by_halves(columns, values, x)
-            } else {
-                run(columns, values, x)
-            };
+            // SAFETY: these are the columns of one of the chunk's rows.
+            *ax =
+                unsafe { row_product((&columns[ends[0]..ends[1]], &values[ends[0]..ends[1]]), x) };
         }
     }
 }
 
-fn by_halves<S: Scalar>(columns: &[u32], values: &[S], x: &[S]) -> S {
-    if columns.len() <= LONGEST_RUN {
-        return run(columns, values, x);
-    }
-    let half = columns.len() / 2;
-    by_halves(&columns[..half], &values[..half], x)
-        + by_halves(&columns[half..], &values[half..], x)
-}
-
+/// # Safety
+///
+/// The row's columns must be in the window.
 #[inline(always)]
-fn run<S: Scalar>(columns: &[u32], values: &[S], x: &[S]) -> S {
+pub(super) unsafe fn row_product<S: Scalar>(row: (&[u32], &[S]), x: Window<'_, S>) -> S {
+    let (columns, values) = row;
+    if columns.len() > LONGEST_RUN {
+        // SAFETY: the caller's promise.
+        return unsafe { by_halves(columns, values, x) };
+    }
+    // SAFETY: the caller's promise.
+    let term = |column: u32, value: S| value * unsafe { x.at(column as usize) };
     let ((column_pairs, last_column), (value_pairs, last_value)) =
         (columns.as_chunks::<2>(), values.as_chunks::<2>());
     let (mut even, mut odd) = (S::default(), S::default());
     for (columns, values) in column_pairs.iter().zip(value_pairs) {
-        even += values[0] * x[columns[0] as usize];
-        odd += values[1] * x[columns[1] as usize];
+        even += term(columns[0], values[0]);
+        odd += term(columns[1], values[1]);
     }
-    if let ([column], [value]) = (last_column, last_value) {
-        even += *value * x[*column as usize];
+    if let (&[column], &[value]) = (last_column, last_value) {
+        even += term(column, value);
     }
     even + odd
+}
+
+/// # Safety
+///
+/// As for [`row_product`].
+unsafe fn by_halves<S: Scalar>(columns: &[u32], values: &[S], x: Window<'_, S>) -> S {
+    let (columns, values) =
+        (columns.split_at(columns.len() / 2), values.split_at(values.len() / 2));
+    // SAFETY: the caller's promise.
+    unsafe { row_product((columns.0, values.0), x) + row_product((columns.1, values.1), x) }
 }

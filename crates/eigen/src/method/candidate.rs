@@ -1,0 +1,66 @@
+//! The extreme Ritz pair at one end of an unrestarted Lanczos run.
+
+use crate::goal::Goal;
+use crate::tridiagonal::{End, Ritz, Tridiagonal};
+
+/// How many times a random start's share of the found vector the start may have, before the
+/// residual has to fall further to make up for it.
+const USUAL_HEAD_START: f64 = 10.0;
+
+pub(super) struct Candidate {
+    pub end: End,
+    pub ritz: Ritz,
+    pub converged: bool,
+    /// The residual that it is held to.
+    pub aim: f64,
+    /// The last step at which the residual had halved, and that residual.
+    halved: (usize, f64),
+    /// Steps of earlier runs, which show how slowly this one may converge.
+    earlier_steps: usize,
+}
+
+impl Candidate {
+    pub fn new(end: End, earlier_steps: usize) -> Self {
+        let (ritz, halved) = (Ritz::default(), (0, f64::INFINITY));
+        Self { end, ritz, converged: false, aim: 0.0, halved, earlier_steps }
+    }
+
+    /// How far out the value lies, in the direction of its end.
+    pub fn reach(&self) -> f64 {
+        self.end.sign() * self.ritz.value
+    }
+
+    /// Takes the newest pair, unless the one that it holds is as good: once a pair has converged,
+    /// later steps only breed copies of it.
+    pub fn update(&mut self, t: &Tridiagonal, goal: &mut Goal) {
+        let mut ritz = t.ritz(self.end);
+        goal.learn(ritz.value);
+        if t.has_broken_down() {
+            ritz.residual = ritz.residual.min(goal.rounding(ritz.value));
+        }
+        let floor = goal.floor(ritz.value);
+        let is_overtaken = self.end.sign() * ritz.value > self.reach() + self.ritz.residual + floor;
+        if self.ritz.coefficients.is_empty() || is_overtaken {
+            (self.converged, self.halved.1) = (false, f64::INFINITY);
+        } else if self.converged || self.ritz.residual <= floor.min(ritz.residual) {
+            return;
+        }
+        if ritz.residual <= self.halved.1 / 2.0 {
+            self.halved = (t.len(), ritz.residual);
+        }
+        self.ritz = ritz;
+    }
+
+    /// `component` is what the start's random part has of a typical eigenvector, and `most` a
+    /// bound on the residual beside the goal's.
+    pub fn judge(&mut self, steps: usize, goal: &Goal, component: f64, most: f64) {
+        let Ritz { value, residual, .. } = self.ritz;
+        // A better eigenvector shows in the residual in proportion to the start's share of it.
+        let head_start = self.ritz.coefficients[0].abs() / component;
+        let aim = goal.aim(value) * (USUAL_HEAD_START / head_start).min(1.0);
+        self.aim = aim.min(most).max(goal.rounding(value));
+        let patience = 10 + (self.earlier_steps + self.halved.0) / 4;
+        let has_levelled = residual <= goal.floor(value) && steps >= self.halved.0 + patience;
+        self.converged = residual <= self.aim || has_levelled;
+    }
+}
