@@ -8,7 +8,8 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use bytes::Bytes;
 use bytesize::ByteSize;
-use futures_util::StreamExt;
+use eigend_kernels::Buffer;
+use futures_util::TryStreamExt;
 use utoipa::IntoParams;
 
 use super::problem::Problem;
@@ -113,16 +114,22 @@ impl FromRequest<App> for Body {
         };
         let declared = request.body().size_hint().lower();
         admit(declared)?;
-        let mut content = Vec::with_capacity(declared as usize);
-        let mut chunks = request.into_body().into_data_stream();
-        while let Some(chunk) = chunks.next().await {
-            let broken =
-                |cause| invalid_request!("the body did not arrive whole ({cause}); send it again");
-            let chunk =
-                chunk.map_err(|cause| Problem::new(StatusCode::BAD_REQUEST, broken(cause)))?;
-            admit((content.len() + chunk.len()) as u64)?;
-            content.extend_from_slice(&chunk);
+        let mut chunks = request.into_body().into_data_stream().map_err(|cause| {
+            let error = invalid_request!("the body did not arrive whole ({cause}); send it again");
+            Problem::new(StatusCode::BAD_REQUEST, error)
+        });
+        let (mut content, mut len) = (Buffer::zeroed(declared as usize), 0);
+        while let Some(chunk) = chunks.try_next().await? {
+            let end = len + chunk.len();
+            if end > content.len() {
+                admit(end as u64)?;
+                let received =
+                    std::mem::replace(&mut content, Buffer::zeroed((2 * end).min(limit as usize)));
+                content[..len].copy_from_slice(&received[..len]);
+            }
+            content[len..end].copy_from_slice(&chunk);
+            len = end;
         }
-        Ok(Self(content.into()))
+        Ok(Self(Bytes::from_owner(content).slice(..len)))
     }
 }

@@ -25,6 +25,15 @@ fn a_matrix_comes_back_as_it_was_understood() {
 }
 
 #[test]
+fn a_body_of_unknown_length_arrives_whole() {
+    let server = Server::start(&[]);
+    let body = reqwest::blocking::Body::new(std::io::Cursor::new(ramp(100_000)));
+    let matrix =
+        expect(201, server.request(Method::POST, "/v1/matrices").body(body).send().unwrap());
+    assert_eq!(matrix["nnz"], 100_000);
+}
+
+#[test]
 fn lists_page_from_the_newest() {
     let server = Server::start(&[]);
     let ids: Vec<_> = (0..4).map(|_| server.upload(SMALL)).collect();

@@ -11,7 +11,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use eigend_formats::{Matrix, Options};
-use eigend_kernels::{Buffer, Cores, Csr, Layout, Previous, Product, Scalar, Step, Team, vector};
+use eigend_kernels::{
+    Buffer, Chain, Cores, Csr, Layout, Link, Previous, Product, Scalar, Step, Team, vector,
+};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let cores = Cores::new(std::thread::available_parallelism()?.get(), 1)?;
@@ -40,7 +42,7 @@ fn read_bandwidth(team: &Team) -> f64 {
 }
 
 fn compare_layouts<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>, bandwidth: f64) {
-    let (n, chosen) = (matrix.rows(), Product::fastest(team, matrix).layout());
+    let (n, chosen) = (matrix.rows(), Product::fastest(team, matrix));
     let csr_bytes = matrix.nnz() * (size_of::<S>() + 4) + 8 * n;
     let mut plain_seconds = None;
     for layout in Layout::ALL {
@@ -58,7 +60,7 @@ fn compare_layouts<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>, bandwidth: f64)
         let rate = (bytes + 3 * n * size_of::<S>()) as f64 / seconds;
         println!(
             "{} {:8}{:9.1}{:10.1}{:10.2}{:11.2}{:7.1}{:13.0}%",
-            if layout == chosen { '*' } else { ' ' },
+            if layout == chosen.layout() { '*' } else { ' ' },
             format!("{layout:?}"),
             build * 1e3,
             seconds * 1e6,
@@ -68,6 +70,29 @@ fn compare_layouts<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>, bandwidth: f64)
             100.0 * rate / bandwidth
         );
     }
+    compare_chains(team, &chosen);
+}
+
+/// Steps without inner products, as in Lanczos's second pass: singly, and several to a cache block.
+fn compare_chains<S: Scalar>(team: &Team, product: &Product<S>) {
+    let depth = product.wavefront_depth(team.size());
+    if depth == 0 {
+        return;
+    }
+    let links = [Link { scale: 1e-100, previous: 1.0, shift: 0.0, weight: 1e-9 }; 24];
+    let [mut x, mut y, mut sum] = [(); 3].map(|()| filled::<S>(product.dimension()));
+    let singly = median_seconds(|| {
+        let mut chain = Chain { x: &mut x, y: &mut y, sum: &mut sum };
+        chain.follow(team, &links, |step, y| product.step(team, step, y));
+    });
+    let blocked = median_seconds(|| {
+        product.follow(team, &links, Chain { x: &mut x, y: &mut y, sum: &mut sum })
+    });
+    println!(
+        "  {depth} steps to a cache block: {:.1} µs a step, {:.2} times as fast as singly",
+        blocked * 1e6 / links.len() as f64,
+        singly / blocked
+    );
 }
 
 fn filled<S: Scalar>(len: usize) -> Buffer<S> {

@@ -9,6 +9,11 @@ pub trait Operator<S: Scalar> {
     /// y ← A x.
     fn apply(&self, team: &Team, x: &[S], y: &mut [S]);
 
+    /// Whether a product costs less than the fresh memory for a vector.
+    fn is_cheaper_than_memory(&self) -> bool {
+        false
+    }
+
     /// A whole three-term step, giving Re⟨x, y⟩. A layout does it in one sweep.
     fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
         let mut ax = Buffer::zeroed(self.dimension());
@@ -25,6 +30,10 @@ pub trait Operator<S: Scalar> {
 impl<S: Scalar> Operator<S> for Product<S> {
     fn dimension(&self) -> usize {
         Product::dimension(self)
+    }
+
+    fn is_cheaper_than_memory(&self) -> bool {
+        Product::is_cheaper_than_memory(self)
     }
 
     fn apply(&self, team: &Team, x: &[S], y: &mut [S]) {

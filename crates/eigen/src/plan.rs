@@ -13,6 +13,10 @@ use crate::{Algorithm, Problem, Request, Start, Which, start};
 
 /// Vectors that any method may hold beside its basis: iterates, the best pair and its check.
 const WORKING_VECTORS: usize = 7;
+/// Of unrestarted Lanczos's vectors, those that are not kept: two that take turns, and the answer.
+const PASSING_VECTORS: usize = 3;
+/// A basis of up to this many bytes is worth keeping however cheap the product is.
+const CACHED_BASIS: usize = 4 << 20;
 /// What `auto` adds to a given start, which may be orthogonal to the wanted vector.
 const RANDOM_SHARE: f64 = 0.1;
 /// Bounds the memory of an unrestarted run's tridiagonal matrix.
@@ -79,7 +83,13 @@ impl Plan {
         let x = start::vector(space, &request.start, self.random_share, request.seed);
         match self.algorithm {
             Algorithm::Auto | Algorithm::Lanczos => {
-                let kept = request.basis_bytes / (n * size_of::<S>());
+                let worthwhile = if problem.operator.is_cheaper_than_memory() {
+                    CACHED_BASIS
+                } else {
+                    usize::MAX
+                };
+                let kept = (request.basis_bytes.min(worthwhile) / (n * size_of::<S>()))
+                    .saturating_sub(PASSING_VECTORS);
                 let Self { both_ends, random_share, .. } = *self;
                 Box::new(Lanczos::new(space, x, Search { both_ends, random_share, kept }))
             }

@@ -54,7 +54,7 @@ pub struct Request<S> {
     /// The last check may add one.
     pub max_matvecs: u64,
     pub time_limit: Duration,
-    /// Memory for Lanczos vectors that are kept to spare their second pass.
+    /// The most memory for unrestarted Lanczos's vectors. Those that it keeps need no second pass.
     pub basis_bytes: usize,
 }
 

@@ -38,16 +38,21 @@ impl<T: Pod> Buffer<T> {
 
 fn mapped(bytes: usize) -> Option<(Memory, usize)> {
     static COUNT: AtomicUsize = AtomicUsize::new(0);
-    if bytes < HUGE_PAGE / 2 {
+    if bytes < HUGE_PAGE / 4 {
         return None;
     }
     // Vectors at one offset in their pages would compete for the same cache sets.
     let stagger = COUNT.fetch_add(1, Ordering::Relaxed) % 32 * 9 * CACHE_LINE;
     let map = MmapMut::map_anon((bytes + stagger).next_multiple_of(HUGE_PAGE) + HUGE_PAGE).ok()?;
+    let start = padding(map.as_ptr(), HUGE_PAGE);
+    // The last page is a huge one only if little of it would go unused.
     #[cfg(target_os = "linux")]
-    let _only_advice = map.advise(memmap2::Advice::HugePage);
-    let start = padding(map.as_ptr(), HUGE_PAGE) + stagger;
-    Some((Memory::Mapped(map), start))
+    let _only_advice = map.advise_range(
+        memmap2::Advice::HugePage,
+        start,
+        (bytes + stagger + (bytes / 8).min(HUGE_PAGE - 1)) / HUGE_PAGE * HUGE_PAGE,
+    );
+    Some((Memory::Mapped(map), start + stagger))
 }
 
 fn padding(pointer: *const u8, alignment: usize) -> usize {
@@ -79,6 +84,12 @@ impl<T: Pod> Deref for Buffer<T> {
             Memory::Mapped(map) => map,
         };
         bytemuck::cast_slice(&bytes[self.start..][..self.len * size_of::<T>()])
+    }
+}
+
+impl<T: Pod> AsRef<[T]> for Buffer<T> {
+    fn as_ref(&self) -> &[T] {
+        self
     }
 }
 

@@ -19,20 +19,31 @@ pub struct Product<S> {
     dimension: usize,
     /// No row reads an entry of x that is further from it than this.
     reach: usize,
+    /// The estimate that the layout was chosen by; infinite if it was not.
+    cost: f64,
 }
 
 impl<S: Scalar> Product<S> {
     /// Multiplies by the stored entries themselves.
     pub fn plain(matrix: Arc<Csr<S>>) -> Self {
         let dimension = square_size(&matrix);
-        Self { kind: Kind::Rows, layout: Box::new(Rows::new(matrix)), dimension, reach: dimension }
+        Self {
+            kind: Kind::Rows,
+            layout: Box::new(Rows::new(matrix)),
+            dimension,
+            reach: dimension,
+            cost: f64::INFINITY,
+        }
     }
 
     /// A Hermitian matrix, in the layout that suits its structure.
     pub fn fastest(team: &Team, matrix: &Arc<Csr<S>>) -> Self {
         let mut kinds = Kind::suited_to(matrix).into_iter();
         kinds
-            .find_map(|kind| Self::in_layout(team, matrix, kind))
+            .find_map(|(kind, cost)| {
+                let cost = cost * matrix.nnz() as f64;
+                Some(Self { cost, ..Self::in_layout(team, matrix, kind)? })
+            })
             .unwrap_or_else(|| Self::plain(matrix.clone()))
     }
 
@@ -51,7 +62,7 @@ impl<S: Scalar> Product<S> {
             ends.max().unwrap_or(0)
         });
         let reach = bandwidths.into_iter().max().unwrap_or(0) + OVERREACH;
-        Some(Self { kind, layout, dimension, reach })
+        Some(Self { kind, layout, dimension, reach, cost: f64::INFINITY })
     }
 
     pub fn dimension(&self) -> usize {
@@ -60,6 +71,13 @@ impl<S: Scalar> Product<S> {
 
     pub fn layout(&self) -> Kind {
         self.kind
+    }
+
+    /// Whether computing a vector again costs less than the fresh memory to keep it in.
+    pub fn is_cheaper_than_memory(&self) -> bool {
+        /// Fresh pages cost about as much as reading this many times their bytes.
+        const FRESH_MEMORY: f64 = 15.0;
+        self.cost < FRESH_MEMORY * (self.dimension * size_of::<S>()) as f64
     }
 
     /// The memory that it holds beside the CSR matrix.

@@ -118,7 +118,7 @@ fn bits_depend_on_neither_the_threads_nor_the_basis_memory() {
             solve(team, &Hermitian::prepare(team, matrix.clone()).problem(), &request, &mut ())
         })
     };
-    let stored = with(1, 100_000);
+    let stored = with(1, 40);
     assert_eq!(stored.ending, Ok(()));
     for (threads, vectors) in [(1, 0), (2, 2), (3, 3), (4, 10)] {
         let outcome = with(threads, vectors);

@@ -83,7 +83,11 @@ pub fn dense_answer<S: Scalar>(matrix: &Csr<S>, which: Which) -> (f64, f64) {
     for (value, (i, j)) in matrix.iter() {
         dense[(i as usize, j as usize)] = Complex64::new(value.re(), value.im());
     }
-    let values = dense.symmetric_eigenvalues();
+    // Without a shift, nalgebra underflows on some matrices that are nearly all zeros.
+    let shift = dense.iter().map(|entry| entry.norm()).fold(0.0, f64::max);
+    let identity =
+        DMatrix::from_diagonal_element(dense.nrows(), dense.nrows(), Complex64::from(shift));
+    let values = (dense + identity).symmetric_eigenvalues().add_scalar(-shift);
     let (low, high) = (values.min(), values.max());
     let norm = high.max(-low);
     let wanted = match which {

@@ -58,9 +58,9 @@ impl Kind {
     pub const ALL: [Self; 6] =
         [Self::Rows, Self::Groups, Self::Slices, Self::Bands, Self::Blocks, Self::Tiles];
 
-    /// The layouts by estimated cost, least first. Costs are in bytes streamed for each nonzero,
+    /// The layouts with their estimated costs, least first. Costs are in bytes streamed for each nonzero,
     /// with the work of the processor counted as the bytes that it could have read meanwhile.
-    pub(crate) fn suited_to<S: Scalar>(matrix: &Csr<S>) -> Vec<Self> {
+    pub(crate) fn suited_to<S: Scalar>(matrix: &Csr<S>) -> Vec<(Self, f64)> {
         let sample = parts::Sample::of(matrix);
         let mut costs = vec![
             (Self::Groups, groups::cost(&sample)),
@@ -71,7 +71,7 @@ impl Kind {
         ];
         costs.retain(|(_, cost)| cost.is_finite());
         costs.sort_by(|a, b| a.1.total_cmp(&b.1));
-        costs.into_iter().map(|(kind, _)| kind).collect()
+        costs
     }
 
     /// `None` if the matrix does not have the structure for it.
