@@ -1,9 +1,9 @@
-//! Times a fused step in every layout, beside the read bandwidth of the same run.
+//! Times a fused step in every layout.
 //!
 //!     cargo run --release -p eigend-benchmarks -- FILE...
 //!
-//! A star marks the layout that the solver chooses. A step's bytes are its layout's, x read once,
-//! and y read and written.
+//! Machines are noisy, so every ratio is the median over turns of two things timed one after the
+//! other. A step's bytes are its layout's, x read once, and y read and written.
 
 use std::error::Error;
 use std::hint::black_box;
@@ -15,84 +15,84 @@ use eigend_kernels::{
     Buffer, Chain, Cores, Csr, Layout, Link, Previous, Product, Scalar, Step, Team, vector,
 };
 
+/// Entries in each of two vectors that no cache holds.
+const STREAMED: usize = 1 << 25;
+
 fn main() -> Result<(), Box<dyn Error>> {
     let cores = Cores::new(std::thread::available_parallelism()?.get(), 1)?;
-    let bandwidth = cores.lead(read_bandwidth);
-    println!("read bandwidth: {:.1} GB/s on {} threads", bandwidth / 1e9, cores.threads());
     for path in std::env::args().skip(1) {
-        let file = std::fs::read(&path)?;
-        let began = Instant::now();
-        let matrix = eigend_formats::read(&file, &Options::default())?.matrix;
-        let seconds = began.elapsed().as_secs_f64();
-        println!("\n{path}: n {}, nnz {}, read in {seconds:.3} s", matrix.shape().0, matrix.nnz());
-        println!("  layout   build ms   step µs  speed-up  bytes/nnz   GB/s  of bandwidth");
+        let matrix = eigend_formats::read(&std::fs::read(&path)?, &Options::default())?.matrix;
+        println!("{path}: n {}, nnz {}", matrix.shape().0, matrix.nnz());
         cores.lead(|team| match &matrix {
-            Matrix::Real(matrix) => compare_layouts(team, matrix, bandwidth),
-            Matrix::Complex(matrix) => compare_layouts(team, matrix, bandwidth),
+            Matrix::Real(matrix) => report(team, matrix),
+            Matrix::Complex(matrix) => report(team, matrix),
         });
     }
     Ok(())
 }
 
-/// Bytes a second, of an inner product of two vectors that no cache holds.
-fn read_bandwidth(team: &Team) -> f64 {
-    const ENTRIES: usize = 1 << 26;
-    let (x, y) = (filled::<f64>(ENTRIES), filled::<f64>(ENTRIES));
-    (16 * ENTRIES) as f64 / median_seconds(|| _ = black_box(vector::dot(team, &x, &y)))
-}
-
-fn compare_layouts<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>, bandwidth: f64) {
-    let (n, chosen) = (matrix.rows(), Product::fastest(team, matrix));
-    let csr_bytes = matrix.nnz() * (size_of::<S>() + 4) + 8 * n;
-    let mut plain_seconds = None;
-    for layout in Layout::ALL {
+fn report<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>) {
+    let (plain, chosen) = (Product::plain(matrix.clone()), Product::fastest(team, matrix));
+    println!("  layout   build ms   step µs  bytes/nnz  speed-up over CSR (* is the choice)");
+    for layout in Layout::ALL.into_iter().filter(|&layout| layout != Layout::Rows) {
         let began = Instant::now();
         let Some(product) = Product::in_layout(team, matrix, layout) else { continue };
         let build = began.elapsed().as_secs_f64();
-        let (mut x, mut y) = (filled::<S>(n), filled::<S>(n));
-        // The vectors change places as in a solve, and keep their size.
-        let seconds = median_seconds(|| {
-            let step = Step { previous: Previous::InPlace(1.0), ..Step::product(&x, 1e-100) };
-            product.step(team, step, &mut y);
-            std::mem::swap(&mut x, &mut y);
-        });
-        let bytes = if layout == Layout::Rows { csr_bytes } else { product.bytes() };
-        let rate = (bytes + 3 * n * size_of::<S>()) as f64 / seconds;
+        let (seconds, ratio) = race(steps(team, &product), steps(team, &plain));
         println!(
-            "{} {:8}{:9.1}{:10.1}{:10.2}{:11.2}{:7.1}{:13.0}%",
+            "{} {:8}{:9.1}{:10.1}{:11.2}{ratio:10.2}",
             if layout == chosen.layout() { '*' } else { ' ' },
             format!("{layout:?}"),
             build * 1e3,
             seconds * 1e6,
-            *plain_seconds.get_or_insert(seconds) / seconds,
-            bytes as f64 / matrix.nnz() as f64,
-            rate / 1e9,
-            100.0 * rate / bandwidth
+            product.bytes() as f64 / matrix.nnz() as f64,
         );
     }
+    compare_with_bandwidth(team, &chosen);
     compare_chains(team, &chosen);
 }
 
-/// Steps without inner products, as in Lanczos's second pass: singly, and several to a cache block.
+/// The vectors change places as in a solve, and keep their size.
+fn steps<S: Scalar>(team: &Team, product: &Product<S>) -> impl FnMut() {
+    let (mut x, mut y) = (filled::<S>(product.dimension()), filled::<S>(product.dimension()));
+    move || {
+        let step = Step { previous: Previous::InPlace(1.0), ..Step::product(&x, 1e-100) };
+        product.step(team, step, &mut y);
+        std::mem::swap(&mut x, &mut y);
+    }
+}
+
+fn compare_with_bandwidth<S: Scalar>(team: &Team, product: &Product<S>) {
+    let (x, y) = (filled::<f64>(STREAMED), filled::<f64>(STREAMED));
+    let (seconds, ratio) = race(steps(team, product), || _ = black_box(vector::dot(team, &x, &y)));
+    let bytes = (product.bytes() + 3 * product.dimension() * size_of::<S>()) as f64;
+    println!(
+        "  a step moves {:.0} MB at {:.1} GB/s, {:.0}% of the read bandwidth",
+        bytes / 1e6,
+        bytes / seconds / 1e9,
+        100.0 * ratio * bytes / (16 * STREAMED) as f64
+    );
+}
+
+/// Steps without inner products, as in Lanczos's second pass: several to a cache block, and singly.
 fn compare_chains<S: Scalar>(team: &Team, product: &Product<S>) {
     let depth = product.wavefront_depth(team.size());
     if depth == 0 {
         return;
     }
-    let links = [Link { scale: 1e-100, previous: 1.0, shift: 0.0, weight: 1e-9 }; 24];
-    let [mut x, mut y, mut sum] = [(); 3].map(|()| filled::<S>(product.dimension()));
-    let singly = median_seconds(|| {
-        let mut chain = Chain { x: &mut x, y: &mut y, sum: &mut sum };
-        chain.follow(team, &links, |step, y| product.step(team, step, y));
-    });
-    let blocked = median_seconds(|| {
-        product.follow(team, &links, Chain { x: &mut x, y: &mut y, sum: &mut sum })
-    });
-    println!(
-        "  {depth} steps to a cache block: {:.1} µs a step, {:.2} times as fast as singly",
-        blocked * 1e6 / links.len() as f64,
-        singly / blocked
-    );
+    let links = [Link { scale: 1e-100, previous: 1.0, shift: 0.0, weight: 1e-9 }; 8];
+    let chain = |in_blocks: bool| {
+        let [mut x, mut y, mut sum] = [(); 3].map(|()| filled::<S>(product.dimension()));
+        move || {
+            let mut chain = Chain { x: &mut x, y: &mut y, sum: &mut sum };
+            match in_blocks {
+                true => product.follow_in_blocks(team, &links, chain),
+                false => chain.follow(team, &links, |step, y| product.step(team, step, y)),
+            }
+        }
+    };
+    let (_, ratio) = race(chain(true), chain(false));
+    println!("  {depth} steps to a cache block are {ratio:.2} times as fast as single ones");
 }
 
 fn filled<S: Scalar>(len: usize) -> Buffer<S> {
@@ -101,13 +101,27 @@ fn filled<S: Scalar>(len: usize) -> Buffer<S> {
     vector
 }
 
-fn median_seconds(mut work: impl FnMut()) -> f64 {
-    let (began, mut times) = (Instant::now(), Vec::new());
-    while times.len() < 7 || began.elapsed() < Duration::from_millis(200) {
-        let start = Instant::now();
+/// The seconds that `work` takes, and how many times as long `rival` takes.
+fn race(mut work: impl FnMut(), mut rival: impl FnMut()) -> (f64, f64) {
+    let turns = (0..9).map(|_| {
+        let seconds = warm_seconds(&mut work);
+        (seconds, warm_seconds(&mut rival) / seconds)
+    });
+    let (times, ratios) = turns.unzip();
+    (median(times), median(ratios))
+}
+
+fn warm_seconds(work: &mut impl FnMut()) -> f64 {
+    work();
+    let (began, mut count) = (Instant::now(), 0.0);
+    while began.elapsed() < Duration::from_millis(10) {
         work();
-        times.push(start.elapsed());
+        count += 1.0;
     }
-    times.sort();
-    times[times.len() / 2].as_secs_f64()
+    began.elapsed().as_secs_f64() / count
+}
+
+fn median(mut numbers: Vec<f64>) -> f64 {
+    numbers.sort_by(f64::total_cmp);
+    numbers[numbers.len() / 2]
 }

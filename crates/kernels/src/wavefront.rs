@@ -13,6 +13,8 @@ use crate::{Isa, Previous, Product, Scalar, Step, Team, vector};
 
 /// More steps than this at once no longer fit a core's cache.
 const DEEPEST: usize = 8;
+/// A smaller step stays in the shared cache anyway, and its plain sweeps balance better.
+const CACHE_BYTES: usize = 48 << 20;
 
 /// A step whose coefficients are known beforehand: y ← (`scale`·A x + `previous`·y) + `shift`·x,
 /// then sum ← sum + `weight`·y; and x and y change places.
@@ -58,17 +60,24 @@ impl<S: Scalar> Chain<'_, S> {
 type Stack = Vec<Range<usize>>;
 
 impl<S: Scalar> Product<S> {
-    /// As [`Chain::follow`], and in one sweep for several links if the matrix is banded.
+    /// As [`Chain::follow`], in blocks where a plain step would stream from memory.
     pub fn follow(&self, team: &Team, links: &[Link], mut chain: Chain<'_, S>) {
+        if self.bytes() + 3 * size_of_val(chain.x) > CACHE_BYTES
+            && self.wavefront_depth(team.size()) > 0
+        {
+            self.follow_in_blocks(team, links, chain);
+        } else {
+            chain.follow(team, links, |step, y| self.step(team, step, y));
+        }
+    }
+
+    /// As [`Chain::follow`], with several links in one sweep. The depth must not be 0.
+    pub fn follow_in_blocks(&self, team: &Team, links: &[Link], mut chain: Chain<'_, S>) {
         assert!(links.len().is_multiple_of(2));
         assert!(
             [&chain.x, &chain.y, &chain.sum].iter().all(|vector| vector.len() == self.dimension())
         );
-        let depth = self.wavefront_depth(team.size());
-        if depth == 0 {
-            return chain.follow(team, links, |step, y| self.step(team, step, y));
-        }
-        for links in links.chunks(depth) {
+        for links in links.chunks(self.wavefront_depth(team.size())) {
             let regions = self.regions(team.size(), links.len());
             let wedges = regions.windows(2).map(|pair| {
                 pair[0].iter().zip(&pair[1]).map(|(above, below)| above.end..below.start).collect()

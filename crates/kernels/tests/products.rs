@@ -141,7 +141,10 @@ fn chains_match_single_steps<S: Scalar>(random: &mut Random, matrix: &Arc<Csr<S>
     };
     let links: Vec<Link> = (0..14).map(|_| link()).collect();
     let vectors = [(); 3].map(|()| numbers::<S>(random, matrix.rows()));
-    for product in layouts_of(matrix) {
+    let products = layouts_of(matrix).into_iter().filter(|product| product.wavefront_depth(5) > 0);
+    let products: Vec<_> = products.collect();
+    assert!(products.len() >= 3);
+    for product in products {
         let after = |follow: &dyn Fn(Chain<'_, S>)| {
             let [mut x, mut y, mut sum] = vectors.clone();
             follow(Chain { x: &mut x, y: &mut y, sum: &mut sum });
@@ -150,10 +153,10 @@ fn chains_match_single_steps<S: Scalar>(random: &mut Random, matrix: &Arc<Csr<S>
         let solo = &Team::solo();
         let singly =
             after(&|mut chain| chain.follow(solo, &links, |step, y| product.step(solo, step, y)));
-        let at_once = on_every_team(|team| after(&|chain| product.follow(team, &links, chain)));
+        let at_once =
+            on_every_team(|team| after(&|chain| product.follow_in_blocks(team, &links, chain)));
         assert!(at_once == singly, "{:?}", product.layout());
     }
-    assert!(Product::fastest(&Team::solo(), matrix).wavefront_depth(5) > 0);
 }
 
 proptest! {

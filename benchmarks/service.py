@@ -1,0 +1,71 @@
+"""A release build of eigend on a free loopback port, for the benchmarks."""
+
+import io
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import requests
+import scipy.sparse as sp
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@dataclass
+class Service:
+    url: str
+    pid: int
+
+    def post(self, path: str, **options: Any) -> Any:
+        response = requests.post(self.url + path, timeout=3600, **options)
+        response.raise_for_status()
+        return response.json()
+
+    def peak_bytes(self) -> int:
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def running(command: list[str], port: int) -> Iterator[Service]:
+    """The command's server, once it accepts connections."""
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            service = Service(f"http://127.0.0.1:{port}", process.pid)
+            for _ in range(600):
+                try:
+                    requests.get(service.url + "/healthz", timeout=30)
+                    break
+                except requests.ConnectionError:
+                    time.sleep(0.05)
+            yield service
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def eigend(*flags: str) -> Iterator[Service]:
+    """Its data is under `target`, since the system's temporary folder may not be on a disk."""
+    port = free_port()
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as data:
+        command = [str(ROOT / "target/release/eigend"), "serve", "--data-dir", data]
+        with running([*command, "--listen", f"127.0.0.1:{port}", *flags], port) as service:
+            yield service
+
+
+def npz(matrix: sp.sparray) -> bytes:
+    file = io.BytesIO()
+    sp.save_npz(file, matrix, compressed=False)
+    return file.getvalue()
