@@ -1,3 +1,6 @@
+#[global_allocator]
+static ALLOCATOR: eigend_kernels::HugePages = eigend_kernels::HugePages;
+
 fn main() -> std::process::ExitCode {
     eigend::cli::main()
 }

@@ -36,7 +36,7 @@ pub struct Serve {
     /// The folder for matrices, jobs and results.
     #[arg(long, env = "EIGEND_DATA_DIR", value_name = "DIR", default_value = "eigend-data")]
     data_dir: PathBuf,
-    /// Jobs that run at once; with 0, jobs only queue. Default: twice the threads.
+    /// Jobs that run at once; with 0, jobs only queue. Default: four for each thread.
     #[arg(long, env = "EIGEND_WORKERS")]
     workers: Option<usize>,
     #[command(flatten)]
@@ -68,7 +68,7 @@ impl Serve {
         );
 
         let (threads, memory) = (self.resources.threads(), self.resources.memory());
-        let (count, stopping) = (self.workers.unwrap_or(2 * threads), CancellationToken::new());
+        let (count, stopping) = (self.workers.unwrap_or(4 * threads), CancellationToken::new());
         let cores = Cores::new(threads, count)?;
         let workers = Arc::new(Workers::new(store.clone(), cores, memory, stopping.clone()));
         let mut tasks: JoinSet<()> = (0..count).map(|_| workers.clone().work()).collect();

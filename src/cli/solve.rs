@@ -1,9 +1,11 @@
 //! `eigend solve`.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use bytes::Bytes;
 use clap::{Args, ValueEnum};
 
 use super::progress::Bar;
@@ -39,7 +41,7 @@ pub struct Solve {
 
 /// What either way of solving is given.
 pub struct Order {
-    pub file: Vec<u8>,
+    pub file: Bytes,
     pub upload: UploadOptions,
     pub job: JobOptions,
     pub vectors: Option<VectorFormat>,
@@ -94,12 +96,21 @@ impl Solve {
     }
 }
 
-fn read(path: &Path) -> io::Result<Vec<u8>> {
-    if path != Path::new("-") {
-        return std::fs::read(path);
+fn read(path: &Path) -> io::Result<Bytes> {
+    let mut content = Vec::new();
+    if path == Path::new("-") {
+        io::stdin().read_to_end(&mut content)?;
+    } else {
+        let mut file = File::open(path)?;
+        // A pipe cannot be mapped.
+        if let Ok(mapped) = eigend_kernels::map_file(&file)
+            && !mapped.as_ref().is_empty()
+        {
+            return Ok(Bytes::from_owner(mapped));
+        }
+        file.read_to_end(&mut content)?;
     }
-    let mut file = Vec::new();
-    io::stdin().read_to_end(&mut file).map(|_| file)
+    Ok(content.into())
 }
 
 /// Checks the path too, so that no solve is lost to a typing error.

@@ -20,13 +20,21 @@ use crate::store::{Attempt, Claim, Report};
 const REPORT_EVERY: Duration = Duration::from_millis(200);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
+/// An attempt whose end is still to be stored.
+pub(super) struct Solved {
+    attempt: Attempt,
+    report: Report,
+    ending: Ending,
+    vectors: Option<Vectors>,
+}
+
 impl Workers {
-    #[tracing::instrument(name = "job", skip_all, fields(id = claim.attempt.job, attempt = claim.attempt.number))]
-    pub(super) async fn attempt(&self, claim: Claim) {
+    pub(super) async fn attempt(&self, claim: Claim) -> Solved {
         let Claim { attempt, request, log_length } = claim;
         let (journal, halt) = (Arc::new(Journal::new(log_length)), self.stopping.child_token());
         let mut unsent = Report::default();
-        let mut solve = pin!(async { self.solve(&attempt, request?, &journal, &halt).await });
+        let job = attempt.job.clone();
+        let mut solve = pin!(async { self.solve(&job, request?, &journal, &halt).await });
         let solved = loop {
             tokio::select! {
                 solved = &mut solve => break solved,
@@ -42,17 +50,22 @@ impl Workers {
         };
         gather(&mut unsent, &journal);
         let (ending, vectors) = solved.unwrap_or_else(|error| (Ending::failure(error), None));
+        Solved { attempt, report: unsent, ending, vectors }
+    }
+
+    #[tracing::instrument(name = "job", skip_all, fields(id = attempt.job, attempt = attempt.number))]
+    pub(super) async fn conclude(&self, Solved { attempt, report, ending, vectors }: Solved) {
         if ending.status == Status::Cancelled && self.stopping.is_cancelled() {
             // If this fails, the next start takes the job back.
             let _logged = self.store.release(&attempt).await;
         } else {
-            self.finish(&attempt, unsent, ending, vectors).await;
+            self.finish(&attempt, report, ending, vectors).await;
         }
     }
 
     async fn solve(
         &self,
-        attempt: &Attempt,
+        job: &str,
         JobRequest { matrix, options }: JobRequest,
         journal: &Arc<Journal>,
         halt: &CancellationToken,
@@ -71,9 +84,7 @@ impl Workers {
             None => self.prepare(record, self.store.matrix_entries(&matrix).await?).await?,
         };
         let start = match options.start {
-            Some(Start::Word(StartWord::Given)) => {
-                Some(self.store.start_vector(&attempt.job).await?)
-            }
+            Some(Start::Word(StartWord::Given)) => Some(self.store.start_vector(job).await?),
             _ => None,
         };
         let (task, shared) = (Task { options, start, memory: self.memory }, journal.clone());

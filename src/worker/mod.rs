@@ -46,8 +46,11 @@ impl Workers {
 
     /// One worker: runs job after job until the service stops.
     pub async fn work(self: Arc<Self>) {
-        while let Some(claim) = self.next_claim().await {
-            self.attempt(claim).await;
+        let mut next = self.next_claim().await;
+        while let Some(claim) = next {
+            let solved = self.attempt(claim).await;
+            // Side by side, one job's end and the next one's claim share a transaction.
+            next = tokio::join!(self.conclude(solved), self.next_claim()).1;
         }
     }
 

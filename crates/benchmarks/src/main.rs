@@ -15,6 +15,9 @@ use eigend_kernels::{
     Buffer, Chain, Cores, Csr, Layout, Link, Previous, Product, Scalar, Step, Team, vector,
 };
 
+#[global_allocator]
+static ALLOCATOR: eigend_kernels::HugePages = eigend_kernels::HugePages;
+
 /// Entries in each of two vectors that no cache holds.
 const STREAMED: usize = 1 << 25;
 

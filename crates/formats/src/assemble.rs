@@ -1,7 +1,9 @@
 //! From entries in any order to a checked matrix: in range, finite, sorted, with duplicates
 //! summed and zeros dropped.
 
-use eigend_kernels::{Csr, Scalar};
+use std::ops::Range;
+
+use eigend_kernels::{Csr, Scalar, pieces};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
@@ -10,6 +12,9 @@ use crate::{Matrix, ReadError};
 
 /// Rows in one piece of parallel work.
 pub(crate) const ROWS_AT_ONCE: usize = 4096;
+const ENTRIES_AT_ONCE: usize = 1 << 16;
+/// Each may have to look at all the entries.
+const MOST_SORTERS: usize = 8;
 
 type Shape = (usize, usize);
 
@@ -52,18 +57,15 @@ impl Values {
     pub fn placed(
         &self,
         shape: Shape,
-        place: impl Fn(usize) -> Option<(u32, u32)> + Copy,
+        place: impl Fn(usize) -> Option<(u32, u32)> + Copy + Sync,
     ) -> Result<Matrix, ReadError> {
         fn placed<S: Scalar>(
             values: &[S],
             shape: Shape,
-            place: impl Fn(usize) -> Option<(u32, u32)> + Copy,
+            place: impl Fn(usize) -> Option<(u32, u32)> + Copy + Sync,
         ) -> Result<Csr<S>, ReadError> {
-            let entries = values.iter().enumerate();
-            from_entries(
-                shape,
-                entries.filter_map(move |(at, &v)| place(at).map(|(i, j)| (i, j, v))),
-            )
+            let entry = move |(at, &value)| place(at).map(|(i, j)| (i, j, value));
+            from_entries(shape, values.len(), |_| values.iter().enumerate().filter_map(entry))
         }
         match self {
             Self::Real(values) => placed(values, shape, place).map(Matrix::from),
@@ -156,25 +158,44 @@ pub(crate) fn check_indices(indices: &[u32], count: usize, of: &str) -> Result<(
     Ok(())
 }
 
-/// A counting sort of entries whose indices are in range.
-pub(crate) fn from_entries<S: Scalar>(
+/// A counting sort of about `count` entries whose indices are in range, by ranges of rows in
+/// parallel. `source` gives the entries of a range, and may give others too.
+pub(crate) fn from_entries<S: Scalar, I: Iterator<Item = (u32, u32, S)>>(
     shape: Shape,
-    entries: impl Iterator<Item = (u32, u32, S)> + Clone,
+    count: usize,
+    source: impl Fn(Range<usize>) -> I + Sync,
 ) -> Result<Csr<S>, ReadError> {
-    let entries = entries.filter(|entry| entry.2 != S::default());
-    // While entries are placed, `starts[i + 1]` moves from row i's start to its end.
-    let mut starts = vec![0; shape.0 + 2];
-    entries.clone().for_each(|(row, ..)| starts[row as usize + 2] += 1);
-    for row in 2..starts.len() {
-        starts[row] += starts[row - 1];
-    }
-    let count = starts.pop().unwrap_or(0);
-    let (mut columns, mut values) = (vec![0; count], bytemuck::zeroed_vec(count));
-    entries.for_each(|(row, column, value)| {
-        let next = &mut starts[row as usize + 1];
-        (columns[*next], values[*next]) = (column, value);
-        *next += 1;
+    let sorters =
+        rayon::current_num_threads().min(MOST_SORTERS).min(count / ENTRIES_AT_ONCE).max(1);
+    let height = shape.0.div_ceil(sorters);
+    let entries_of = |part: usize| {
+        let rows = part * height..(part + 1) * height;
+        let entries = source(rows.clone()).filter(|entry| entry.2 != S::default());
+        let within =
+            entries.map(move |(i, j, value)| ((i as usize).wrapping_sub(rows.start), j, value));
+        within.filter(|entry| entry.0 < height)
+    };
+    // Row i's count goes to `starts[i + 1]`, which then moves from the row's start to its end.
+    let mut starts = vec![0; shape.0 + 1];
+    let counts = starts[1..].par_chunks_mut(height).enumerate().map(|(part, starts)| {
+        entries_of(part).for_each(|(row, ..)| starts[row] += 1);
+        starts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start))
     });
+    let counts: Vec<usize> = counts.collect();
+    let total = counts.iter().sum();
+    let (mut columns, mut values) = (vec![0; total], bytemuck::zeroed_vec(total));
+    let parts: Vec<_> =
+        pieces(&mut columns, counts.clone()).zip(pieces(&mut values, counts.clone())).collect();
+    starts[1..].par_chunks_mut(height).zip(parts).enumerate().for_each(
+        |(part, (next, (columns, values)))| {
+            entries_of(part).for_each(|(row, column, value)| {
+                (columns[next[row]], values[next[row]]) = (column, value);
+                next[row] += 1;
+            });
+            let earlier: usize = counts[..part].iter().sum();
+            next.iter_mut().for_each(|end| *end += earlier);
+        },
+    );
     tidy(shape, Order::ByRows, starts, columns, values)
 }
 
@@ -198,7 +219,7 @@ fn tidy<S: Scalar>(
         matrix = matrix.transpose_into().to_other_storage();
     }
     let is_finite = |value: &S| value.re().is_finite() && value.im().is_finite();
-    if !matrix.data().par_chunks(1 << 16).all(|values| values.iter().all(is_finite))
+    if !matrix.data().par_chunks(ENTRIES_AT_ONCE).all(|values| values.iter().all(is_finite))
         && let Some((_, (row, column))) = matrix.iter().find(|entry| !is_finite(entry.0))
     {
         return Err(invalid!(

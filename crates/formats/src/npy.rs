@@ -1,7 +1,5 @@
 //! numpy's npy: the members of an npz, and vectors on their way out.
 
-use npyz::{DType, Endianness, NpyHeader, TypeChar};
-
 use crate::assemble::Values;
 use crate::error::invalid;
 use crate::numbers::{Kind, Numbers};
@@ -29,7 +27,8 @@ pub(crate) fn header(dtype: &str, shape: &str, by_columns: bool) -> Vec<u8> {
 pub(crate) struct Array<'a> {
     pub shape: Vec<usize>,
     pub by_columns: bool,
-    kind: TypeChar,
+    /// numpy's letter for the kind of item.
+    kind: u8,
     width: usize,
     big_endian: bool,
     data: &'a [u8],
@@ -37,25 +36,51 @@ pub(crate) struct Array<'a> {
 
 impl<'a> Array<'a> {
     pub fn parse(file: &'a [u8]) -> Result<Self, ReadError> {
-        let damaged = || invalid!("the npy header is damaged; save the file again");
-        if !is_plain_header(file) {
-            return Err(damaged());
-        }
-        let mut data = file;
-        let header = NpyHeader::from_reader(&mut data).map_err(|_| damaged())?;
-        let DType::Plain(dtype) = header.dtype() else { return Err(damaged()) };
-        let width = dtype.num_bytes().filter(|&width| width > 0).ok_or_else(damaged)?;
-        let shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
-        let bytes = shape.iter().try_fold(width, |bytes, &size| bytes.checked_mul(size));
-        let data = bytes.and_then(|bytes| data.get(..bytes)).ok_or_else(|| {
-            invalid!("an array of shape {shape:?} is cut short; save or send the file again")
+        let array = Self::parse_header(file).ok_or_else(|| {
+            invalid!("the npy header is damaged, or not a plain array's; save the file again")
         })?;
-        Ok(Self {
-            by_columns: header.order() == npyz::Order::Fortran,
-            kind: dtype.type_char(),
-            big_endian: dtype.endianness() == Endianness::Big,
-            shape,
-            width,
+        let bytes =
+            array.shape.iter().try_fold(array.width, |bytes, &size| bytes.checked_mul(size));
+        match bytes.and_then(|bytes| array.data.get(..bytes)) {
+            Some(data) => Ok(Self { data, ..array }),
+            None => Err(invalid!(
+                "an array of shape {:?} is cut short; save or send the file again",
+                array.shape
+            )),
+        }
+    }
+
+    /// The header is a Python dictionary of three keys. A general parser of Python's literals
+    /// takes longer over it than a small job takes to solve.
+    fn parse_header(file: &'a [u8]) -> Option<Self> {
+        let ([1, _, a, b, rest @ ..] | [2 | 3, _, a, b, 0, 0, rest @ ..]) =
+            file.strip_prefix(MAGIC)?
+        else {
+            return None;
+        };
+        let (text, data) = rest.split_at_checked(u16::from_le_bytes([*a, *b]).into())?;
+        let text = str::from_utf8(text).ok()?.replace('"', "'").replace(char::is_whitespace, "");
+        let value = |start: &str, end: &[char]| Some(text.split_once(start)?.1.split_once(end)?.0);
+
+        let [order @ (b'<' | b'>' | b'|' | b'='), kind, width @ ..] =
+            value("'descr':'", &['\''])?.as_bytes()
+        else {
+            return None;
+        };
+        let width: u8 = str::from_utf8(width).ok()?.parse().ok().filter(|&width| width > 0)?;
+        // Python 2 wrote its long integers with an L.
+        let sizes = value("'shape':(", &[')'])?
+            .split_terminator(',')
+            .map(|size| size.trim_end_matches('L').parse().ok());
+        Some(Self {
+            shape: sizes.collect::<Option<_>>()?,
+            by_columns: value("'fortran_order':", &[',', '}'])?
+                .to_ascii_lowercase()
+                .parse()
+                .ok()?,
+            kind: *kind,
+            width: usize::from(width) * if *kind == b'U' { 4 } else { 1 },
+            big_endian: *order == b'>',
             data,
         })
     }
@@ -63,10 +88,10 @@ impl<'a> Array<'a> {
     /// A complex array gives its parts by turns.
     pub fn numbers(&self) -> Result<Numbers<'a>, ReadError> {
         let (kind, width) = match self.kind {
-            TypeChar::Int => (Kind::Signed, self.width),
-            TypeChar::Uint | TypeChar::Bool => (Kind::Unsigned, self.width),
-            TypeChar::Float => (Kind::Float, self.width),
-            TypeChar::Complex => (Kind::Float, self.width / 2),
+            b'i' => (Kind::Signed, self.width),
+            b'u' | b'b' => (Kind::Unsigned, self.width),
+            b'f' => (Kind::Float, self.width),
+            b'c' if self.width.is_multiple_of(2) => (Kind::Float, self.width / 2),
             _ => return Err(invalid!("the array does not hold numbers")),
         };
         Ok(Numbers { kind, width, big_endian: self.big_endian, bytes: self.data })
@@ -74,7 +99,7 @@ impl<'a> Array<'a> {
 
     pub fn values(&self) -> Result<Values, ReadError> {
         match self.kind {
-            TypeChar::Complex => self.numbers()?.complex(),
+            b'c' => self.numbers()?.complex(),
             _ => self.numbers()?.reals().map(Values::Real),
         }
     }
@@ -83,20 +108,4 @@ impl<'a> Array<'a> {
     pub fn word(&self) -> Vec<u8> {
         self.data.iter().copied().filter(|&byte| byte != 0).collect()
     }
-}
-
-/// The header's parser allocates what is declared, recurses on brackets and multiplies the shape
-/// unchecked. So it sees only headers like those of plain arrays.
-fn is_plain_header(file: &[u8]) -> bool {
-    let text = match file.strip_prefix(MAGIC) {
-        Some([1, _, a, b, rest @ ..] | [2 | 3, _, a, b, 0, 0, rest @ ..]) => {
-            rest.get(..usize::from(u16::from_le_bytes([*a, *b])))
-        }
-        _ => None,
-    };
-    text.is_some_and(|text| {
-        let brackets = text.iter().filter(|byte| b"([{".contains(byte)).count();
-        let digits = text.iter().filter(|byte| byte.is_ascii_digit()).count();
-        brackets == 2 && digits < 19 && !text.contains(&b'x')
-    })
 }

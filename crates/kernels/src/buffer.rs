@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+use crate::pages::HUGE_PAGE;
+
 const CACHE_LINE: usize = 64;
-const HUGE_PAGE: usize = 2 << 20;
 
 /// A zeroed array that starts on a cache line. A large one asks for huge pages, which cost far
 /// fewer faults to fill and TLB misses to gather from.

@@ -186,9 +186,9 @@ impl Schedule {
     fn plan(&mut self, steps: usize, residual: f64, aim: f64) {
         let (last_steps, last_residual) = self.last;
         let rate = (last_residual / residual).ln() / (steps - last_steps) as f64;
-        let longest = (steps / 8).max(1);
+        let longest = (steps / 8).max(4);
         let wait = if residual <= aim {
-            longest / 2
+            steps / 16
         } else if rate > 0.0 {
             ((residual / aim).ln() / rate / 2.0) as usize
         } else {

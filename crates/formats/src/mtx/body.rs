@@ -1,10 +1,12 @@
 //! The entries, parsed in parallel pieces.
 
+use std::ops::Range;
+
 use eigend_kernels::Scalar;
 use rayon::prelude::*;
 
 use super::header::{Field, Header, Mirror};
-use super::text::Cursor;
+use super::text::{self, Cursor};
 use crate::ReadError;
 use crate::error::invalid;
 
@@ -13,24 +15,52 @@ const PIECE_BYTES: usize = 1 << 20;
 /// Row, column and value; the indices start at 0.
 type Entry<S> = (u32, u32, S);
 
+/// Consecutive entries of the file, and where in the matrix they lie.
+pub(super) struct Piece<S> {
+    pub entries: Vec<Entry<S>>,
+    pub rows: Span,
+    pub columns: Span,
+    pub has_upper: bool,
+    pub has_lower: bool,
+}
+
+/// The least and the greatest of some indices.
+pub(super) struct Span(u32, u32);
+
+impl Span {
+    pub fn meets(&self, range: &Range<usize>) -> bool {
+        (self.0 as usize) < range.end && range.start <= self.1 as usize
+    }
+}
+
+impl<S> Piece<S> {
+    fn new(entries: Vec<Entry<S>>) -> Self {
+        let (mut rows, mut columns) = (Span(u32::MAX, 0), Span(u32::MAX, 0));
+        let (mut has_upper, mut has_lower) = (false, false);
+        for &(i, j, _) in &entries {
+            (rows, columns) =
+                (Span(rows.0.min(i), rows.1.max(i)), Span(columns.0.min(j), columns.1.max(j)));
+            (has_upper, has_lower) = (has_upper | (i < j), has_lower | (i > j));
+        }
+        Self { entries, rows, columns, has_upper, has_lower }
+    }
+}
+
 /// The entries in the file's order.
-pub(super) fn parse<S: Scalar>(
-    file: &[u8],
-    header: &Header,
-) -> Result<Vec<Vec<Entry<S>>>, ReadError> {
+pub(super) fn parse<S: Scalar>(file: &[u8], header: &Header) -> Result<Vec<Piece<S>>, ReadError> {
     let cursors = pieces(file, header.body);
     let (mut parsed, mut count) = (Vec::new(), 0);
     // A few pieces at a time, so that a file longer than it declares cannot fill the memory.
     for cursors in cursors.chunks(8 * rayon::current_num_threads()) {
         let results: Vec<_> = cursors.par_iter().map(|&piece| read(piece, header)).collect();
-        for (&cursor, (entries, ending)) in cursors.iter().zip(results) {
+        for (&cursor, (piece, ending)) in cursors.iter().zip(results) {
             let room = header.entries - count;
-            if entries.len() as u64 > room {
+            if piece.entries.len() as u64 > room {
                 return Err(surplus(cursor, room, header.entries));
             }
             ending.map_err(|(cursor, error)| cursor.locate(error))?;
-            count += entries.len() as u64;
-            parsed.push(entries);
+            count += piece.entries.len() as u64;
+            parsed.push(piece);
         }
     }
     if count < header.entries {
@@ -41,8 +71,9 @@ pub(super) fn parse<S: Scalar>(
         )));
     }
     if header.is_array {
-        let entries = parsed.iter_mut().flatten();
+        let entries = parsed.iter_mut().flat_map(|piece| &mut piece.entries);
         entries.zip(array_places(header)).for_each(|(entry, place)| (entry.0, entry.1) = place);
+        parsed = parsed.into_iter().map(|piece| Piece::new(piece.entries)).collect();
     }
     Ok(parsed)
 }
@@ -61,19 +92,43 @@ fn pieces(file: &[u8], mut at: usize) -> Vec<Cursor<'_>> {
 type Ending<'a> = Result<(), (Cursor<'a>, ReadError)>;
 
 /// A piece's entries, up to its first error.
-fn read<'a, S: Scalar>(mut cursor: Cursor<'a>, header: &Header) -> (Vec<Entry<S>>, Ending<'a>) {
+fn read<'a, S: Scalar>(mut cursor: Cursor<'a>, header: &Header) -> (Piece<S>, Ending<'a>) {
     let lines = memchr::memchr_iter(b'\n', &cursor.text[cursor.at..]).count();
     let mut entries = Vec::with_capacity(lines.min(header.entries as usize));
     while cursor.seek_content() {
+        if let Some(entry) = plain_entry(&mut cursor, header) {
+            entries.push(entry);
+            continue;
+        }
         match entry(&mut cursor, header) {
             Ok(entry) => entries.push(entry),
-            Err(error) => return (entries, Err((cursor, error))),
+            Err(error) => return (Piece::new(entries), Err((cursor, error))),
         }
     }
-    (entries, Ok(()))
+    (Piece::new(entries), Ok(()))
 }
 
-#[inline]
+/// A line as programs write it, quickly: single blanks, and nothing to refuse. Any other is left
+/// for `entry`.
+#[inline(always)]
+fn plain_entry<S: Scalar>(cursor: &mut Cursor<'_>, header: &Header) -> Option<Entry<S>> {
+    if header.is_array || header.mirror == Some(Mirror::Skew) {
+        return None;
+    }
+    let (row, rest) = text::short_number(&cursor.text[cursor.at..])?;
+    let (column, mut rest) = text::short_number(rest.strip_prefix(b" ")?)?;
+    let mut parts = [1.0, 0.0];
+    for part in &mut parts[..if header.field == Field::Pattern { 0 } else { S::PARTS }] {
+        (*part, rest) = text::plain_number(rest.strip_prefix(b" ")?)?;
+    }
+    let (row, column) = (row.wrapping_sub(1), column.wrapping_sub(1));
+    let is_inside = (row as usize) < header.shape.0 && (column as usize) < header.shape.1;
+    (is_inside && matches!(rest.first(), Some(b'\n' | b'\r'))).then(|| {
+        cursor.at = cursor.text.len() - rest.len() + 1;
+        (row, column, S::from_parts(parts[0], parts[1]))
+    })
+}
+
 fn entry<S: Scalar>(cursor: &mut Cursor<'_>, header: &Header) -> Result<Entry<S>, ReadError> {
     let (mut row, mut column) = (0, 0);
     if !header.is_array {

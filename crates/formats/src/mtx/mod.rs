@@ -5,6 +5,8 @@ mod header;
 mod text;
 mod write;
 
+use std::ops::Range;
+
 use eigend_kernels::{Csr, Scalar};
 use num_complex::Complex64;
 pub use write::{write_matrix, write_vectors};
@@ -28,17 +30,37 @@ fn entries<S: Scalar>(
     options: &Options,
 ) -> Result<Csr<S>, ReadError> {
     let pieces = body::parse::<S>(file, header)?;
-    let entries = pieces.iter().flatten().copied();
-    let Some(mirror) = header.mirror else {
-        return assemble::from_entries(header.shape, entries);
+    let (pieces, count) = (&pieces[..], header.entries as usize);
+    let listed = |rows: Range<usize>| {
+        let pieces = pieces.iter().filter(move |piece| piece.rows.meets(&rows));
+        pieces.flat_map(|piece| piece.entries.iter().copied())
     };
-    if entries.clone().all(|(i, j, _)| i >= j) || entries.clone().all(|(i, j, _)| i <= j) {
-        let whole = entries.flat_map(|(i, j, value)| {
-            std::iter::once((i, j, value)).chain((i != j).then(|| (j, i, mirror.of(value))))
-        });
-        return assemble::from_entries(header.shape, whole);
+    let Some(mirror) = header.mirror else {
+        return assemble::from_entries(header.shape, count, listed);
+    };
+    let has_upper = pieces.iter().any(|piece| piece.has_upper);
+    if has_upper && pieces.iter().any(|piece| piece.has_lower) {
+        return complete(
+            &assemble::from_entries(header.shape, count, listed)?,
+            mirror,
+            header,
+            options,
+        );
     }
-    complete(&assemble::from_entries(header.shape, entries)?, mirror, header, options)
+    let mirrored = |rows: Range<usize>| {
+        let pieces = pieces.iter().filter(move |piece| piece.columns.meets(&rows));
+        let entries = pieces.flat_map(|piece| &piece.entries).filter(|entry| entry.0 != entry.1);
+        entries.map(move |&(i, j, value)| (j, i, mirror.of(value)))
+    };
+    // The left part of each row first, so that a sorted file gives sorted rows.
+    match has_upper {
+        true => assemble::from_entries(header.shape, count, |rows| {
+            mirrored(rows.clone()).chain(listed(rows))
+        }),
+        false => assemble::from_entries(header.shape, count, |rows| {
+            listed(rows.clone()).chain(mirrored(rows))
+        }),
+    }
 }
 
 /// With entries on both sides of the diagonal, only those without a counterpart are mirrored.

@@ -55,33 +55,15 @@ impl<'a> Cursor<'a> {
     /// A count or an index, saturating. Some programs write these as `3.0` or `3e+00`.
     #[inline]
     pub fn whole_number(&mut self, what: &str) -> Result<u64, ReadError> {
-        self.skip_blanks();
-        let (mut end, mut number) = (self.at, 0u64);
-        while let Some(digit @ 0..=9) = self.text.get(end).map(|byte| byte.wrapping_sub(b'0')) {
-            number = number.wrapping_mul(10).wrapping_add(digit.into());
-            end += 1;
-        }
-        if (1..=18).contains(&(end - self.at)) && self.ends_word(end) {
-            self.at = end;
-            return Ok(number);
-        }
         let word = self.word();
-        let number = unusual_number(word).filter(|number| *number >= 0.0 && number.fract() == 0.0);
+        let number = any_number(word).filter(|number| *number >= 0.0 && number.fract() == 0.0);
         number.map(|number| number as u64).ok_or_else(|| expected(what, "a whole number", word))
     }
 
     #[inline]
     pub fn number(&mut self, what: &str) -> Result<f64, ReadError> {
-        self.skip_blanks();
-        if let Ok((number, len)) = fast_float2::parse_partial::<f64, _>(&self.text[self.at..])
-            && number.is_finite()
-            && self.ends_word(self.at + len)
-        {
-            self.at += len;
-            return Ok(number);
-        }
         let word = self.word();
-        let number = unusual_number(word).filter(|number| number.is_finite());
+        let number = any_number(word).filter(|number| number.is_finite());
         number.ok_or_else(|| expected(what, "a finite number", word))
     }
 
@@ -104,11 +86,33 @@ impl<'a> Cursor<'a> {
     }
 }
 
-/// With Fortran's `D` for an exponent.
-fn unusual_number(word: &[u8]) -> Option<f64> {
-    let plain: Vec<u8> =
-        word.iter().map(|&c| if matches!(c, b'd' | b'D') { b'e' } else { c }).collect();
-    fast_float2::parse(plain).ok()
+/// Up to eight digits at the start of `text`, all at once, and what follows them.
+#[inline(always)]
+pub(super) fn short_number(text: &[u8]) -> Option<(u32, &[u8])> {
+    const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+    let digits = u64::from_le_bytes(*text.first_chunk()?) ^ (0x30 * EACH_BYTE);
+    let above_nine = (digits.wrapping_add(0x76 * EACH_BYTE) | digits) & (0x80 * EACH_BYTE);
+    let count = above_nine.trailing_zeros() / 8;
+    // With zeros shifted in before them, neighbours are joined to twos, fours and all eight.
+    let digits = digits.checked_shl(64 - 8 * count)?;
+    let twos = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (twos * 100 + (twos >> 16)) & 0x0000_ffff_0000_ffff;
+    Some(((fours * 10_000 + (fours >> 32)) as u32, &text[count as usize..]))
+}
+
+/// A finite number at the start of `text`, and what follows it.
+#[inline(always)]
+pub(super) fn plain_number(text: &[u8]) -> Option<(f64, &[u8])> {
+    let (number, len) = fast_float2::parse_partial::<f64, _>(text).ok()?;
+    number.is_finite().then(|| (number, &text[len..]))
+}
+
+/// With Fortran's `D` for an exponent too.
+fn any_number(word: &[u8]) -> Option<f64> {
+    fast_float2::parse(word).ok().or_else(|| {
+        let plain = word.iter().map(|&c| if matches!(c, b'd' | b'D') { b'e' } else { c });
+        fast_float2::parse(plain.collect::<Vec<u8>>()).ok()
+    })
 }
 
 #[cold]

@@ -92,6 +92,28 @@ fn a_file_of_many_pieces_keeps_its_order_and_line_numbers() {
 }
 
 #[test]
+fn a_large_triangle_in_any_order_is_the_general_matrix() {
+    let n = 150_001;
+    let lower = || {
+        (1..=n)
+            .map(|k| k * 7919 % n + 1)
+            .flat_map(|i| [(i, i), (i, i / 2)])
+            .filter(|place| place.1 > 0)
+    };
+    let matrix = |banner: &str, places: Vec<(usize, usize)>| {
+        let lines: String = places.iter().map(|(i, j)| format!("{i} {j} {}\n", i + j)).collect();
+        let file = market(banner, &format!("{n} {n} {}", places.len())) + &lines;
+        read(file.as_bytes(), &Options::default()).unwrap().matrix
+    };
+    let upper = || lower().map(|(i, j)| (j, i));
+    let general =
+        matrix("coordinate real general", lower().chain(upper().filter(|(i, j)| i != j)).collect());
+    assert_eq!(general.nnz(), 3 * n - 2);
+    assert!(matrix("coordinate real symmetric", lower().collect()) == general);
+    assert!(matrix("coordinate real symmetric", upper().collect()) == general);
+}
+
+#[test]
 fn triangles_that_contradict_the_banner_need_symmetrize() {
     let file = market("coordinate real symmetric", "2 2 2 / 2 1 1 / 1 2 3");
     let refused = read(file.as_bytes(), &Options::default()).unwrap_err();

@@ -12,7 +12,8 @@ mod window;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) use parts::{balanced_chunks, pieces, row};
+pub use parts::pieces;
+pub(crate) use parts::{balanced_chunks, row};
 pub(crate) use rows::Rows;
 pub(crate) use window::Window;
 

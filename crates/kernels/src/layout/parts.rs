@@ -42,7 +42,7 @@ pub(crate) fn balanced_chunks<S>(matrix: &Csr<S>) -> Vec<Range<usize>> {
 }
 
 /// Cuts a slice into consecutive pieces of these lengths.
-pub(crate) fn pieces<T>(
+pub fn pieces<T>(
     mut whole: &mut [T],
     lengths: impl IntoIterator<Item = usize>,
 ) -> impl Iterator<Item = &mut [T]> {
