@@ -49,7 +49,9 @@ def main() -> None:
             file.flush()
             turns = [turn(file.name) for _ in range(TURNS)]
             ours, coo, csr = map(statistics.median, zip(*turns, strict=True))
-            print(f"{kind:10}{symmetry:10}{file.tell() / 1e6:5.0f}{ours:10.2f}{coo:17.2f}{csr:12.2f}")
+            print(
+                f"{kind:10}{symmetry:10}{file.tell() / 1e6:5.0f}{ours:10.2f}{coo:17.2f}{csr:12.2f}"
+            )
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ pub async fn solve(
 }
 
 async fn created(app: &App, job: Job, wait: Duration) -> Reply {
-    let job = if wait.is_zero() { job } else { app.wait_for(&job.id, wait).await? };
+    let job = if wait.is_zero() { job } else { app.wait_for_new(&job, wait).await? };
     let saw_its_end = !wait.is_zero() && job.status.has_ended();
     let status = if saw_its_end { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)).into_response())

@@ -13,6 +13,9 @@ use crate::jobs::Job;
 /// Long enough for a worker to see a cancel and form its best vector.
 const CANCEL_WAIT: Duration = Duration::from_secs(5);
 
+/// The most that is lost if a new job ends before anyone watches it.
+const FIRST_LOOK: Duration = Duration::from_millis(50);
+
 pub struct LogLine {
     pub seq: u64,
     pub json: String,
@@ -20,6 +23,19 @@ pub struct LogLine {
 }
 
 impl Service {
+    /// As `wait_for`, but it does not read back at once a job that has only just been queued.
+    pub async fn wait_for_new(&self, job: &Job, wait: Duration) -> Result<Job> {
+        let began = Instant::now();
+        if !job.status.has_ended() {
+            let _timed_out = timeout_at(
+                began + wait.min(FIRST_LOOK),
+                self.store.changes.watch(&job.id).changed(),
+            )
+            .await;
+        }
+        self.wait_for(&job.id, wait.saturating_sub(began.elapsed())).await
+    }
+
     /// The job once it has ended, the time is up or the service is stopping.
     pub async fn wait_for(&self, id: &str, wait: Duration) -> Result<Job> {
         let (deadline, mut watch) = (Instant::now() + wait, self.store.changes.watch(id));

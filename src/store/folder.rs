@@ -14,8 +14,9 @@ use super::writer::Writer;
 use super::{Changes, Store};
 
 const READERS: u32 = 4;
-/// FULL makes a commit durable in WAL mode too.
-const PRAGMAS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;";
+/// FULL makes a commit durable in WAL mode too. Rarer checkpoints copy a busy page once for many.
+const PRAGMAS: &str =
+    "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 8000;";
 
 impl Store {
     /// Creates or migrates the store, and takes back what its last process left unfinished.
@@ -42,7 +43,7 @@ impl Store {
         }
         let store = Self {
             readers: connect(&url, READERS).await?,
-            writer: Writer::start(writers),
+            writer: Writer::start(writers)?,
             objects: Arc::new(LocalFileSystem::new_with_prefix(blobs)?.with_fsync(true)),
             changes: Changes::default(),
             _folder_lock: lock,

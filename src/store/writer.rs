@@ -1,9 +1,12 @@
 //! Group commit: the writes that are waiting share one transaction, and so one flush to disk.
 
+use std::{io, thread};
+
 use futures_util::future::BoxFuture;
 use sqlx::any::AnyArguments;
 use sqlx::query::Query;
 use sqlx::{Any, AnyConnection, AnyPool};
+use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::error::{Error, Result};
@@ -19,16 +22,19 @@ type Write =
 pub(super) struct Writer(mpsc::UnboundedSender<Write>);
 
 impl Writer {
-    pub fn start(pool: AnyPool) -> Self {
+    /// On a thread of its own: each statement would otherwise queue behind the requests' tasks.
+    pub fn start(pool: AnyPool) -> io::Result<Self> {
         let (sender, mut receiver) = mpsc::unbounded_channel();
-        tokio::spawn(async move {
+        let write = async move {
             while let Some(first) = receiver.recv().await {
                 let mut replies = Vec::new();
                 let outcome = commit(&pool, first, &mut receiver, &mut replies).await;
                 replies.into_iter().for_each(|reply| reply(outcome.clone()));
             }
-        });
-        Self(sender)
+        };
+        let runtime = Handle::current();
+        thread::Builder::new().name("writer".into()).spawn(move || runtime.block_on(write))?;
+        Ok(Self(sender))
     }
 
     /// Returns once `work` is durable; it runs to its end even if the caller goes away.

@@ -95,8 +95,10 @@ impl Workers {
                     () = halt.cancelled() => {
                         journal.cancel();
         // A job that goes back in the queue has no use for its best vector.
-        let Some(solved) = self.stopping.run_until_cancelled(solve).await else { return Ok((Ending::CANCELLED, None)) };
-        solved?
+        let Some(solved) = self.stopping.run_until_cancelled(solve).await else {
+                    return Ok((Ending::CANCELLED, None));
+                };
+                solved?
                     }
                 };
         Ok((ending, Some(vectors)))

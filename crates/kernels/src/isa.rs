@@ -43,6 +43,10 @@ impl Isa {
         }
     }
 
+    pub(crate) fn has_avx(self) -> bool {
+        self.0 != Level::Portable
+    }
+
     /// Runs `kernel` compiled for this instruction set. That reaches only as far as inlining
     /// does, so the closure and all that it calls must be `#[inline(always)]`.
     #[inline(always)]

@@ -176,6 +176,24 @@ fn layouts_past_sixteen_bits_of_columns() {
 }
 
 #[test]
+fn blocks_whose_band_outgrows_the_cache() {
+    let random = &mut Random::seed_from_u64(1);
+    for size in [2, 3, 4] {
+        let (nodes, links) = (64_800 / size, 24 / size);
+        let pairs = (0..nodes)
+            .flat_map(|a| (0..links).map(move |link| (a, a + link * 1980 / (links - 1) / size)));
+        let pairs = pairs.filter(|pair| pair.1 < nodes);
+        let places = pairs.flat_map(|(a, b)| {
+            (0..size * size).map(move |at| (a * size + at / size, b * size + at % size))
+        });
+        let entries: Vec<_> = places.map(|(i, j)| (i, j, number::<f64>(random))).collect();
+        let matrix = hermitian(nodes * size, entries);
+        let product = Product::in_layout(&Team::solo(), &matrix, Layout::Blocks).unwrap();
+        steps_match_a_plain_product(random, &matrix, &product);
+    }
+}
+
+#[test]
 fn several_steps_to_a_cache_block_have_the_bits_of_single_ones() {
     let random = &mut Random::seed_from_u64(1);
     for (n, width) in [(60_001, 9), (120_000, 1500)] {

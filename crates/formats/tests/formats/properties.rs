@@ -85,15 +85,22 @@ proptest! {
     }
 
     #[test]
-fn indices_of_any_length_are_read_alike_with_one_blank_or_two(column in 1..4_000_000u32, zeros in 0..4usize, shift in 0..22) {
-let column = (column >> shift).max(1);
-for blank in [" ", "  "] {
-let line = ["1", &format!("{}{column}", "0".repeat(zeros)), "2.5"].join(blank);
-let file = market("coordinate real general", &format!("1 4000000 1 / {line} / % the end"));
-let matrix = read(file.as_bytes(), &Options::default()).unwrap().matrix;
-prop_assert_eq!((matrix.columns(), matrix.parts()), (&[column - 1][..], &[2.5][..])); } }
+    fn indices_of_any_length_are_read_alike_with_one_blank_or_two(
+        column in 1..4_000_000u32,
+        shift in 0..22u32,
+        zeros in 0..4usize,
+    ) {
+        let column = (column >> shift).max(1);
+        for blank in [" ", "  "] {
+            let line = ["1", &format!("{}{column}", "0".repeat(zeros)), "2.5"].join(blank);
+            let file = market("coordinate real general", &format!("1 4000000 1 / {line} / % end"));
+            let matrix = read(file.as_bytes(), &Options::default()).unwrap().matrix;
+            prop_assert_eq!((matrix.columns(), matrix.parts()), (&[column - 1][..], &[2.5][..]));
+        }
+    }
 
-#[test] fn hermitian_means_equal_to_its_transpose(entries in prop::array::uniform9(-1..2)) {
+    #[test]
+    fn hermitian_means_equal_to_its_transpose(entries in prop::array::uniform9(-1..2)) {
         let rows: Vec<_> = entries.chunks(3).collect();
         let is_symmetric = (0..3).all(|i| (0..3).all(|j| rows[i][j] == rows[j][i]));
         let reading = read(json!(rows).to_string().as_bytes(), &Options::default()).unwrap();

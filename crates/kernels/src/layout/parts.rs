@@ -9,7 +9,7 @@ use crate::{Buffer, Csr, Scalar, Team};
 /// rounding floor.
 pub(super) const LONGEST_RUN: usize = 512;
 /// Chunks start at multiples of this, which every slice and block size divides.
-const CHUNK_ALIGNMENT: usize = 48;
+pub(super) const CHUNK_ALIGNMENT: usize = 48;
 
 /// A row's columns and values.
 #[inline(always)]

@@ -1,5 +1,8 @@
 //! The part of a vector that a chunk's product reads.
 
+use crate::Scalar;
+use crate::scalar::reals;
+
 /// Consecutive entries of a vector, addressed by their index in the whole.
 #[derive(Clone, Copy)]
 pub(crate) struct Window<'a, S> {
@@ -7,7 +10,11 @@ pub(crate) struct Window<'a, S> {
     entries: &'a [S],
 }
 
-impl<'a, S: Copy> Window<'a, S> {
+impl<'a, S: Scalar> Window<'a, S> {
+    pub fn reals(self) -> Window<'a, f64> {
+        Window::new(self.first * S::PARTS, reals(self.entries))
+    }
+
     pub fn new(first: usize, entries: &'a [S]) -> Self {
         Self { first, entries }
     }
