@@ -674,8 +674,8 @@ paths:
       - name: m
         in: query
         description: |-
-          The basis size, at least 2: a restarted method's cycle (default 64), or the vectors that
-          auto and lanczos keep.
+          The basis size, at least 2: a restarted method's cycle (default 64), or the most
+          vectors that auto and lanczos hold.
         required: false
         schema:
           type: integer
@@ -1038,8 +1038,8 @@ components:
           - 'null'
           format: int64
           description: |-
-            The basis size, at least 2: a restarted method's cycle (default 64), or the vectors that
-            auto and lanczos keep.
+            The basis size, at least 2: a restarted method's cycle (default 64), or the most
+            vectors that auto and lanczos hold.
           minimum: 0
         max_matvecs:
           type:

@@ -19,6 +19,7 @@ def main() -> None:
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(places, [row[0] for row in rows])
     axes.invert_yaxis()
+    axes.margins(x=0.08)
     axes.set_xlabel("the fastest peer's time over eigend's")
     axes.legend(loc="upper right")
     figure.savefig(ROOT / "docs/performance.svg", metadata={"Date": None, "Creator": None})

@@ -75,8 +75,8 @@ pub struct JobOptions {
     /// The method. Default: auto.
     #[arg(long, ignore_case = true)]
     pub algorithm: Option<Algorithm>,
-    /// The basis size, at least 2: a restarted method's cycle (default 64), or the vectors that
-    /// auto and lanczos keep.
+    /// The basis size, at least 2: a restarted method's cycle (default 64), or the most
+    /// vectors that auto and lanczos hold.
     #[arg(short, long)]
     pub m: Option<u64>,
     /// The momentum, which static_momentum requires. Best at λ₂²/4.
