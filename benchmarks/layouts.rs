@@ -1,6 +1,6 @@
 //! Times a fused step in every layout.
 //!
-//!     cargo run --release -p eigend-benchmarks -- FILE...
+//!     cargo bench --bench layouts -- FILE...
 //!
 //! Machines are noisy, so every ratio is the median over turns of two things timed one after the
 //! other. A step's bytes are its layout's, x read once, and y read and written.
@@ -23,7 +23,7 @@ const STREAMED: usize = 1 << 25;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let cores = Cores::new(std::thread::available_parallelism()?.get(), 1)?;
-    for path in std::env::args().skip(1) {
+    for path in std::env::args().skip(1).filter(|argument| argument != "--bench") {
         let matrix = eigend_formats::read(&std::fs::read(&path)?, &Options::default())?.matrix;
         println!("{path}: n {}, nnz {}", matrix.shape().0, matrix.nnz());
         cores.lead(|team| match &matrix {
