@@ -89,18 +89,19 @@ impl Workers {
         };
         let (task, shared) = (Task { options, start, memory: self.memory }, journal.clone());
         let mut solve = pin!(self.on_pool(move |team| prepared.solve(team, task, &shared)));
-        let (ending, vectors) = tokio::select! {
-                    biased;
-                    solved = &mut solve => solved?,
-                    () = halt.cancelled() => {
-                        journal.cancel();
-        // A job that goes back in the queue has no use for its best vector.
-        let Some(solved) = self.stopping.run_until_cancelled(solve).await else {
-                    return Ok((Ending::CANCELLED, None));
-                };
-                solved?
-                    }
-                };
+        let mut solved = tokio::select! {
+            biased;
+            solved = &mut solve => Some(solved),
+            () = halt.cancelled() => None,
+        };
+        if solved.is_none() {
+            journal.cancel();
+            // A job that goes back in the queue has no use for its best vector.
+            solved = self.stopping.run_until_cancelled(solve).await;
+        }
+        let Some((ending, vectors)) = solved.transpose()? else {
+            return Ok((Ending::CANCELLED, None));
+        };
         Ok((ending, Some(vectors)))
     }
 

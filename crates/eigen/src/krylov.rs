@@ -15,8 +15,8 @@ const STEPS_AT_ONCE: usize = 24;
 /// Holds u_j = ‖u_j‖·q_j, leaving the normalization to the next sweep's coefficients.
 ///
 /// The first `kept` vectors, two at least, stay; later ones take turns in two more places, and are
-/// made again when a Ritz vector needs them. Once orthogonality is lost the recurrence magnifies any change
-/// of rounding, so that second pass has to repeat the first bit for bit.
+/// made again when a Ritz vector needs them. Once orthogonality is lost the recurrence magnifies
+/// any change of rounding, so that second pass has to repeat the first bit for bit.
 pub(crate) struct Krylov<S> {
     vectors: Vec<Buffer<S>>,
     kept: usize,
@@ -82,7 +82,7 @@ impl<S: Scalar> Krylov<S> {
                     (made..made + 2 * pairs).map(|j| self.link(j, weights[j])).collect();
                 let places = [self.place(made - 1), self.place(made)];
                 let [x, y] = self.vectors.get_disjoint_mut(places).expect("they take turns");
-                space.follow(links.into_iter(), Chain { x, y, sum: &mut sum });
+                space.follow(links, Chain { x, y, sum: &mut sum });
                 made += 2 * pairs;
             } else {
                 self.recur(space, made - 1, self.t.alpha(made - 1));

@@ -48,8 +48,8 @@ impl<'a, S: Scalar> Space<'a, S> {
     }
 
     /// An even number of steps on the transformed operator, with their weighted sum.
-    pub fn follow(&mut self, links: impl Iterator<Item = Link>, chain: Chain<'_, S>) {
-        let links: Vec<_> = links.map(|link| self.transform.link(link)).collect();
+    pub fn follow(&mut self, mut links: Vec<Link>, chain: Chain<'_, S>) {
+        links.iter_mut().for_each(|link| *link = self.transform.link(*link));
         self.products += links.len() as u64;
         self.operator.follow(self.team, &links, chain);
     }

@@ -36,6 +36,10 @@ impl Matrix {
         matches!(self, Self::Complex(_))
     }
 
+    pub fn parts_per_entry(&self) -> usize {
+        1 + usize::from(self.is_complex())
+    }
+
     /// Where each row starts among the entries, and where the last one ends.
     pub fn row_starts(&self) -> &[usize] {
         either_field!(self, csr => csr.indptr().into_raw_storage())

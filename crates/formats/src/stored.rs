@@ -47,7 +47,7 @@ impl AsRef<[u8]> for Section {
 /// The blob is these sections, one after another.
 pub fn encode_matrix(matrix: &Matrix) -> Vec<Section> {
     let (rows, cols) = matrix.shape();
-    let counts = [rows, cols, matrix.nnz(), 1 + usize::from(matrix.is_complex())];
+    let counts = [rows, cols, matrix.nnz(), matrix.parts_per_entry()];
     vec![
         Section::Header([MATRIX_MAGIC, bytemuck::cast_slice(&counts)].concat()),
         Section::RowStarts(matrix.clone()),

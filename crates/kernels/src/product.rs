@@ -50,18 +50,7 @@ impl<S: Scalar> Product<S> {
     /// A Hermitian matrix in a given layout, if its structure allows that one.
     pub fn in_layout(team: &Team, matrix: &Arc<Csr<S>>, kind: Kind) -> Option<Self> {
         let (dimension, layout) = (square_size(matrix), kind.build(team, matrix)?);
-        let bandwidths = team.map(layout.chunks(), |rows| {
-            let ends = rows.clone().flat_map(|i| {
-                let columns = layout::row(matrix, i).0;
-                columns
-                    .first()
-                    .into_iter()
-                    .chain(columns.last())
-                    .map(move |&j| i.abs_diff(j as usize))
-            });
-            ends.max().unwrap_or(0)
-        });
-        let reach = bandwidths.into_iter().max().unwrap_or(0) + OVERREACH;
+        let reach = layout::bandwidth(team, matrix) + OVERREACH;
         Some(Self { kind, layout, dimension, reach, cost: f64::INFINITY })
     }
 

@@ -10,7 +10,7 @@ use crate::{Matrix, Vectors};
 /// Every nonzero, under the banner `coordinate … general`.
 pub fn write_matrix(matrix: &Matrix) -> Vec<u8> {
     let ((rows, cols), starts) = (matrix.shape(), matrix.row_starts());
-    let parts_per_entry = 1 + usize::from(matrix.is_complex());
+    let parts_per_entry = matrix.parts_per_entry();
     let header =
         format!("{}{rows} {cols} {}\n", banner("coordinate", matrix.is_complex()), matrix.nnz());
     let pieces =

@@ -13,7 +13,7 @@ pub fn market(banner: &str, lines: &str) -> String {
 
 /// A complex entry takes two columns.
 pub fn rows_of(matrix: &Matrix) -> Vec<Vec<f64>> {
-    let ((rows, cols), parts) = (matrix.shape(), 1 + usize::from(matrix.is_complex()));
+    let ((rows, cols), parts) = (matrix.shape(), matrix.parts_per_entry());
     let mut dense = vec![vec![0.0; cols * parts]; rows];
     for (row, ends) in dense.iter_mut().zip(matrix.row_starts().windows(2)) {
         for at in ends[0]..ends[1] {

@@ -44,13 +44,15 @@ fn push_block_columns<S>(matrix: &Csr<S>, first: usize, size: usize, into: &mut 
 }
 
 /// Chunks several bandwidths tall and the length of their ring, if one pays.
-fn chunks_with_ring<S>(matrix: &Csr<S>, size: usize) -> Option<(Vec<Range<usize>>, usize)> {
+fn chunks_with_ring<S: Scalar>(
+    team: &Team,
+    matrix: &Csr<S>,
+    size: usize,
+) -> Option<(Vec<Range<usize>>, usize)> {
     const CACHED_ENTRIES: usize = 64 << 10;
     const FEWEST_CHUNKS: usize = 16;
     let n = matrix.rows();
-    let reaches =
-        (0..n).filter_map(|i| Some(i.abs_diff(*parts::row(matrix, i).0.last()? as usize)));
-    let bandwidth = reaches.max()?;
+    let bandwidth = parts::bandwidth(team, matrix);
     let height =
         (6 * bandwidth).min(16_000).min(n / FEWEST_CHUNKS).next_multiple_of(parts::CHUNK_ALIGNMENT);
     (bandwidth * (matrix.nnz() / n) > CACHED_ENTRIES && height >= 2 * bandwidth).then(|| {
@@ -79,8 +81,8 @@ impl<const B: usize, const W: usize> Blocks<B, W> {
         if matrix.max_outer_nnz() > LONGEST_RUN || u32::try_from(matrix.nnz()).is_err() {
             return None;
         }
-        let (chunks, ring) =
-            chunks_with_ring(matrix, B).unwrap_or_else(|| (parts::balanced_chunks(matrix), 1));
+        let (chunks, ring) = chunks_with_ring(team, matrix, B)
+            .unwrap_or_else(|| (parts::balanced_chunks(matrix), 1));
         let found = team.map(&chunks, |rows| {
             let (mut counts, mut own, mut below) = (Vec::new(), Vec::new(), Vec::new());
             for first in rows.clone().step_by(B) {

@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use parts::pieces;
-pub(crate) use parts::{balanced_chunks, row};
+pub(crate) use parts::{balanced_chunks, bandwidth, row};
 pub(crate) use rows::Rows;
 pub(crate) use window::Window;
 
@@ -59,8 +59,8 @@ impl Kind {
     pub const ALL: [Self; 6] =
         [Self::Rows, Self::Groups, Self::Slices, Self::Bands, Self::Blocks, Self::Tiles];
 
-    /// The layouts with their estimated costs, least first. Costs are in bytes streamed for each nonzero,
-    /// with the work of the processor counted as the bytes that it could have read meanwhile.
+    /// The layouts with their estimated costs, least first. Costs are in bytes streamed for each
+    /// nonzero, with the processor's work counted as the bytes that it could have read meanwhile.
     pub(crate) fn suited_to<S: Scalar>(matrix: &Csr<S>) -> Vec<(Self, f64)> {
         let sample = parts::Sample::of(matrix);
         let mut costs = vec![

@@ -41,6 +41,16 @@ pub(crate) fn balanced_chunks<S>(matrix: &Csr<S>) -> Vec<Range<usize>> {
     chunks
 }
 
+/// The greatest distance of an entry from the diagonal.
+pub(crate) fn bandwidth<S: Scalar>(team: &Team, matrix: &Csr<S>) -> usize {
+    let of_row = |i: usize| {
+        let columns = row(matrix, i).0;
+        columns.first().into_iter().chain(columns.last()).map(move |&j| i.abs_diff(j as usize))
+    };
+    let widest = team.map(balanced_chunks(matrix), |rows| rows.flat_map(of_row).max());
+    widest.into_iter().flatten().max().unwrap_or(0)
+}
+
 /// Cuts a slice into consecutive pieces of these lengths.
 pub fn pieces<T>(
     mut whole: &mut [T],
