@@ -2,10 +2,11 @@
 //!
 //! Every sum is taken in an order that depends on the data's size and structure alone, and no
 //! multiply is fused with an add. So results have the same bits on any number of threads and on
-//! every instruction set.
+//! every instruction set. Only [`dense`] is faer's work, whose bits go by the kind of processor.
 
 mod buffer;
 mod cores;
+pub mod dense;
 mod isa;
 mod lanes;
 mod layout;
@@ -13,6 +14,7 @@ mod pages;
 mod product;
 mod scalar;
 mod step;
+pub mod strips;
 mod survey;
 mod team;
 pub mod vector;

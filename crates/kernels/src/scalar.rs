@@ -6,9 +6,12 @@ use std::ops::{Add, AddAssign, Mul, Sub};
 use bytemuck::Pod;
 use num_complex::Complex64;
 
+use crate::dense::Dense;
+
 /// `f64` or `Complex64`.
 pub trait Scalar:
     Pod
+    + Dense
     + Debug
     + Default
     + PartialEq
@@ -25,6 +28,9 @@ pub trait Scalar:
 
     /// A real field drops `im`.
     fn from_parts(re: f64, im: f64) -> Self;
+    fn real(re: f64) -> Self {
+        Self::from_parts(re, 0.0)
+    }
     fn re(self) -> f64;
     fn im(self) -> f64;
     fn conj(self) -> Self;

@@ -72,7 +72,7 @@ impl Team {
     }
 
     /// As `map`, for chunks so large that even two are worth sharing.
-    pub(crate) fn map_large<C: Send, R: Send>(
+    pub fn map_large<C: Send, R: Send>(
         &self,
         chunks: impl IntoIterator<Item = C>,
         work: impl Fn(C) -> R + Sync,

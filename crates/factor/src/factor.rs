@@ -1,0 +1,192 @@
+//! A finished factor, and solves with it.
+//!
+//! Each group of fronts has its own piece of the factor and its own slots of the unknowns, among
+//! them stand-ins for the later unknowns that it touches. So a stage's pieces run side by side.
+
+use std::ops::Range;
+
+use eigend_kernels::strips::{self, SIDES, Sides, Strip, WIDTH};
+use eigend_kernels::vector::CHUNK;
+use eigend_kernels::{Buffer, Isa, Scalar, Team, pieces};
+
+use crate::front::{Inertia, Pivot};
+use crate::tree::FrontShape;
+
+pub struct Factor<S> {
+    pieces: Vec<Piece<S>>,
+    inertia: Inertia,
+    /// For each row, its slot and its scale.
+    slots: Vec<u32>,
+    scales: Vec<f64>,
+    unknowns: Buffer<Sides<S>>,
+}
+
+impl<S: Scalar> Factor<S> {
+    pub(crate) fn new(
+        team: &Team,
+        mut pieces: Vec<Piece<S>>,
+        inertia: Inertia,
+        places: &[u32],
+        scales: Vec<f64>,
+    ) -> Self {
+        let (mut slot_of, mut count) = (vec![0; places.len()], 0);
+        for piece in &mut pieces {
+            piece.list_later();
+            (count..).zip(&piece.own).for_each(|(slot, &place)| slot_of[place as usize] = slot);
+            piece.first_slot = count as usize;
+            count += piece.slot_count() as u32;
+        }
+        team.map_large(&mut pieces, |piece| piece.renumber(&slot_of));
+        let slots = places.iter().map(|&place| slot_of[place as usize]).collect();
+        Self { pieces, inertia, slots, scales, unknowns: Buffer::zeroed(count as usize) }
+    }
+
+    pub fn inertia(&self) -> Inertia {
+        self.inertia
+    }
+
+    /// Replaces each of up to [`SIDES`] vectors by its solution. Unknowns whose pivot vanished
+    /// are set to zero.
+    pub fn solve(&mut self, team: &Team, vectors: &mut [&mut [S]]) {
+        assert!(vectors.len() <= SIDES && vectors.iter().all(|x| x.len() == self.slots.len()));
+        let Self { pieces: parts, slots, scales, unknowns, .. } = self;
+        let (isa, sides) = (team.isa(), &*vectors);
+        for (row, (&slot, &scale)) in slots.iter().zip(scales.iter()).enumerate() {
+            let entry = |side: usize| sides.get(side).map_or(S::default(), |x| x[row] * scale);
+            unknowns[slot as usize] = std::array::from_fn(entry);
+        }
+        let sweep = |stage: &[Piece<S>], x: &mut [Sides<S>], pass: Sweep<S>| {
+            let shares = pieces(&mut x[stage[0].first_slot..], stage.iter().map(Piece::slot_count));
+            team.map_large(stage.iter().zip(shares), |(piece, x)| pass(piece, isa, x));
+        };
+        for stage in parts.chunk_by(|a, b| a.stage == b.stage) {
+            sweep(stage, unknowns, Piece::forward);
+            for (stand_in, slot) in stage.iter().flat_map(Piece::stand_ins) {
+                let (x, change) = (unknowns[slot], unknowns[stand_in]);
+                unknowns[slot] = std::array::from_fn(|side| x[side] + change[side]);
+            }
+        }
+        for stage in parts.chunk_by(|a, b| a.stage == b.stage).rev() {
+            for (stand_in, slot) in stage.iter().flat_map(Piece::stand_ins) {
+                unknowns[stand_in] = unknowns[slot];
+            }
+            sweep(stage, unknowns, Piece::backward);
+        }
+        let mut chunks: Vec<_> = vectors.iter_mut().map(|x| x.chunks_mut(CHUNK)).collect();
+        let shares = slots
+            .chunks(CHUNK)
+            .zip(scales.chunks(CHUNK))
+            .map(|rows| (rows, chunks.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>()));
+        let unknowns = &unknowns[..];
+        team.map(shares, |((slots, scales), sides)| {
+            for (side, x) in sides.into_iter().enumerate() {
+                for ((x, &slot), &scale) in x.iter_mut().zip(slots).zip(scales) {
+                    *x = unknowns[slot as usize][side] * scale;
+                }
+            }
+        });
+    }
+}
+
+type Sweep<S> = fn(&Piece<S>, Isa, &mut [Sides<S>]);
+
+/// The columns of L and D⁻¹ that one group made.
+pub(crate) struct Piece<S> {
+    stage: usize,
+    rows: Vec<[S; WIDTH]>,
+    /// For each strip, its first row and its part of `indices`.
+    strips: Vec<(usize, Range<usize>)>,
+    /// The variables of each front: places at first, and then slots of this piece.
+    indices: Vec<u32>,
+    pivots: Vec<Pivot<S>>,
+    /// The place of each pivot.
+    own: Vec<u32>,
+    /// The other variables: places at first, and then their slots in the whole.
+    later: Vec<u32>,
+    first_slot: usize,
+}
+
+impl<S: Scalar> Piece<S> {
+    pub fn new<'a>(stage: usize, shapes: impl Iterator<Item = &'a FrontShape>) -> Self {
+        // Untouched room costs nothing, and spares a copy when pivots are delayed.
+        let rows = Vec::with_capacity(shapes.map(FrontShape::strip_rows).sum::<usize>() * 3 / 2);
+        let (strips, indices, pivots, own, later) = Default::default();
+        Self { stage, rows, strips, indices, pivots, own, later, first_slot: 0 }
+    }
+
+    /// Takes a front's eliminated columns, and gives their bytes.
+    pub fn push(&mut self, front: &[S], places: &[u32], pivots: &[Pivot<S>]) -> usize {
+        let (size, done, rows_before) = (places.len(), pivots.len(), self.rows.len());
+        for first in (0..done).step_by(WIDTH) {
+            let start = self.indices.len();
+            self.strips.push((self.rows.len(), start + first..start + size));
+            let entry = |row: usize, column: usize| {
+                if column < row.min(done) { front[column * size + row] } else { S::default() }
+            };
+            let regular = if first + WIDTH <= done { first + WIDTH } else { size };
+            let edge = (first..regular).map(|row| std::array::from_fn(|c| entry(row, first + c)));
+            self.rows.extend(edge);
+            if regular < size {
+                let [a, b, c, d] =
+                    [0, 1, 2, 3].map(|c| &front[(first + c) * size..][regular..size]);
+                let rows = a.iter().zip(b).zip(c).zip(d);
+                self.rows.extend(rows.map(|(((&a, &b), &c), &d)| [a, b, c, d]));
+            }
+        }
+        self.indices.extend(places);
+        self.own.extend(&places[..done]);
+        self.pivots.extend(pivots);
+        size_of_val(&self.rows[rows_before..])
+    }
+
+    fn list_later(&mut self) {
+        let mut own = self.own.clone();
+        own.sort_unstable();
+        self.later =
+            self.indices.iter().copied().filter(|p| own.binary_search(p).is_err()).collect();
+        self.later.sort_unstable();
+        self.later.dedup();
+    }
+
+    fn renumber(&mut self, slot_of: &[u32]) {
+        for index in &mut self.indices {
+            let slot = (slot_of[*index as usize] as usize).wrapping_sub(self.first_slot);
+            let stand_in = || self.own.len() + self.later.partition_point(|place| place < index);
+            *index = if slot < self.own.len() { slot } else { stand_in() } as u32;
+        }
+        self.later.iter_mut().for_each(|place| *place = slot_of[*place as usize]);
+    }
+
+    fn slot_count(&self) -> usize {
+        self.own.len() + self.later.len()
+    }
+
+    /// The slot of each stand-in, with the slot that it stands for.
+    fn stand_ins(&self) -> impl Iterator<Item = (usize, usize)> {
+        (self.first_slot + self.own.len()..).zip(self.later.iter().map(|&slot| slot as usize))
+    }
+
+    fn strips(&self) -> impl DoubleEndedIterator<Item = Strip<'_, S>> {
+        self.strips.iter().map(|(first, indices)| Strip {
+            rows: &self.rows[*first..][..indices.len()],
+            slots: &self.indices[indices.clone()],
+        })
+    }
+
+    /// x ← D⁻¹ L⁻¹ x.
+    fn forward(&self, isa: Isa, x: &mut [Sides<S>]) {
+        x[self.own.len()..].fill([S::default(); SIDES]);
+        strips::forward(isa, self.strips(), x);
+        let mut carried = [S::default(); SIDES];
+        for (slot, &Pivot { diagonal, below }) in self.pivots.iter().enumerate() {
+            let (this, next) = (x[slot], x[(slot + 1).min(self.pivots.len() - 1)]);
+            let above = below.conj();
+            x[slot] = std::array::from_fn(|s| this[s] * diagonal + next[s] * above + carried[s]);
+            carried = this.map(|this| this * below);
+        }
+    }
+
+    fn backward(&self, isa: Isa, x: &mut [Sides<S>]) {
+        strips::backward(isa, self.strips().rev(), x);
+    }
+}

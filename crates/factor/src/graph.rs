@@ -1,0 +1,114 @@
+//! The graph of a pattern, whose nodes are runs of rows.
+
+use std::ops::Range;
+
+use eigend_kernels::Csr;
+
+/// The most rows of a node: the displacements and rotations of a point.
+const WIDEST_NODE: usize = 6;
+/// Neighbouring rows are one node if they share this much of their columns.
+const LIKENESS: f64 = 0.85;
+
+/// Symmetric, with sorted neighbours and no loops.
+pub(crate) struct Graph {
+    /// The first row of each node, and the number of rows.
+    first_rows: Vec<usize>,
+    pub starts: Vec<usize>,
+    pub neighbours: Vec<u32>,
+}
+
+impl Graph {
+    /// Of the matrices' joint pattern. Rows that are nearly alike become one node, which makes a
+    /// mesh with several unknowns to a point many times quicker to order.
+    pub fn compressed<S>(matrices: &[&Csr<S>]) -> Self {
+        let (rows, mut first_rows) = (matrices[0].rows(), vec![0]);
+        for row in 1..rows {
+            let first = first_rows[first_rows.len() - 1];
+            let alike = || are_alike(columns(matrices[0], first), columns(matrices[0], row));
+            if row - first == WIDEST_NODE || !alike() {
+                first_rows.push(row);
+            }
+        }
+        first_rows.push(rows);
+        Self::new(matrices, first_rows)
+    }
+
+    /// A node for each row.
+    pub fn plain<S>(matrix: &Csr<S>) -> Self {
+        Self::new(&[matrix], (0..=matrix.rows()).collect())
+    }
+
+    fn new<S>(matrices: &[&Csr<S>], first_rows: Vec<usize>) -> Self {
+        let mut graph = Self { first_rows, starts: vec![0], neighbours: Vec::new() };
+        let node_of: Vec<u32> =
+            (0..graph.len()).flat_map(|node| graph.rows(node).map(move |_| node as u32)).collect();
+        let mut last_seen_by = vec![u32::MAX; graph.len()];
+        for node in 0..graph.len() {
+            last_seen_by[node] = node as u32;
+            for row in graph.rows(node) {
+                for &column in matrices.iter().flat_map(|matrix| columns(matrix, row)) {
+                    let other = node_of[column as usize];
+                    if last_seen_by[other as usize] != node as u32 {
+                        last_seen_by[other as usize] = node as u32;
+                        graph.neighbours.push(other);
+                    }
+                }
+            }
+            graph.neighbours[graph.starts[node]..].sort_unstable();
+            graph.starts.push(graph.neighbours.len());
+        }
+        graph
+    }
+
+    pub fn len(&self) -> usize {
+        self.first_rows.len() - 1
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.first_rows[self.len()]
+    }
+
+    pub fn rows(&self, node: usize) -> Range<usize> {
+        self.first_rows[node]..self.first_rows[node + 1]
+    }
+
+    pub fn neighbours_of(&self, node: usize) -> &[u32] {
+        &self.neighbours[self.starts[node]..self.starts[node + 1]]
+    }
+
+    /// For each node, the size of its connected component.
+    pub fn component_sizes(&self) -> Vec<usize> {
+        let (mut sizes, mut members) = (vec![0; self.len()], Vec::new());
+        for root in 0..self.len() {
+            if sizes[root] > 0 {
+                continue;
+            }
+            members.push(root);
+            sizes[root] = 1;
+            let mut visited = 0;
+            while let Some(&node) = members.get(visited) {
+                for &other in self.neighbours_of(node) {
+                    if std::mem::replace(&mut sizes[other as usize], 1) == 0 {
+                        members.push(other as usize);
+                    }
+                }
+                visited += 1;
+            }
+            members.drain(..).for_each(|node| sizes[node] = visited);
+        }
+        sizes
+    }
+}
+
+pub(crate) fn columns<S>(matrix: &Csr<S>, row: usize) -> &[u32] {
+    &matrix.indices()[matrix.indptr().outer_inds_sz(row)]
+}
+
+fn are_alike(first: &[u32], second: &[u32]) -> bool {
+    let (mut i, mut j, mut shared) = (0, 0, 0);
+    while let (Some(a), Some(b)) = (first.get(i), second.get(j)) {
+        shared += usize::from(a == b);
+        (i, j) = (i + usize::from(a <= b), j + usize::from(b <= a));
+    }
+    shared > 0 && shared as f64 >= LIKENESS * first.len().max(second.len()) as f64
+}

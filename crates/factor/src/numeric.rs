@@ -1,0 +1,258 @@
+//! The numeric factorization: assembles each front, eliminates, and hands the rest to its parent.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use eigend_kernels::{Buffer, Csr, Scalar, Team};
+
+use crate::factor::{Factor, Piece};
+use crate::front::{Front, Inertia, Pivot};
+use crate::schedule::Group;
+use crate::{Analysis, Failure};
+
+type Halt<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// Σ c·M over the terms, plus `lean` times the diagonal matrix of the `sizes`.
+#[derive(Clone, Copy)]
+pub struct Sum<'a, S> {
+    /// Hermitian, and among those that were analysed.
+    pub terms: &'a [(f64, &'a Csr<S>)],
+    /// For each row a positive number, such that no entry exceeds √(sᵢ·sⱼ). The rounding errors
+    /// are in proportion to these.
+    pub sizes: &'a [f64],
+    pub lean: f64,
+}
+
+/// Factors matrices of one pattern, and keeps its working memory from one to the next.
+pub struct Factorizer<S> {
+    analysis: Analysis,
+    most_bytes: u64,
+    workspaces: Mutex<Vec<Workspace<S>>>,
+}
+
+impl<S: Scalar> Factorizer<S> {
+    /// Gives up where delayed pivots make a factor and a front larger than `most_bytes`.
+    pub fn new(analysis: Analysis, most_bytes: u64) -> Self {
+        Self { analysis, most_bytes, workspaces: Mutex::default() }
+    }
+
+    pub fn analysis(&self) -> &Analysis {
+        &self.analysis
+    }
+
+    /// The inertia alone, for which no factor is kept.
+    pub fn inertia(&self, team: &Team, sum: Sum<'_, S>, halt: Halt) -> Result<Inertia, Failure> {
+        Ok(Pass::new(self, sum, false, halt).run(team)?.0)
+    }
+
+    pub fn factor(&self, team: &Team, sum: Sum<'_, S>, halt: Halt) -> Result<Factor<S>, Failure> {
+        let pass = Pass::new(self, sum, true, halt);
+        let (inertia, pieces) = pass.run(team)?;
+        Ok(Factor::new(team, pieces, inertia, &self.analysis.tree.places, pass.scales))
+    }
+}
+
+/// A Schur complement on its way to a front.
+struct Update<S> {
+    parent: usize,
+    /// The variables that found no pivot, and then the boundary.
+    places: Vec<u32>,
+    delayed: usize,
+    /// The lower triangle, column by column.
+    entries: Vec<S>,
+}
+
+struct Workspace<S> {
+    entries: Buffer<S>,
+    /// For each place in the current front, its row there.
+    positions: Vec<u32>,
+    places: Vec<u32>,
+    pivots: Vec<Pivot<S>>,
+}
+
+/// One factorization.
+struct Pass<'a, S> {
+    factorizer: &'a Factorizer<S>,
+    sum: Sum<'a, S>,
+    /// For each row a power of two, which brings the entries near 1.
+    scales: Vec<f64>,
+    keeps_factor: bool,
+    halt: Halt<'a>,
+    /// Updates for another group, by parent and child.
+    crossing: Mutex<BTreeMap<(usize, usize), Update<S>>>,
+    bytes: AtomicU64,
+}
+
+impl<'a, S: Scalar> Pass<'a, S> {
+    fn new(
+        factorizer: &'a Factorizer<S>,
+        sum: Sum<'a, S>,
+        keeps_factor: bool,
+        halt: Halt<'a>,
+    ) -> Self {
+        let scales = sum.sizes.iter().map(|&size| inverse_root(size)).collect();
+        let (crossing, bytes) = Default::default();
+        Self { factorizer, sum, scales, keeps_factor, halt, crossing, bytes }
+    }
+
+    /// Gives the pieces of the factor in the schedule's order.
+    fn run(&self, team: &Team) -> Result<(Inertia, Vec<Piece<S>>), Failure> {
+        let (mut inertia, mut pieces) = (Inertia::default(), Vec::new());
+        for stage in self.factorizer.analysis.schedule.stages() {
+            // A group that would keep the other threads waiting gets them all.
+            let share = stage.iter().map(|group| group.work).sum::<f64>() / team.size() as f64;
+            let is_large = |group: &Group| group.work > 1.2 * share;
+            let small = team.map_large(stage, |group| {
+                (!is_large(group)).then(|| self.factor_group(&Team::solo(), group))
+            });
+            for (group, small) in stage.iter().zip(small) {
+                let (part, piece) = small.unwrap_or_else(|| self.factor_group(team, group))?;
+                inertia += part;
+                pieces.push(piece);
+            }
+        }
+        Ok((inertia, pieces))
+    }
+
+    fn factor_group(&self, team: &Team, group: &Group) -> Result<(Inertia, Piece<S>), Failure> {
+        let Analysis { tree, schedule } = &self.factorizer.analysis;
+        let mut space = lock(&self.factorizer.workspaces).pop().unwrap_or_else(|| Workspace {
+            entries: Buffer::default(),
+            positions: vec![0; tree.rows.len()],
+            places: Vec::new(),
+            pivots: Vec::new(),
+        });
+        let kept = if self.keeps_factor { &group.fronts[..] } else { &[] };
+        let mut piece = Piece::new(group.stage, kept.iter().map(|&front| &tree.fronts[front]));
+        let (mut inertia, mut stack) = (Inertia::default(), Vec::<Update<S>>::new());
+        for (count, &front) in group.fronts.iter().enumerate() {
+            if count % 256 == 0 && (self.halt)() {
+                return Err(Failure::Halted);
+            }
+            let others = stack.iter().rposition(|update| update.parent != front);
+            let mut children = stack.split_off(others.map_or(0, |last| last + 1));
+            if group.stage > 0 {
+                let mut crossing = lock(&self.crossing);
+                let arrived = crossing.extract_if((front, 0)..(front + 1, 0), |_, _| true);
+                children.extend(arrived.map(|(_, update)| update));
+            }
+            let ready = self.assemble(&mut space, front, children)?;
+            let Workspace { entries, places, pivots, .. } = &mut space;
+            let (entries, scaled) = entries.split_at_mut(places.len().pow(2));
+            pivots.clear();
+            let mut dense = Front { entries, places, scaled, pivots, inertia: &mut inertia };
+            if !dense.eliminate(team, ready, self.halt) {
+                return Err(Failure::Halted);
+            }
+            if self.keeps_factor {
+                self.bytes.fetch_add(piece.push(entries, places, pivots) as u64, Relaxed);
+            }
+            let Some(parent) = tree.fronts[front].parent else {
+                assert!(pivots.len() == ready, "a whole matrix of finite entries has a pivot");
+                continue;
+            };
+            let update = Update::new(parent, entries, places, pivots.len(), ready);
+            if schedule.group_of[parent] == schedule.group_of[front] {
+                stack.push(update);
+            } else {
+                lock(&self.crossing).insert((parent, front), update);
+            }
+        }
+        lock(&self.factorizer.workspaces).push(space);
+        Ok((inertia, piece))
+    }
+
+    /// Sums a front from the matrix and its children. Gives how many variables are ready.
+    fn assemble(
+        &self,
+        space: &mut Workspace<S>,
+        front: usize,
+        children: Vec<Update<S>>,
+    ) -> Result<usize, Failure> {
+        let tree = &self.factorizer.analysis.tree;
+        let (shape, Workspace { entries, positions, places, .. }) = (&tree.fronts[front], space);
+        // In this order every child's rows keep theirs, and so their triangle.
+        places.clear();
+        children.iter().for_each(|child| places.extend(&child.places[..child.delayed]));
+        places.extend(shape.own.clone().map(|place| place as u32));
+        let ready = places.len();
+        places.extend(tree.boundary(shape));
+        (0..).zip(places.iter()).for_each(|(row, &place)| positions[place as usize] = row);
+
+        let (size, needed) = (places.len(), places.len() * (places.len() + ready + 1));
+        if entries.len() < needed {
+            *entries = Buffer::default();
+            *entries = Buffer::zeroed(needed + needed / 4);
+        }
+        if ready > shape.own.len() {
+            let bytes = self.bytes.load(Relaxed) + (needed * size_of::<S>()) as u64;
+            if bytes > self.factorizer.most_bytes {
+                return Err(Failure::TooLarge { bytes });
+            }
+        }
+        for (index, column) in entries.chunks_exact_mut(size).take(size).enumerate() {
+            column[index..].fill(S::default());
+            if (ready - shape.own.len()..ready).contains(&index) {
+                self.add_column(column, places[index], positions);
+            }
+        }
+        children.into_iter().for_each(|child| child.add_to(entries, size, positions));
+        Ok(ready)
+    }
+
+    fn add_column(&self, column: &mut [S], place: u32, positions: &[u32]) {
+        let tree = &self.factorizer.analysis.tree;
+        let row = tree.rows[place as usize] as usize;
+        for &(coefficient, matrix) in self.sum.terms {
+            let (range, factor) =
+                (matrix.indptr().outer_inds_sz(row), coefficient * self.scales[row]);
+            for (&other, &value) in
+                matrix.indices()[range.clone()].iter().zip(&matrix.data()[range])
+            {
+                let later = tree.places[other as usize];
+                if later >= place {
+                    let entry = value.conj() * (factor * self.scales[other as usize]);
+                    column[positions[later as usize] as usize] += entry;
+                }
+            }
+        }
+        let lean = self.sum.lean * (self.sum.sizes[row] * self.scales[row]) * self.scales[row];
+        column[positions[place as usize] as usize] += S::real(lean);
+    }
+}
+
+impl<S: Scalar> Update<S> {
+    fn new(parent: usize, front: &[S], places: &[u32], done: usize, ready: usize) -> Self {
+        let (size, rest) = (places.len(), places.len() - done);
+        let mut entries = Vec::with_capacity(rest * (rest + 1) / 2);
+        for column in done..size {
+            entries.extend_from_slice(&front[column * size..][column..size]);
+        }
+        Self { parent, places: places[done..].to_vec(), delayed: ready - done, entries }
+    }
+
+    fn add_to(mut self, front: &mut [S], size: usize, positions: &[u32]) {
+        self.places.iter_mut().for_each(|place| *place = positions[*place as usize]);
+        let (rows, mut entries) = (&self.places, &self.entries[..]);
+        for (index, &column) in rows.iter().enumerate() {
+            let (target, source);
+            target = &mut front[column as usize * size..][..size];
+            (source, entries) = entries.split_at(rows.len() - index);
+            rows[index..]
+                .iter()
+                .zip(source)
+                .for_each(|(&row, &entry)| target[row as usize] += entry);
+        }
+    }
+}
+
+/// A power of two within a factor of 2 below 1/√`size`.
+fn inverse_root(size: f64) -> f64 {
+    let exponent = (size.to_bits() >> 52) as i64 - 1023;
+    f64::from_bits(((1023 - (exponent + 2).div_euclid(2)) as u64) << 52)
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

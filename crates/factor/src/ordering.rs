@@ -1,0 +1,49 @@
+//! Orders of elimination that keep the fill low.
+
+use feral_metis::{CscPattern, MetisOptions};
+
+use crate::graph::Graph;
+
+/// Components up to this size gain nothing from a dissection.
+const SMALL_COMPONENT: usize = 200;
+
+pub(crate) struct MinimumDegree {
+    pub order: Vec<u32>,
+    /// Estimates for the factor.
+    pub entries: f64,
+    pub flops: f64,
+}
+
+/// Quick, and good but for large meshes in three dimensions. `None` beyond 2³¹ edges.
+pub(crate) fn minimum_degree(graph: &Graph) -> Option<MinimumDegree> {
+    let starts: Vec<i32> =
+        graph.starts.iter().map(|&start| start.try_into().ok()).collect::<Option<_>>()?;
+    let neighbours: Vec<i32> = graph.neighbours.iter().map(|&node| node as i32).collect();
+    let pattern = CscPattern::new(graph.len(), &starts, &neighbours)?;
+    let (order, counts) = feral_amd::amd_order_with_stats(&pattern).ok()?;
+    let width = graph.row_count() as f64 / graph.len() as f64;
+    Some(MinimumDegree {
+        order: order.into_iter().map(|node| node as u32).collect(),
+        entries: (counts.ndiv as f64 + graph.len() as f64) * width.powi(2),
+        flops: 2.0 * counts.nms_ldl as f64 * width.powi(3),
+    })
+}
+
+/// Nested dissection of the large components. The others stay as they are in `order`.
+pub(crate) fn dissection(graph: &Graph, order: &[u32]) -> Option<Vec<u32>> {
+    // The library scans the whole graph for each component.
+    let sizes = graph.component_sizes();
+    let large: Vec<usize> =
+        (0..graph.len()).filter(|&node| sizes[node] > SMALL_COMPONENT).collect();
+    let mut places = vec![0; graph.len()];
+    (0..).zip(&large).for_each(|(place, &node)| places[node] = place);
+    let (mut starts, mut neighbours) = (vec![0], Vec::new());
+    for &node in &large {
+        neighbours.extend(graph.neighbours_of(node).iter().map(|&other| places[other as usize]));
+        starts.push(neighbours.len() as i32);
+    }
+    let pattern = CscPattern::new(large.len(), &starts, &neighbours)?;
+    let dissected = feral_metis::metis_order_full(&pattern, &MetisOptions::default()).ok()?.0;
+    let small = order.iter().copied().filter(|&node| sizes[node as usize] <= SMALL_COMPONENT);
+    Some(small.chain(dissected.into_iter().map(|place| large[place as usize] as u32)).collect())
+}

@@ -1,0 +1,204 @@
+//! The symbolic factorization: a tree of dense fronts.
+
+use std::mem;
+use std::ops::Range;
+
+use eigend_kernels::strips::WIDTH;
+
+use crate::graph::Graph;
+
+/// Fronts, children before their parent. A variable's place is its rank in the planned order.
+pub(crate) struct Tree {
+    pub fronts: Vec<FrontShape>,
+    /// The row at each place.
+    pub rows: Vec<u32>,
+    /// The place of each row.
+    pub places: Vec<u32>,
+    boundaries: Vec<u32>,
+}
+
+pub(crate) struct FrontShape {
+    /// The places that it is to eliminate.
+    pub own: Range<usize>,
+    boundary: Range<usize>,
+    pub parent: Option<usize>,
+}
+
+impl FrontShape {
+    pub fn size(&self) -> usize {
+        self.own.len() + self.boundary.len()
+    }
+
+    pub fn flops(&self) -> f64 {
+        ((self.size() as f64).powi(3) - (self.boundary.len() as f64).powi(3)) / 3.0
+    }
+
+    /// Rows of the factor's strips.
+    pub fn strip_rows(&self) -> usize {
+        (0..self.own.len()).step_by(WIDTH).map(|column| self.size() - column).sum()
+    }
+
+    /// Entries of the Schur complement that it hands to its parent.
+    pub fn update_entries(&self) -> usize {
+        self.boundary.len() * (self.boundary.len() + 1) / 2
+    }
+}
+
+impl Tree {
+    /// `None` as soon as the factor has more than `most_entries`.
+    pub fn new(graph: &Graph, order: &[u32], most_entries: f64) -> Option<Self> {
+        let mut ranks = vec![0; order.len()];
+        (0..).zip(order).for_each(|(rank, &node)| ranks[node as usize] = rank);
+        let widths = order.iter().map(|&node| graph.rows(node as usize).len()).collect();
+        let mut growth = Growth::new(widths);
+        for (rank, &node) in order.iter().enumerate() {
+            let others = graph.neighbours_of(node as usize).iter().map(|&o| ranks[o as usize]);
+            growth.eliminate(rank, others.filter(|&other| other as usize > rank));
+            if growth.entries > most_entries {
+                return None;
+            }
+        }
+        Some(Self::from_growth(&growth, |rank| graph.rows(order[rank as usize] as usize)))
+    }
+
+    /// Numbers the fronts depth first, and turns nodes into rows.
+    fn from_growth(growth: &Growth, rows_of: impl Fn(u32) -> Range<usize>) -> Self {
+        let (mut pending, mut downward) = (growth.roots.clone(), Vec::new());
+        while let Some(top) = pending.pop() {
+            downward.push(top);
+            pending.extend(&growth.sprouts[top as usize].children);
+        }
+        let sprouts = || downward.iter().rev().map(|&top| &growth.sprouts[top as usize]);
+        let (mut rows, mut fronts) = (Vec::new(), Vec::with_capacity(downward.len()));
+        let mut front_of = vec![0; growth.sprouts.len()];
+        for (front, sprout) in sprouts().enumerate() {
+            let first = rows.len();
+            for &rank in &sprout.own {
+                rows.extend(rows_of(rank).map(|row| row as u32));
+                front_of[rank as usize] = front;
+            }
+            fronts.push(FrontShape { own: first..rows.len(), boundary: 0..0, parent: None });
+        }
+        let (mut places, mut boundaries) = (vec![0; rows.len()], Vec::new());
+        (0..).zip(&rows).for_each(|(place, &row)| places[row as usize] = place);
+        for (front, sprout) in fronts.iter_mut().zip(sprouts()) {
+            let first = boundaries.len();
+            for &rank in sprout.boundary.iter().rev() {
+                boundaries.extend_from_slice(&places[rows_of(rank)]);
+            }
+            front.boundary = first..boundaries.len();
+            front.parent = sprout.boundary.last().map(|&rank| front_of[rank as usize]);
+        }
+        Self { fronts, rows, places, boundaries }
+    }
+
+    /// The later places that a front touches, ascending.
+    pub fn boundary(&self, front: &FrontShape) -> &[u32] {
+        &self.boundaries[front.boundary.clone()]
+    }
+
+    pub fn flops(&self) -> f64 {
+        self.fronts.iter().map(FrontShape::flops).sum()
+    }
+}
+
+/// A front while it grows, in ranks of nodes.
+#[derive(Clone, Default)]
+struct Sprout {
+    own: Vec<u32>,
+    /// Descending, so that the next to be eliminated is the last.
+    boundary: Vec<u32>,
+    children: Vec<u32>,
+    /// In rows.
+    width: usize,
+    height: usize,
+    /// Entries that are stored only because fronts were merged.
+    zeros: usize,
+}
+
+impl Sprout {
+    /// The zeros after taking a child in, if they cost less than a front of its own.
+    fn zeros_with(&self, child: &Self) -> Option<usize> {
+        let added = child.width * (self.width + self.height - child.height);
+        let (zeros, width) = (self.zeros + child.zeros + added, self.width + child.width);
+        let share = match width {
+            ..=WIDTH => 1.0,
+            ..=16 => 0.3,
+            ..=48 => 0.1,
+            _ => 0.03,
+        };
+        let entries = width * (width + 1) / 2 + width * self.height;
+        (added == 0 || zeros as f64 <= share * entries as f64).then_some(zeros)
+    }
+}
+
+/// The elimination, node by node. A front is kept under the rank of its last node.
+struct Growth {
+    sprouts: Vec<Sprout>,
+    roots: Vec<u32>,
+    widths: Vec<usize>,
+    entries: f64,
+    merged: Vec<u32>,
+}
+
+impl Growth {
+    fn new(widths: Vec<usize>) -> Self {
+        let sprouts = vec![Sprout::default(); widths.len()];
+        Self { sprouts, roots: Vec::new(), widths, entries: 0.0, merged: Vec::new() }
+    }
+
+    fn eliminate(&mut self, rank: usize, later_neighbours: impl Iterator<Item = u32>) {
+        let mut children = mem::take(&mut self.sprouts[rank].children);
+        children.sort_by_key(|&child| std::cmp::Reverse(self.sprouts[child as usize].height));
+        // The boundary is the union of these lists, and often just the tallest child's.
+        let mut lists = children.iter().map(|&child| {
+            self.sprouts[child as usize].boundary.split_last().map_or(&[][..], |split| split.1)
+        });
+        let tallest = lists.next().unwrap_or_default();
+        let is_new = |other: &u32| tallest.binary_search_by(|known| other.cmp(known)).is_err();
+        self.merged.clear();
+        self.merged.extend(later_neighbours.chain(lists.flatten().copied()).filter(is_new));
+        self.merged.sort_unstable_by(|a, b| b.cmp(a));
+        self.merged.dedup();
+
+        let mut sprout = Sprout { width: self.widths[rank], ..Sprout::default() };
+        let inherited = children.first().map(|&child| self.sprouts[child as usize].height);
+        sprout.height = inherited.map_or(0, |height| height - sprout.width)
+            + self.merged.iter().map(|&other| self.widths[other as usize]).sum::<usize>();
+        self.entries += (sprout.width * (sprout.width + sprout.height)) as f64;
+        for (index, &top) in children.iter().enumerate() {
+            let child = &mut self.sprouts[top as usize];
+            let zeros = sprout.zeros_with(child);
+            if index == 0 {
+                let is_spent = zeros.is_some();
+                sprout.boundary =
+                    if is_spent { mem::take(&mut child.boundary) } else { child.boundary.clone() };
+                sprout.boundary.pop();
+            }
+            match zeros {
+                Some(zeros) => {
+                    let child = mem::take(child);
+                    (sprout.zeros, sprout.width) = (zeros, sprout.width + child.width);
+                    join(&mut sprout.own, child.own);
+                    join(&mut sprout.children, child.children);
+                }
+                None => sprout.children.push(top),
+            }
+        }
+        if !self.merged.is_empty() {
+            sprout.boundary.extend(&self.merged);
+            // Two sorted runs, which this sort merges in one pass.
+            sprout.boundary.sort_by(|a, b| b.cmp(a));
+        }
+        sprout.own.push(rank as u32);
+        match sprout.boundary.last() {
+            Some(&parent) => self.sprouts[parent as usize].children.push(rank as u32),
+            None => self.roots.push(rank as u32),
+        }
+        self.sprouts[rank] = sprout;
+    }
+}
+
+fn join(list: &mut Vec<u32>, other: Vec<u32>) {
+    if list.is_empty() { *list = other } else { list.extend(other) }
+}

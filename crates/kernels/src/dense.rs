@@ -1,0 +1,134 @@
+//! Dense work, by faer, on the calling thread. It is compiled here once for each field.
+
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as llt;
+use faer::linalg::evd::{self, ComputeEigenvectors};
+use faer::linalg::matmul::matmul_with_conj;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Accum, Conj, Par};
+pub use faer::{Mat, MatMut, MatRef};
+use num_complex::Complex64;
+
+use crate::Scalar;
+
+/// Ascending eigenvalues, and a column for each.
+pub type Eigenpairs<S> = (Vec<f64>, Mat<S>);
+
+pub trait Dense: Sized {
+    /// c ← a b.
+    fn product(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>);
+
+    /// c ← aᴴ b.
+    fn adjoint_product(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>);
+
+    /// c ← c − a b.
+    fn subtract_product(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>);
+
+    /// c ← c − a bᴴ, on and below the diagonal of a c that is at least as tall as wide.
+    fn subtract_lower(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>);
+
+    /// Of the Hermitian matrix with this lower triangle. `None` if it is not finite.
+    fn eigenpairs(a: Mat<Self>) -> Option<Eigenpairs<Self>>;
+
+    /// Of a x = λ b x, with both triangles given. `None` if b is not definite.
+    fn pencil_eigenpairs(a: Mat<Self>, b: Mat<Self>) -> Option<Eigenpairs<Self>>;
+}
+
+macro_rules! dense {
+    ($field:ty) => {
+        impl Dense for $field {
+            fn product(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>) {
+                let one = Self::real(1.0);
+                matmul_with_conj(c, Accum::Replace, a, Conj::No, b, Conj::No, one, Par::Seq);
+            }
+
+            fn adjoint_product(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>) {
+                let (a, one) = (a.transpose(), Self::real(1.0));
+                matmul_with_conj(c, Accum::Replace, a, Conj::Yes, b, Conj::No, one, Par::Seq);
+            }
+
+            fn subtract_product(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>) {
+                let minus = Self::real(-1.0);
+                matmul_with_conj(c, Accum::Add, a, Conj::No, b, Conj::No, minus, Par::Seq);
+            }
+
+            fn subtract_lower(c: MatMut<'_, Self>, a: MatRef<'_, Self>, b: MatRef<'_, Self>) {
+                let (width, minus, b) = (c.ncols(), Self::real(-1.0), b.transpose());
+                let ((square, below), a) = (c.split_at_row_mut(width), a.split_at_row(width));
+                matmul_with_conj(below, Accum::Add, a.1, Conj::No, b, Conj::Yes, minus, Par::Seq);
+                let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+                let (add, plain, conjugate) = (Accum::Add, Conj::No, Conj::Yes);
+                triangular::matmul_with_conj(
+                    square,
+                    lower,
+                    add,
+                    a.0,
+                    whole,
+                    plain,
+                    b,
+                    whole,
+                    conjugate,
+                    minus,
+                    Par::Seq,
+                );
+            }
+
+            fn eigenpairs(mut a: Mat<Self>) -> Option<Eigenpairs<Self>> {
+                // Parts of faer's solver compare entries with 1.
+                let (n, largest) = (a.nrows(), a.norm_max());
+                let unit = largest.max(1e-290).log2().round().exp2();
+                a.col_iter_mut().flat_map(|column| column.iter_mut()).for_each(|a| *a /= unit);
+                let (mut values, mut vectors) = (Diag::<Self>::zeros(n), Mat::zeros(n, n));
+                let (all, params) = (ComputeEigenvectors::Yes, Default::default());
+                let scratch = evd::self_adjoint_evd_scratch::<Self>(n, all, Par::Seq, params);
+                evd::self_adjoint_evd(
+                    a.as_ref(),
+                    values.as_mut(),
+                    Some(vectors.as_mut()),
+                    Par::Seq,
+                    MemStack::new(&mut MemBuffer::new(scratch)),
+                    params,
+                )
+                .ok()?;
+                let values = values.column_vector().iter().map(|&value| Scalar::re(value) * unit);
+                vectors.is_all_finite().then(|| (values.collect(), vectors))
+            }
+
+            fn pencil_eigenpairs(mut a: Mat<Self>, mut b: Mat<Self>) -> Option<Eigenpairs<Self>> {
+                let (exact, params) = (Default::default(), Default::default());
+                let scratch = llt::cholesky_in_place_scratch::<Self>(b.nrows(), Par::Seq, params);
+                let scratch = &mut MemBuffer::new(scratch);
+                llt::cholesky_in_place(b.as_mut(), exact, Par::Seq, MemStack::new(scratch), params)
+                    .ok()?;
+                solve_lower_triangular_in_place(b.as_ref(), a.as_mut(), Par::Seq);
+                solve_lower_triangular_in_place(b.conjugate(), a.transpose_mut(), Par::Seq);
+                let (values, mut vectors) = Self::eigenpairs(a)?;
+                solve_upper_triangular_in_place(b.adjoint(), vectors.as_mut(), Par::Seq);
+                Some((values, vectors))
+            }
+        }
+    };
+}
+
+dense!(f64);
+dense!(Complex64);
+
+pub fn zeros<S: Scalar>(rows: usize, columns: usize) -> Mat<S> {
+    Mat::from_fn(rows, columns, |_, _| S::default())
+}
+
+/// The matrix in pieces of `rows` rows, for a team to share.
+pub fn row_chunks<S>(matrix: MatMut<'_, S>, rows: usize) -> impl Iterator<Item = MatMut<'_, S>> {
+    let mut rest = Some(matrix);
+    std::iter::from_fn(move || {
+        let matrix = rest.take().filter(|matrix| matrix.nrows() > 0)?;
+        let cut = rows.min(matrix.nrows());
+        let (chunk, below) = matrix.split_at_row_mut(cut);
+        rest = Some(below);
+        Some(chunk)
+    })
+}
