@@ -15,6 +15,7 @@ pub enum Code {
     InvalidMatrix,
     AmbiguousMatrix,
     NotHermitian,
+    IndefiniteMass,
     TooLarge,
     NotFound,
     Conflict,
@@ -58,9 +59,17 @@ impl Error {
             Shortfall::Cancelled => return None,
             Shortfall::OutOfProducts { .. } => Code::NotConverged,
             Shortfall::OutOfTime { .. } => Code::TimeLimit,
-            Shortfall::BelowRoundingFloor { .. } | Shortfall::Stalled => Code::Stagnated,
+            Shortfall::BelowRoundingFloor { .. } | Shortfall::Stalled | Shortfall::Unsettled => {
+                Code::Stagnated
+            }
             Shortfall::Diverged { .. } => Code::Diverged,
-            Shortfall::Overflow => Code::TooLarge,
+            Shortfall::Overflow | Shortfall::TooLarge { .. } => Code::TooLarge,
+            Shortfall::IndefiniteMass => Code::IndefiniteMass,
+            Shortfall::ZeroMass
+            | Shortfall::CommonNullVector
+            | Shortfall::InfiniteEigenvalues
+            | Shortfall::SingularMassForDense => Code::InvalidRequest,
+            Shortfall::NoEntries | Shortfall::Outpaced => return Some(Self::internal(shortfall)),
         };
         Some(code.error(shortfall.to_string()))
     }

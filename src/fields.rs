@@ -122,11 +122,15 @@ fn parse_number(text: &str) -> Option<f64> {
     text.trim().replace("e ", "e+").replace("E ", "e+").parse().ok().filter(|x: &f64| x.is_finite())
 }
 
-/// An array of numbers, or text with commas between them.
+/// An array of numbers, or text with commas between them and perhaps brackets round them.
 pub fn numbers(value: &Value) -> Option<Vec<f64>> {
     match value {
         Value::Array(items) => items.iter().map(Value::as_f64).collect(),
-        other => other.as_str()?.split(',').map(parse_number).collect(),
+        other => {
+            let text = other.as_str()?.trim();
+            let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+            bare.unwrap_or(text).split(',').map(parse_number).collect()
+        }
     }
 }
 

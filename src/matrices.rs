@@ -70,9 +70,9 @@ impl UploadOptions {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Warning {
-    /// `symmetrized`, `rounding_floor`, `numerical_zero`, `cluster_split` or
+    /// `symmetrized`, `rounding_floor`, `numerical_zero`, `cluster_split`, `fewer_than_k` or
     /// `start_is_eigenvector`. Later versions may add codes.
     #[schema(example = "symmetrized")]
     pub code: String,
@@ -140,13 +140,14 @@ impl MatrixRecord {
         }
     }
 
-    pub fn require_hermitian(&self) -> Result<()> {
+    /// `role` names it in the error.
+    pub fn require_hermitian(&self, role: &str) -> Result<()> {
         let Some(why) = &self.asymmetry else { return Ok(()) };
         if self.rows != self.cols {
-            return Err(invalid_request!("`matrix` has no eigenvalues: {why}"));
+            return Err(invalid_request!("{role} has no eigenvalues: {why}"));
         }
         Err(Code::NotHermitian.error(format!(
-            "the matrix is not Hermitian: {why}. If it is meant to be, upload it with `symmetrize` \
+            "{role} is not Hermitian: {why}. If it is meant to be, upload it with `symmetrize` \
              (average, max, upper or lower); `hermitian` is this version's only `problem`"
         )))
     }

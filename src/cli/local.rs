@@ -9,27 +9,47 @@ use tokio::task::spawn_blocking;
 
 use super::progress::Bar;
 use super::resources::Resources;
-use super::solve::{Answer, Order};
-use crate::error::{Error, Result};
-use crate::jobs::{Job, JobRequest, Journal};
+use super::solve::{Answer, Order, Upload, of_mass};
+use crate::error::{Error, Result, invalid_request};
+use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands};
 use crate::solver::{Prepared, Task};
 use crate::stamp;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<Answer> {
-    let Order { file, upload, job: mut options, vectors: format } = order;
+    let Order { matrix, mass, job: options, vectors: format } = order;
     let memory = resources.memory();
-    let (record, matrix) =
-        spawn_blocking(move || upload.read(&file, memory.for_reading())).await??;
-    let start = options.admit(&record, memory)?;
-    let queued = Job::queued(JobRequest { matrix: record.id.clone(), options: options.clone() });
+    let read = |Upload { file, options }: Upload| {
+        spawn_blocking(move || options.read(&file, memory.for_reading()))
+    };
+    let mut matrices = vec![read(matrix).await??];
+    if let Some(mass) = mass {
+        matrices.push(read(mass).await?.map_err(of_mass)?);
+    }
+    let records: Vec<_> = matrices.iter().map(|(record, _)| record.clone()).collect();
+    let (matrix, mass) = (records[0].id.clone(), records.get(1).map(|mass| mass.id.clone()));
+    let mut request = JobRequest { matrix: MatrixChoice::Stored(matrix), mass, options };
+    if request.earlier_job().is_some() {
+        return Err(invalid_request!(
+            "a `start` from a job needs the `--server` that has that job"
+        ));
+    }
+    let operands = Operands::new(&request, records)?;
+    let start = operands.admit(&mut request.options)?;
+    memory.admit(&operands, &request.options)?;
+    let (options, queued) = (request.options.clone(), Job::queued(request));
 
     let cores = Cores::new(resources.threads(), 1).map_err(Error::internal)?;
     let (journal, started_at) = (Arc::new(Journal::new(0)), stamp::now());
-    let (task, shared) = (Task { options, start, memory }, journal.clone());
+    let shared = journal.clone();
     let mut solve = spawn_blocking(move || {
-        cores.lead(|team| Prepared::new(team, record, matrix).solve(team, task, &shared))
+        cores.lead(|team| {
+            let prepare = |(record, entries)| Arc::new(Prepared::new(team, record, entries));
+            let (matrices, reserve) =
+                (matrices.into_iter().map(prepare).collect(), Box::new(|_| ()));
+            Task { operands, matrices, options, start, memory, reserve }.solve(team, &shared)
+        })
     });
     let (mut stop, mut is_stopping) = (pin!(super::stop_signal()), false);
     let (ending, vectors) = loop {
@@ -55,5 +75,7 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
         ..queued
     };
     let json = serde_json::to_value(&job).map_err(Error::internal)?;
-    Ok(Answer { job, json, vectors: format.map(|format| format.write(&vectors)).transpose()? })
+    let vectors =
+        format.zip(vectors).map(|(format, vectors)| format.write(&vectors)).transpose()?;
+    Ok(Answer { job, json, vectors })
 }

@@ -8,10 +8,10 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::progress::Bar;
-use super::solve::{Answer, Order};
+use super::solve::{Answer, Order, Upload, of_mass};
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::fields::{query_of, word_of};
-use crate::jobs::{Job, JobRequest, LogRecord, Start};
+use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Start};
 
 /// A service that restarts is given this many seconds to come back.
 const RETRIES: u32 = 30;
@@ -26,16 +26,20 @@ pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
     reqwest::Url::parse(&base)
         .map_err(|cause| invalid_request!("`--server` is not a URL: {cause}"))?;
 
-    let Order { file, upload, job: options, vectors: format } = order;
-    let post_file =
-        |route: &str| client.post(format!("{base}/{route}")).query(&query_of(&upload)).body(file);
+    let Order { matrix, mass, job: options, vectors: format } = order;
+    let post_file = |route: &str, Upload { file, options }: Upload| {
+        client.post(format!("{base}/{route}")).query(&query_of(&options)).body(file)
+    };
+    let mass = match mass {
+        Some(mass) => Some(store(post_file("matrices", mass)).await.map_err(of_mass)?),
+        None => None,
+    };
     let request = if matches!(options.start, Some(Start::Vector(_))) {
         // It may be too long for a query.
-        let matrix: Value = send(post_file("matrices")).await?.json().await.map_err(unreachable)?;
-        let matrix = matrix["id"].as_str().unwrap_or_default().into();
-        client.post(format!("{base}/jobs")).json(&JobRequest { matrix, options })
+        let matrix = MatrixChoice::Stored(store(post_file("matrices", matrix)).await?);
+        client.post(format!("{base}/jobs")).json(&JobRequest { matrix, mass, options })
     } else {
-        post_file("solve?wait=0").query(&query_of(&options))
+        post_file("solve?wait=0", matrix).query(&[("mass", mass)]).query(&query_of(&options))
     };
     let job_url = format!("{base}/jobs/{}", fetch_job(request).await?.0.id);
 
@@ -59,6 +63,12 @@ pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
         vectors = Some(response.await?.bytes().await.map_err(unreachable)?.into());
     }
     Ok(Answer { job, json, vectors })
+}
+
+/// Gives the id of the matrix.
+async fn store(upload: RequestBuilder) -> Result<String> {
+    let matrix: Value = send(upload).await?.json().await.map_err(unreachable)?;
+    Ok(matrix["id"].as_str().unwrap_or_default().into())
 }
 
 async fn wait(client: &Client, job_url: &str) -> Result<(Job, Value)> {

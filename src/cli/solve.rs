@@ -22,10 +22,16 @@ pub const EXIT_STATUS: &str = "Exit status: 0 if the job succeeded; 1 if it stop
 pub struct Solve {
     /// Matrix Market, JSON, scipy's npz or MAT 5, plain or gzipped; - for standard input.
     file: PathBuf,
+    /// The mass matrix B of A x = λ B x, in any of those formats.
+    #[arg(long, value_name = "FILE")]
+    mass: Option<PathBuf>,
+    /// As --variable, for the mass.
+    #[arg(long, value_name = "NAME", requires = "mass")]
+    mass_variable: Option<String>,
     /// Prints the job as JSON, or the error as {"code", "detail"}.
     #[arg(long)]
     json: bool,
-    /// Writes the vector, as .npy, .mtx or .json by the name's ending.
+    /// Writes the vectors, as .npy, .mtx or .json by the name's ending.
     #[arg(long, value_name = "FILE")]
     vectors: Option<PathBuf>,
     /// Solves on this service, which keeps the job.
@@ -41,10 +47,15 @@ pub struct Solve {
 
 /// What either way of solving is given.
 pub struct Order {
-    pub file: Bytes,
-    pub upload: UploadOptions,
+    pub matrix: Upload,
+    pub mass: Option<Upload>,
     pub job: JobOptions,
     pub vectors: Option<VectorFormat>,
+}
+
+pub struct Upload {
+    pub file: Bytes,
+    pub options: UploadOptions,
 }
 
 /// An ended job.
@@ -73,12 +84,16 @@ impl Solve {
 
     async fn solve(&self) -> Result<Job> {
         self.job.validate()?;
+        let upload = |path: &Path, options: UploadOptions| match read(path) {
+            Ok(file) => Ok(Upload { file, options }),
+            Err(cause) => Err(invalid_request!("cannot read {}: {cause}", path.display())),
+        };
+        let for_mass =
+            UploadOptions { variable: self.mass_variable.clone(), ..self.upload.clone() };
         let order = Order {
             vectors: self.vectors.as_deref().map(vector_format).transpose()?,
-            file: read(&self.file).map_err(|cause| {
-                invalid_request!("cannot read {}: {cause}", self.file.display())
-            })?,
-            upload: self.upload.clone(),
+            matrix: upload(&self.file, self.upload.clone())?,
+            mass: self.mass.as_deref().map(|path| upload(path, for_mass)).transpose()?,
             job: self.job.clone(),
         };
         let bar = Bar::new(&self.job);
@@ -94,6 +109,11 @@ impl Solve {
         remark(&table::remarks(&job));
         Ok(job)
     }
+}
+
+/// Says that an error is about the mass's file.
+pub fn of_mass(error: Error) -> Error {
+    error.code.error(format!("`--mass`: {}", error.detail))
 }
 
 fn read(path: &Path) -> io::Result<Bytes> {

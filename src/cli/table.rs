@@ -17,7 +17,13 @@ pub fn table(job: &Job) -> String {
         "{status}: {}, {} products, {:.3} s, {}",
         result.algorithm, result.matvecs, result.seconds, result.completeness
     );
-    format!("pair  {:>20}  {:>9}\n{rows}\n{}\n", "eigenvalue", "residual", printable(&summary))
+    let reason: String = result.reason.iter().map(|reason| printable(reason) + "\n").collect();
+    format!(
+        "pair  {:>20}  {:>9}\n{rows}\n{}\n{reason}",
+        "eigenvalue",
+        "residual",
+        printable(&summary)
+    )
 }
 
 /// For standard error.

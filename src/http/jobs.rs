@@ -53,7 +53,11 @@ fn parse(body: &[u8]) -> Reply<JobRequest> {
 /// The body is as for an upload, and the job's fields are in the query. The matrix is deleted with
 /// the job.
 #[utoipa::path(
-    post, path = "/v1/solve", tag = "jobs", params(JobOptions, UploadOptions, Wait, IdempotencyKey),
+    post, path = "/v1/solve", tag = "jobs",
+    params(
+        ("mass" = Option<String>, Query, description = "The id of a stored B, for A x = λ B x."),
+        JobOptions, UploadOptions, Wait, IdempotencyKey,
+    ),
     request_body(content(
         (Vec<Vec<f64>> = "application/json", example = json!([[2, 1], [1, 2]])),
         (String = "text/plain", example = json!(MATRIX_EXAMPLE)),
@@ -70,14 +74,16 @@ pub async fn solve(
     headers: HeaderMap,
     Body(file): Body,
 ) -> Reply {
-    let (options, upload, wait) = query(&uri, |fields| {
+    let (mass, options, upload, wait) = query(&uri, |fields| {
         Ok((
+            fields.id("mass")?,
             JobOptions::take_from(fields)?,
             UploadOptions::take_from(fields)?,
             Wait::take_from(fields)?,
         ))
     })?;
-    let job = app.clone().solve(file, upload, options, IdempotencyKey::of(&headers)?.key).await?;
+    let job =
+        app.clone().solve(file, upload, mass, options, IdempotencyKey::of(&headers)?.key).await?;
     created(&app, job, wait.or_seconds(60.0)).await
 }
 
@@ -93,7 +99,7 @@ async fn created(app: &App, job: Job, wait: Duration) -> Reply {
     get, path = "/v1/jobs", tag = "jobs",
     params(
         ("status" = Option<Status>, Query, description = "Only jobs with this status."),
-        ("matrix" = Option<String>, Query, description = "Only jobs on the matrix with this id."),
+        ("matrix" = Option<String>, Query, description = "Only jobs that use the matrix with this id."),
         Paging,
     ),
     responses((status = 200, description = "A page", body = Page<Job>)),
@@ -117,7 +123,7 @@ pub async fn get_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json
 
 /// Delete a job, with its log and vectors
 ///
-/// A conflict while it is unfinished.
+/// A conflict while it is unfinished, or an unfinished job starts from it.
 #[utoipa::path(
     delete, path = "/v1/jobs/{id}", tag = "jobs", params(Id),
     responses((status = 204, description = "Deleted")),
@@ -130,7 +136,7 @@ pub async fn delete_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<S
 
 /// Cancel a job
 ///
-/// Waits up to 5 s for a running job to stop; it keeps its best pair. An ended job stays as it is.
+/// Waits up to 5 s for a running job to stop; it keeps its best pairs. An ended job stays as it is.
 #[utoipa::path(
     post, path = "/v1/jobs/{id}/cancel", tag = "jobs", params(Id),
     responses((status = 200, description = "The job", body = Job)),
@@ -142,8 +148,9 @@ pub async fn cancel_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<J
 
 /// Download a job's vectors
 ///
-/// n by k, a column a pair, with the same bits in every format. Each has unit length, and its
-/// entry of largest magnitude is real and positive. A conflict if the job has no result.
+/// n by k, a column a pair, with the same bits in every format. They are orthonormal, under the mass
+/// if there is one, and the entry of largest magnitude is real and positive. A conflict if the job
+/// has no result.
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/vectors", tag = "jobs",
     params(Id, ("format" = inline(Option<VectorFormat>), Query, description = "Default: json.")),

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use eigend_eigen::{Observer, Record, Stage};
+use eigend_eigen::{Record, Stage};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -15,7 +15,7 @@ const ALL_KEPT: u64 = 10_000;
 /// passed.
 const THINNED_GROWTH: f64 = 1.001;
 
-/// One convergence test.
+/// One convergence test. Of several pairs, it shows the one that is furthest from its goal.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct LogRecord {
     /// Counts from 1, and is never used twice.
@@ -24,7 +24,7 @@ pub struct LogRecord {
     pub value: f64,
     /// May be an estimate, unless the stage is `check`.
     pub residual: f64,
-    /// `power`, `momentum`, `lanczos` or `check`.
+    /// `power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`.
     pub stage: String,
     /// Since the attempt began.
     pub seconds: f64,
@@ -74,13 +74,7 @@ impl Journal {
         std::mem::take(&mut self.page().unread)
     }
 
-    fn page(&self) -> MutexGuard<'_, Page> {
-        self.page.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Observer for &Journal {
-    fn record(&mut self, Record { matvecs, value, residual, stage }: Record) {
+    pub fn record(&self, Record { matvecs, value, residual, stage }: Record) {
         let (seconds, mut page) = (self.began.elapsed().as_secs_f64(), self.page());
         page.progress = Some(Progress { matvecs, value, residual });
         let is_due = matvecs as f64 >= THINNED_GROWTH * page.last_kept.0 as f64
@@ -93,14 +87,18 @@ impl Observer for &Journal {
         }
     }
 
-    fn advance(&mut self, matvecs: u64) {
+    pub fn advance(&self, matvecs: u64) {
         if let Some(progress) = &mut self.page().progress {
             progress.matvecs = matvecs;
         }
     }
 
-    fn is_cancelled(&self) -> bool {
+    pub fn is_cancelled(&self) -> bool {
         self.cancelled.load(Ordering::Relaxed)
+    }
+
+    fn page(&self) -> MutexGuard<'_, Page> {
+        self.page.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -113,7 +111,7 @@ mod tests {
         let journal = Journal::new(0);
         for matvecs in 1..=1_000_000 {
             let stage = if matvecs == 1_000_000 { Stage::Check } else { Stage::Power };
-            (&journal).record(Record { matvecs, value: 1.0, residual: 1.0, stage });
+            journal.record(Record { matvecs, value: 1.0, residual: 1.0, stage });
         }
         let records = journal.take_records();
         assert!(records.iter().map(|record| record.seq).eq(1..=records.len() as u64));

@@ -1,12 +1,16 @@
 //! A job's life: its request, its states and its log.
 
 mod log;
+mod operands;
+mod options;
 mod request;
 mod vectors;
 pub mod words;
 
 pub use log::{Journal, LogEnd, LogRecord};
-pub use request::{JobOptions, JobRequest, Start};
+pub use operands::Operands;
+pub use options::{JobOptions, Start};
+pub use request::{JobRequest, MatrixChoice};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 pub use vectors::{VectorFormat, VectorsJson};
@@ -31,13 +35,13 @@ use crate::stamp;
 pub struct Job {
     #[schema(format = "uuid")]
     pub id: String,
-    /// `succeeded` means that the pair met the criterion, by a residual computed from the stored
+    /// `succeeded` means that every pair met the criterion, by a residual computed from the stored
     /// matrix and the returned vector.
     pub status: Status,
     pub request: JobRequest,
     #[schema(required)]
     pub progress: Option<Progress>,
-    /// A job that stopped short has its best pair here too.
+    /// A job that stopped short has its best pairs here too, if it had any.
     #[schema(required)]
     pub result: Option<JobResult>,
     #[schema(required)]
@@ -80,16 +84,24 @@ pub struct Progress {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct JobResult {
     pub converged: bool,
+    /// Ascending.
     pub values: Vec<f64>,
-    /// ‖Ax − λx‖ for each unit vector x.
+    /// ‖Ax − λBx‖ for each vector x, at a length of 1.
     pub residuals: Vec<f64>,
-    /// Every product with the matrix, the checks among them.
+    /// Every product with the matrix and solve with its factor, the checks among them.
     pub matvecs: u64,
     /// The method that ran.
     pub algorithm: String,
-    /// `probed` if a search from a random vector met no better eigenvalue, else `unchecked`.
+    /// Why that one, for people to read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// `verified` if the eigenvalues were counted or all computed, `probed` if a search from a
+    /// random vector met no better one, else `unchecked`.
     pub completeness: String,
     pub seconds: f64,
+    /// The memory that was set aside for the solve, with its matrices.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub planned_bytes: Option<u64>,
     pub warnings: Vec<Warning>,
 }
 

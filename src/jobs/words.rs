@@ -33,6 +33,10 @@ words!(Which {
     Largest,
     #[value(aliases = ["SA", "SR"])]
     Smallest,
+    #[value(alias = "SM")]
+    SmallestMagnitude,
+    #[value(alias = "BE")]
+    BothEnds,
 });
 
 words!(Algorithm {
@@ -44,7 +48,23 @@ words!(Algorithm {
     RestartedLanczos,
     MomentumLanczos,
     PowerLanczos,
+    ThickRestartLanczos,
+    ChebyshevLanczos,
+    ShiftInvert,
+    Dense,
 });
+
+impl Algorithm {
+    pub fn finds_one_pair(self) -> bool {
+        !(self.needs_products_only()
+            || matches!(self, Self::Auto | Self::ShiftInvert | Self::Dense))
+    }
+
+    /// Whether it is for several pairs, and never factors.
+    pub fn needs_products_only(self) -> bool {
+        matches!(self, Self::ThickRestartLanczos | Self::ChebyshevLanczos)
+    }
+}
 
 words!(Criterion { Relative, Backward, Absolute });
 

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use eigend_formats::Matrix;
+use eigend_formats::{Matrix, Vectors};
 use serde::Serialize;
 use tokio::task::spawn_blocking;
 
 use super::Service;
 use crate::error::{Code, Error, Result, invalid_request};
-use crate::jobs::{Job, JobOptions, JobRequest};
+use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
 use crate::matrices::{MatrixRecord, UploadOptions};
 use crate::store::{Idempotency, NewJob, NewMatrix};
 
@@ -41,15 +41,12 @@ impl Service {
         if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        // The route was found; it is a field that is wrong.
-        let as_invalid = |error: Error| match error.code {
-            Code::NotFound => invalid_request!("`matrix`: {}", error.detail),
-            _ => error,
-        };
-        let record = self.store.matrix(&request.matrix).await.map_err(as_invalid)?;
-        let start = request.options.admit(&record, self.memory)?;
+        let start = self.admit(&mut request, None).await?;
         let new = NewJob { job: Job::queued(request), start, matrix: None, key };
-        to_completion(async move { self.store.insert_job(new).await.map_err(as_invalid) }).await
+        to_completion(
+            async move { self.store.insert_job(new).await.map_err(as_invalid("an input")) },
+        )
+        .await
     }
 
     /// An upload and its job, in one transaction.
@@ -57,21 +54,48 @@ impl Service {
         self: Arc<Self>,
         file: Bytes,
         upload: UploadOptions,
-        mut options: JobOptions,
+        mass: Option<String>,
+        options: JobOptions,
         key: Option<String>,
     ) -> Result<Job> {
-        let key = idempotency(key, &(&upload, &options), file.clone()).await?;
+        let key = match &mass {
+            Some(mass) => idempotency(key, &(&upload, &options, mass), file.clone()).await?,
+            None => idempotency(key, &(&upload, &options), file.clone()).await?,
+        };
         if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
         let (record, matrix) = self.read(file, upload).await?;
-        let start = options.admit(&record, self.memory)?;
-        let request = JobRequest { matrix: record.id.clone(), options };
+        let mut request =
+            JobRequest { matrix: MatrixChoice::Stored(record.id.clone()), mass, options };
+        let start = self.admit(&mut request, Some(record.clone())).await?;
         to_completion(async move {
             let matrix = Some(self.stage(record, matrix).await?);
-            self.store.insert_job(NewJob { job: Job::queued(request), start, matrix, key }).await
+            let new = NewJob { job: Job::queued(request), start, matrix, key };
+            self.store.insert_job(new).await.map_err(as_invalid("an input"))
         })
         .await
+    }
+
+    /// Checks a request against what it uses, of which `uploaded` is not stored yet. Gives the
+    /// start that came as an array.
+    async fn admit(
+        &self,
+        request: &mut JobRequest,
+        uploaded: Option<MatrixRecord>,
+    ) -> Result<Option<Vectors>> {
+        let mut records = Vec::from_iter(uploaded);
+        for id in request.matrix_ids().split_off(records.len()) {
+            let field = if request.mass.as_ref() == Some(&id) { "`mass`" } else { "`matrix`" };
+            records.push(self.store.matrix(&id).await.map_err(as_invalid(field))?);
+        }
+        let operands = Operands::new(request, records)?;
+        let start = operands.admit(&mut request.options)?;
+        self.memory.admit(&operands, &request.options)?;
+        if let Some(job) = request.earlier_job() {
+            operands.admit_start(&self.store.vectors(job).await.map_err(as_invalid("`start`"))?)?;
+        }
+        Ok(start)
     }
 
     async fn read(&self, file: Bytes, options: UploadOptions) -> Result<(MatrixRecord, Matrix)> {
@@ -88,6 +112,14 @@ impl Service {
             }
         };
         tokio::join!(self.store.stage_matrix(record.clone(), &matrix), prepare).0
+    }
+}
+
+/// The route was found; it is a field that is wrong.
+fn as_invalid(field: &str) -> impl Fn(Error) -> Error {
+    move |error| match error.code {
+        Code::NotFound | Code::Conflict => invalid_request!("{field}: {}", error.detail),
+        _ => error,
     }
 }
 

@@ -6,6 +6,7 @@ use sqlx::{Any, AnyConnection, AssertSqlSafe, Executor, Row};
 
 use super::blobs::{self, Staged};
 use super::idempotency::earlier;
+use super::inputs;
 use super::matrices::{self, NewMatrix};
 use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
 use crate::error::{Code, Error, Result};
@@ -14,6 +15,8 @@ use crate::jobs::{Job, Status};
 use crate::stamp;
 
 const BY_KEY: &str = "SELECT * FROM jobs WHERE idempotency_key = $1";
+const USES_MATRIX: &str =
+    " AND (matrix_id = $? OR id IN (SELECT job_id FROM job_inputs WHERE input_id = $?))";
 
 pub struct NewJob {
     pub job: Job,
@@ -59,12 +62,14 @@ impl Store {
 
     pub async fn jobs(&self, filter: &JobFilter, page: &PageRequest) -> Result<Vec<Job>> {
         // Each filter has an index, which a catch-all `$1 IS NULL OR …` would not use.
-        let filters =
-            [("status", filter.status.map(word_of)), ("matrix_id", filter.matrix.clone())];
-        let (columns, values): (Vec<_>, Vec<_>) =
-            filters.into_iter().filter_map(|(column, value)| Some((column, value?))).unzip();
+        let filters = [
+            (" AND status = $?", filter.status.map(word_of)),
+            (USES_MATRIX, filter.matrix.clone()),
+        ];
+        let (tests, values): (Vec<_>, Vec<_>) =
+            filters.into_iter().filter_map(|(test, value)| Some((test, value?))).unzip();
         let conditions: String =
-            (3..).zip(columns).map(|(place, column)| format!(" AND {column} = ${place}")).collect();
+            (3..).zip(tests).map(|(place, test)| test.replace('?', &place.to_string())).collect();
         let sql = format!("SELECT * FROM jobs WHERE id < $1{conditions} ORDER BY id DESC LIMIT $2");
         let query = sqlx::query(AssertSqlSafe(sql)).bind(page.bound()).bind(page.limit as i64);
         let query = values.into_iter().fold(query, |query, value| query.bind(value));
@@ -116,9 +121,10 @@ async fn insert(db: &mut AnyConnection, new: NewJob, start: Option<Staged>) -> R
     if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
         return job(&row);
     }
+    let first_matrix = queued.request.matrix_ids().swap_remove(0);
     match &matrix {
         Some(matrix) => matrix.insert(db, None).await?,
-        None => matrices::require(db, &queued.request.matrix).await?,
+        None => matrices::require(db, &first_matrix).await?,
     }
     if let Some(start) = start {
         start.record(db).await?;
@@ -129,14 +135,15 @@ async fn insert(db: &mut AnyConnection, new: NewJob, start: Option<Staged>) -> R
          VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7)",
     )
     .bind(&queued.id)
-    .bind(&queued.request.matrix)
+    .bind(first_matrix)
     .bind(i64::from(matrix.is_some()))
     .bind(to_json(&queued.request)?)
     .bind(&queued.created_at)
     .bind(key.as_ref().map(|key| &key.key[..]))
     .bind(key.as_ref().map(|key| &key.fingerprint[..]))
-    .execute(db)
+    .execute(&mut *db)
     .await?;
+    inputs::insert(db, &queued).await?;
     Ok(queued)
 }
 
@@ -146,6 +153,7 @@ async fn delete(db: &mut AnyConnection, id: String) -> Result<(Option<String>, V
     if !word_column::<Status>(&row, "status")?.has_ended() {
         return Err(Code::Conflict.error("the job is unfinished; cancel it, or wait for its end"));
     }
+    inputs::require_unused(db, "job", &id).await?;
     let mut names = Vec::new();
     let owns_matrix = count_column(&row, "owns_matrix")? == 1;
     let matrix: Option<String> = owns_matrix.then_some(row.try_get("matrix_id")?);

@@ -8,7 +8,7 @@ use sqlx::{AnyConnection, Row};
 use super::blobs::{self, Staged};
 use super::idempotency::earlier;
 use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
-use crate::error::{Code, Error, Result};
+use crate::error::{Error, Result};
 use crate::fields::word_of;
 use crate::matrices::MatrixRecord;
 
@@ -116,16 +116,7 @@ pub(super) async fn require(db: &mut AnyConnection, id: &str) -> Result<()> {
 
 /// Gives the name of its blob, or `None` if there is no such matrix.
 pub(super) async fn delete(db: &mut AnyConnection, id: &str) -> Result<Option<String>> {
-    let user: Option<String> = sqlx::query_scalar(
-        "SELECT id FROM jobs WHERE matrix_id = $1 AND status IN ('queued', 'running') LIMIT 1",
-    )
-    .bind(id)
-    .fetch_optional(&mut *db)
-    .await?;
-    if let Some(job) = user {
-        return Err(Code::Conflict
-            .error(format!("the unfinished job {job} uses the matrix {id}; cancel it, or wait")));
-    }
+    super::inputs::require_unused(db, "matrix", id).await?;
     let deleted =
         sqlx::query("DELETE FROM matrices WHERE id = $1").bind(id).execute(&mut *db).await?;
     if deleted.rows_affected() == 0 {

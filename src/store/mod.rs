@@ -7,6 +7,7 @@ mod blobs;
 mod changes;
 mod folder;
 mod idempotency;
+mod inputs;
 mod jobs;
 mod logs;
 mod matrices;

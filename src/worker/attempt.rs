@@ -8,11 +8,11 @@ use eigend_formats::Vectors;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::Workers;
+use super::{Workers, memory};
 use crate::error::Result;
 use crate::fields::word_of;
 use crate::jobs::words::StartWord;
-use crate::jobs::{Ending, JobRequest, Journal, Start, Status};
+use crate::jobs::{Ending, JobRequest, Journal, Operands, Start, Status};
 use crate::solver::Task;
 use crate::store::{Attempt, Claim, Report};
 
@@ -66,43 +66,62 @@ impl Workers {
     async fn solve(
         &self,
         job: &str,
-        JobRequest { matrix, options }: JobRequest,
+        request: JobRequest,
         journal: &Arc<Journal>,
         halt: &CancellationToken,
     ) -> Result<(Ending, Option<Vectors>)> {
-        let cached = self.cache.get(&matrix);
-        let record = match &cached {
-            Some(prepared) => prepared.record.clone(),
-            None => self.store.matrix(&matrix).await?,
-        };
-        let need = self.memory.admit(&record, &options)?;
-        let Some(_memory) = halt.run_until_cancelled(self.reserve(need)).await.transpose()? else {
+        let (mut records, mut cached) = (Vec::new(), Vec::new());
+        for id in request.matrix_ids() {
+            let prepared = self.cache.get(&id);
+            records.push(match &prepared {
+                Some(prepared) => prepared.record.clone(),
+                None => self.store.matrix(&id).await?,
+            });
+            cached.push(prepared);
+        }
+        let operands = Operands::new(&request, records.clone())?;
+        let (need, mut share) =
+            (self.memory.admit(&operands, &request.options)?, self.free_memory.share());
+        if halt.run_until_cancelled(share.grow_to(need)).await.transpose()?.is_none() {
             return Ok((Ending::CANCELLED, None));
-        };
-        let prepared = match cached {
-            Some(prepared) => prepared,
-            None => self.prepare(record, self.store.matrix_entries(&matrix).await?).await?,
-        };
-        let start = match options.start {
+        }
+        let mut matrices = Vec::new();
+        for (record, cached) in records.into_iter().zip(cached) {
+            matrices.push(match cached {
+                Some(prepared) => prepared,
+                None => {
+                    self.prepare(record.clone(), self.store.matrix_entries(&record.id).await?)
+                        .await?
+                }
+            });
+        }
+        let start = match &request.options.start {
             Some(Start::Word(StartWord::Given)) => Some(self.store.start_vector(job).await?),
+            Some(Start::Job { job }) => Some(self.store.vectors(job).await?),
             _ => None,
         };
-        let (task, shared) = (Task { options, start, memory: self.memory }, journal.clone());
-        let mut solve = pin!(self.on_pool(move |team| prepared.solve(team, task, &shared)));
-        let mut solved = tokio::select! {
+        let (reserve, mut demands) = memory::demands(need);
+        let task = Task {
+            operands,
+            matrices,
+            options: request.options,
+            start,
+            memory: self.memory,
+            reserve,
+        };
+        let shared = journal.clone();
+        let mut solve = pin!(self.on_pool(move |team| task.solve(team, &shared)));
+        tokio::select! {
             biased;
-            solved = &mut solve => Some(solved),
-            () = halt.cancelled() => None,
-        };
-        if solved.is_none() {
-            journal.cancel();
-            // A job that goes back in the queue has no use for its best vector.
-            solved = self.stopping.run_until_cancelled(solve).await;
+            solved = &mut solve => return solved,
+            () = halt.cancelled() => {}
+            () = share.meet(&mut demands) => {}
         }
-        let Some((ending, vectors)) = solved.transpose()? else {
-            return Ok((Ending::CANCELLED, None));
-        };
-        Ok((ending, Some(vectors)))
+        // In this order, a solve that waits for memory wakes to find itself cancelled.
+        journal.cancel();
+        drop(demands);
+        // A job that goes back in the queue has no use for its best vectors.
+        self.stopping.run_until_cancelled(solve).await.unwrap_or(Ok((Ending::CANCELLED, None)))
     }
 
     /// Keeps trying while the database fails, since the job would otherwise stay running.

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod cache;
+mod memory;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
@@ -9,10 +10,11 @@ use std::sync::Arc;
 
 use eigend_formats::Matrix;
 use eigend_kernels::{Cores, Team};
-use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
+use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
 use self::cache::Cache;
+use self::memory::FreeMemory;
 use crate::error::{Error, Result};
 use crate::matrices::MatrixRecord;
 use crate::solver::{Memory, Prepared};
@@ -20,15 +22,13 @@ use crate::store::{Changes, Claim, Store};
 
 /// The share of the memory limit that prepared matrices may stay in.
 const CACHE_SHARE: u64 = 4;
-/// Memory is handed out in these units.
-const GRANULE: u64 = 64 << 10;
 
 pub struct Workers {
     store: Arc<Store>,
     cores: Arc<Cores>,
     cache: Cache,
     memory: Memory,
-    free_memory: Semaphore,
+    free_memory: FreeMemory,
     stopping: CancellationToken,
 }
 
@@ -40,7 +40,7 @@ impl Workers {
         stopping: CancellationToken,
     ) -> Self {
         let cache = Cache::new(memory.limit / CACHE_SHARE);
-        let free_memory = Semaphore::new(granules(memory.limit) as usize);
+        let free_memory = FreeMemory::new(memory.limit);
         Self { store, cores, cache, memory, free_memory, stopping }
     }
 
@@ -81,11 +81,6 @@ impl Workers {
         self.cache.remove(matrix);
     }
 
-    /// Waits until running jobs leave this much of the memory limit.
-    async fn reserve(&self, bytes: u64) -> Result<SemaphorePermit<'_>> {
-        self.free_memory.acquire_many(granules(bytes)).await.map_err(Error::internal)
-    }
-
     /// A panic fails this work alone.
     async fn on_pool<T: Send + 'static>(
         &self,
@@ -97,8 +92,4 @@ impl Workers {
         });
         receiver.await.ok().flatten().ok_or_else(|| Error::internal("a solve panicked"))
     }
-}
-
-fn granules(bytes: u64) -> u32 {
-    u32::try_from(bytes.div_ceil(GRANULE)).unwrap_or(u32::MAX)
 }

@@ -8,6 +8,7 @@ use crate::Shortfall;
 const GRACE: Duration = Duration::from_secs(1);
 const CANCEL_GRACE: Duration = Duration::from_secs(4);
 
+#[derive(Clone, Copy)]
 pub(crate) struct Budget {
     max_matvecs: u64,
     time_limit: Duration,
@@ -20,6 +21,15 @@ impl Budget {
         Self { max_matvecs, time_limit, began: Instant::now(), cancelled_at: None }
     }
 
+    /// With the same clock, and no more products than these.
+    pub fn at_most(self, products: u64) -> Self {
+        Self { max_matvecs: self.max_matvecs.min(products), ..self }
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
+        self.began.elapsed() >= self.time_limit
+    }
+
     pub fn note_cancelled(&mut self, cancelled: bool) {
         if cancelled {
             self.cancelled_at.get_or_insert_with(Instant::now);
@@ -29,7 +39,7 @@ impl Budget {
     /// Whether there is room for another step, and for the products `owed` to form the vector.
     pub fn allows_step(&self, products: u64, owed: u64) -> Result<(), Shortfall> {
         let elapsed = self.began.elapsed();
-        let projected = elapsed.mul_f64(1.0 + owed as f64 / products as f64);
+        let projected = elapsed.mul_f64(1.0 + owed as f64 / products.max(1) as f64);
         if self.cancelled_at.is_some() {
             Err(Shortfall::Cancelled)
         } else if products + owed + u64::from(owed > 0) >= self.max_matvecs {
@@ -60,7 +70,7 @@ impl Budget {
         }
     }
 
-    fn out_of_time(&self) -> Shortfall {
+    pub fn out_of_time(&self) -> Shortfall {
         Shortfall::OutOfTime { seconds: self.time_limit.as_secs_f64() }
     }
 }

@@ -3,8 +3,10 @@
 use crate::transform::Transform;
 use crate::{Criterion, Problem, Request};
 
-/// The most that a residual at the rounding floor may be, in roundings of ‖A‖ + |λ|.
+/// The most that a residual at the rounding floor may be, in roundings of ‖A‖ + |λ|·‖B‖.
 const FLOOR_ROUNDINGS: f64 = 200.0;
+/// A residual of this many roundings is on the floor without another try.
+pub(crate) const FEW_ROUNDINGS: f64 = 4.0;
 
 /// Values here are those of the transformed operator, as methods see them.
 #[derive(Clone, Copy)]
@@ -15,6 +17,8 @@ pub(crate) struct Goal {
     transform: Transform,
     /// A lower bound on ‖A‖, so that the criterion errs on the strict side.
     norm: f64,
+    /// Likewise on ‖B‖.
+    mass_norm: f64,
     /// The share of the target that a method's own residual must reach.
     caution: f64,
 }
@@ -28,6 +32,7 @@ impl Goal {
             floor_suffices: criterion == Criterion::Relative || tol == 0.0,
             transform,
             norm: problem.spectrum.norm_at_least,
+            mass_norm: problem.mass.map_or(1.0, |mass| mass.spectrum.norm_at_least),
             caution: 1.0,
         }
     }
@@ -35,6 +40,10 @@ impl Goal {
     /// Takes note of a Rayleigh quotient, which bounds the norm.
     pub fn learn(&mut self, value: f64) {
         self.norm = self.norm.max(self.magnitude(value));
+    }
+
+    pub fn learn_of_mass(&mut self, value: f64) {
+        self.mass_norm = self.mass_norm.max(value);
     }
 
     /// After a failed check, asks more of the method's own residual.
@@ -46,15 +55,24 @@ impl Goal {
         self.norm
     }
 
+    pub fn mass_norm(&self) -> f64 {
+        self.mass_norm
+    }
+
     pub fn floor_suffices(&self) -> bool {
         self.floor_suffices
     }
 
-    /// The residual that `tol` asks for.
+    /// The residual that `tol` asks for, where ‖Bx‖ is as large as it can be.
     pub fn target(&self, value: f64) -> f64 {
+        self.target_at(value, self.mass_norm)
+    }
+
+    /// The residual that `tol` asks for, where ‖Bx‖ is `mass_length`.
+    pub fn target_at(&self, value: f64, mass_length: f64) -> f64 {
         match self.criterion {
-            Criterion::Relative => self.tol * self.magnitude(value),
-            Criterion::Backward => self.tol * (self.norm + self.magnitude(value)),
+            Criterion::Relative => self.tol * self.magnitude(value) * mass_length,
+            Criterion::Backward => self.tol * self.terms(value),
             Criterion::Absolute => self.tol,
         }
     }
@@ -66,12 +84,17 @@ impl Goal {
 
     /// One rounding of the terms of a residual.
     pub fn rounding(&self, value: f64) -> f64 {
-        f64::EPSILON * (self.norm + self.magnitude(value))
+        f64::EPSILON * self.terms(value)
     }
 
     /// The highest residual that can count as the rounding floor.
     pub fn floor(&self, value: f64) -> f64 {
         FLOOR_ROUNDINGS * self.rounding(value)
+    }
+
+    /// ‖A‖ + |λ|·‖B‖.
+    pub fn terms(&self, value: f64) -> f64 {
+        self.norm + self.magnitude(value) * self.mass_norm
     }
 
     fn magnitude(&self, value: f64) -> f64 {

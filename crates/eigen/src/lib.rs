@@ -1,7 +1,7 @@
 //! Eigensolvers for Hermitian operators. No I/O, and no clock in any decision but the time limit.
 //!
-//! A [`Request`] becomes a plan: a transform of the spectrum and a method. One driver steps the
-//! method, and makes the [`Outcome`] from a pair that it has checked against the stored matrix.
+//! The plan picks a method for a [`Request`], and may hand over to another as the work is counted.
+//! The [`Outcome`] is made from pairs that were checked against the stored matrix.
 //!
 //! ```
 //! use eigend_eigen::{Problem, Request, Spectrum, from_fn, solve};
@@ -13,33 +13,37 @@
 //!     }
 //! });
 //! let problem = Problem::new(&ramp, Spectrum::within(0.0, 99.0));
-//! let outcome = solve(&Team::solo(), &problem, &Request::default(), &mut ());
-//! assert!(outcome.ending.is_ok() && (outcome.value - 99.0).abs() < 1e-8);
+//! let outcome = solve(&Team::solo(), &problem, &Request { k: 2, ..Request::default() }, &mut ());
+//! assert!(outcome.ending.is_ok() && (outcome.values[0] - 98.0).abs() < 1e-8);
 //! ```
 
 mod budget;
-mod driver;
+mod context;
+mod dense;
+mod filtered;
 mod goal;
-mod iterate;
+mod inverse;
 mod krylov;
-mod method;
 mod observer;
 mod operator;
 mod outcome;
-mod pair;
 mod plan;
 mod problem;
 mod request;
+mod scout;
+mod several;
+mod single;
+mod sizes;
 mod space;
-mod stall;
 mod start;
 mod transform;
 mod tridiagonal;
+mod verdict;
+mod wanted;
 
-pub use driver::solve;
 pub use observer::{Observer, Record, Stage};
 pub use operator::{Operator, from_fn};
 pub use outcome::{Completeness, Outcome, Shortfall, Warning};
-pub use plan::vectors_needed;
+pub use plan::{solve, vectors_needed};
 pub use problem::{Hermitian, Problem, Spectrum};
-pub use request::{Algorithm, Criterion, Request, Start, Which};
+pub use request::{Algorithm, Criterion, Memory, Request, Start, Which};

@@ -6,6 +6,10 @@ pub enum Stage {
     Power,
     Momentum,
     Lanczos,
+    Chebyshev,
+    ShiftInvert,
+    /// The search for a pair that was missed.
+    Probe,
     /// A residual from the stored matrix.
     Check,
 }
@@ -16,12 +20,16 @@ impl Stage {
             Self::Power => "power",
             Self::Momentum => "momentum",
             Self::Lanczos => "lanczos",
+            Self::Chebyshev => "chebyshev",
+            Self::ShiftInvert => "shift_invert",
+            Self::Probe => "probe",
             Self::Check => "check",
         }
     }
 }
 
-/// One convergence test, in the units of the user's matrix.
+/// One convergence test, in the units of the user's matrix. Of several pairs, it shows the one
+/// that is furthest from its goal.
 #[derive(Clone, Copy, Debug)]
 pub struct Record {
     pub matvecs: u64,
@@ -31,8 +39,8 @@ pub struct Record {
     pub stage: Stage,
 }
 
-/// Called from the solver's own thread, so nothing here may wait.
-pub trait Observer {
+/// Called from the solver's own threads, so nothing here but `reserve` may wait.
+pub trait Observer: Sync {
     fn record(&mut self, _record: Record) {}
 
     /// Called after products that lead to no record.
@@ -41,6 +49,10 @@ pub trait Observer {
     fn is_cancelled(&self) -> bool {
         false
     }
+
+    /// Called before the solve's memory, with its matrices, grows to this many bytes. They are
+    /// within its limit. May wait until they are free, or the solve is cancelled.
+    fn reserve(&mut self, _bytes: u64) {}
 }
 
 impl Observer for () {}

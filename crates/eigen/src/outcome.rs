@@ -1,27 +1,34 @@
 //! How a solve ended.
 
-use eigend_kernels::Buffer;
+use bytesize::ByteSize;
 
 use crate::Algorithm;
 
-/// The best pair of a solve. Its residual always comes from the stored matrix and this vector.
+/// The best pairs of a solve. Residuals always come from the stored matrix and these vectors.
 pub struct Outcome<S> {
-    /// `Ok` if the pair met the criterion.
+    /// `Ok` if every pair met the criterion.
     pub ending: Result<(), Shortfall>,
-    pub value: f64,
-    /// Of unit length; its largest entry is real and positive.
-    pub vector: Buffer<S>,
-    pub residual: f64,
+    /// Ascending.
+    pub values: Vec<f64>,
+    /// One after another, and orthonormal under the mass. A largest entry is real and positive.
+    pub vectors: Vec<S>,
+    pub residuals: Vec<f64>,
     pub matvecs: u64,
     /// Never `Auto`.
     pub algorithm: Algorithm,
+    /// Why that method ran, for people to read.
+    pub reason: String,
+    /// The most memory that the plan allowed for, with the matrices.
+    pub planned_bytes: u64,
     pub completeness: Completeness,
     pub warnings: Vec<Warning>,
 }
 
-/// Whether the wanted eigenvalue can have been missed.
+/// Whether a wanted eigenvalue can have been missed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Completeness {
+    /// Counted by inertia, or solved densely.
+    Verified,
     /// A search from a random vector met nothing further.
     Probed,
     Unchecked,
@@ -52,8 +59,44 @@ pub enum Shortfall {
         shift_note(*shift)
     )]
     Diverged { shift: f64 },
-    #[error("the eigenvalue is beyond double precision; scale the matrix down")]
+    #[error("an eigenvalue is beyond double precision; scale the matrix down")]
     Overflow,
+    #[error(
+        "{what} needs {} of memory, and the limit is {}; raise `--memory-limit`, or ask for a few \
+         pairs at an end of the spectrum, without `mass`",
+        ByteSize(*need),
+        ByteSize(*limit)
+    )]
+    TooLarge { what: &'static str, need: u64, limit: u64 },
+    #[error(
+        "`mass` has a negative eigenvalue, and must be positive semidefinite; check its signs, \
+         and that it has not changed places with `matrix`"
+    )]
+    IndefiniteMass,
+    #[error("`mass` is all zeros, so there is no finite eigenvalue")]
+    ZeroMass,
+    #[error(
+        "`matrix` and `mass` have a common null vector, so every number is an eigenvalue; remove \
+         or fix the unknowns that have neither stiffness nor mass"
+    )]
+    CommonNullVector,
+    #[error(
+        "`mass` is singular, so the eigenvalues at the large end are infinite; ask for \
+         `which=smallest`, a `sigma` or an `interval`"
+    )]
+    InfiniteEigenvalues,
+    #[error("the `algorithm` dense needs a definite `mass`, and this one is singular; use auto")]
+    SingularMassForDense,
+    #[error("this request needs the entries of the matrix, and not its product alone")]
+    NoEntries,
+    #[error(
+        "rounding errors keep the search from settling whether an eigenvalue was missed; scale \
+         rows of very different sizes, or try another `seed`"
+    )]
+    Unsettled,
+    /// Stops one method for the next, and never ends a solve.
+    #[error("a factorization costs less than going on")]
+    Outpaced,
 }
 
 fn shift_note(shift: f64) -> String {
@@ -68,14 +111,19 @@ pub enum Warning {
     #[error("the rounding floor ended the solve, not `tol`: the residual is as low as it can be")]
     RoundingFloor,
     #[error(
-        "the eigenvalue cannot be told from zero: it is within the rounding errors of the \
+        "an eigenvalue cannot be told from zero: it is within the rounding errors of the \
          matrix's largest entries, so trust neither its digits nor its sign"
     )]
     NumericalZero,
     #[error("the start is an eigenvector and was returned as it is; it may not be the wanted one")]
     StartIsEigenvector,
-    #[error("λ and −λ are tied in magnitude; this is the positive one")]
+    #[error(
+        "`k` cuts through eigenvalues that are equal or tied, so another would do as well; of two \
+         that tie, the larger was taken. Raise `k` for all of them"
+    )]
     ClusterSplit,
+    #[error("`mass` is singular, and leaves fewer than `k` finite eigenvalues; these are all")]
+    FewerThanK,
 }
 
 impl Warning {
@@ -85,6 +133,7 @@ impl Warning {
             Self::NumericalZero => "numerical_zero",
             Self::StartIsEigenvector => "start_is_eigenvector",
             Self::ClusterSplit => "cluster_split",
+            Self::FewerThanK => "fewer_than_k",
         }
     }
 }

@@ -35,20 +35,49 @@ pub struct Problem<'a, S> {
     pub(crate) spectrum: Spectrum,
     /// The user's matrix is `unit` times these operators.
     pub(crate) unit: f64,
+    /// Without them there is no factorization and no dense solve.
+    pub(crate) entries: Option<&'a Csr<S>>,
+    pub(crate) mass: Option<&'a Hermitian<S>>,
 }
 
 impl<'a, S: Scalar> Problem<'a, S> {
     pub fn new(operator: &'a dyn Operator<S>, spectrum: Spectrum) -> Self {
-        Self { operator, stored: operator, spectrum, unit: 1.0 }
+        Self { operator, stored: operator, spectrum, unit: 1.0, entries: None, mass: None }
+    }
+
+    /// A x = λ B x, for a B of the same dimension.
+    pub fn with_mass(self, mass: &'a Hermitian<S>) -> Self {
+        Self { mass: Some(mass), ..self }
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.operator.dimension()
+    }
+
+    /// The user's eigenvalues are this times those of the operators.
+    pub(crate) fn value_unit(&self) -> f64 {
+        (self.unit / self.mass.map_or(1.0, |mass| mass.unit)).clamp(f64::MIN_POSITIVE, f64::MAX)
+    }
+
+    pub(crate) fn product_flops(&self) -> f64 {
+        let n = self.dimension();
+        let nonzeros = self.entries.map_or(10 * n, |entries| entries.nnz());
+        (2 * S::PARTS * S::PARTS * nonzeros + 6 * S::PARTS * n) as f64
+    }
+
+    /// The operator of the inner product, where that is not the plain one.
+    pub(crate) fn metric(&self) -> Option<&'a dyn Operator<S>> {
+        self.mass.map(|mass| &mass.fast as &dyn Operator<S>)
     }
 }
 
 /// A sparse Hermitian matrix, prepared once for any number of solves.
 pub struct Hermitian<S> {
-    fast: Product<S>,
-    stored: Product<S>,
-    spectrum: Spectrum,
-    unit: f64,
+    pub(crate) entries: Arc<Csr<S>>,
+    pub(crate) fast: Product<S>,
+    pub(crate) stored: Product<S>,
+    pub(crate) spectrum: Spectrum,
+    pub(crate) unit: f64,
     bytes: usize,
 }
 
@@ -68,8 +97,8 @@ impl<S: Scalar> Hermitian<S> {
             ..Spectrum::within(survey.lowest, survey.highest)
         };
         let bytes = matrix.nnz() * (size_of::<S>() + size_of::<u32>()) + 8 * matrix.rows();
-        let (fast, stored) = (Product::fastest(team, &matrix), Product::plain(matrix));
-        Self { bytes: bytes + fast.bytes(), fast, stored, spectrum, unit }
+        let (fast, stored) = (Product::fastest(team, &matrix), Product::plain(matrix.clone()));
+        Self { bytes: bytes + fast.bytes(), entries: matrix, fast, stored, spectrum, unit }
     }
 
     pub fn problem(&self) -> Problem<'_, S> {
@@ -78,6 +107,8 @@ impl<S: Scalar> Hermitian<S> {
             stored: &self.stored,
             spectrum: self.spectrum,
             unit: self.unit,
+            entries: Some(&self.entries),
+            mass: None,
         }
     }
 
@@ -87,10 +118,10 @@ impl<S: Scalar> Hermitian<S> {
     }
 }
 
-/// A power of two, so that scaling rounds nothing.
+/// A power of four, so that scaling by it or by its root rounds nothing.
 fn unit_for(largest: f64) -> f64 {
     if largest == 0.0 || (SAFE_RANGE.recip()..SAFE_RANGE).contains(&largest) {
         return 1.0;
     }
-    2f64.powi(largest.log2().clamp(-1000.0, 1000.0) as i32)
+    4f64.powi(largest.log2().clamp(-1000.0, 1000.0) as i32 / 2)
 }

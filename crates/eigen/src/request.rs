@@ -2,15 +2,26 @@
 
 use std::time::Duration;
 
-/// The wanted eigenvalue.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The wanted eigenvalues.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Which {
     LargestMagnitude,
     Largest,
     Smallest,
+    /// The odd one from the top.
+    BothEnds,
+    Nearest(f64),
+    /// All from the first number to the second, whatever `k` is.
+    Interval(f64, f64),
 }
 
-/// `m` is the basis size, at least 2.
+impl Which {
+    pub fn is_interior(self) -> bool {
+        matches!(self, Self::Nearest(_) | Self::Interval(..))
+    }
+}
+
+/// `m` is the length of a cycle, at least 2.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Algorithm {
     Auto,
@@ -21,14 +32,26 @@ pub enum Algorithm {
     RestartedLanczos { m: usize },
     MomentumLanczos { m: usize },
     PowerLanczos { m: usize },
+    ThickRestartLanczos,
+    ChebyshevLanczos,
+    ShiftInvert,
+    Dense,
 }
 
-/// What the residual r = ‖Ax − λx‖ of a unit vector is held to.
+impl Algorithm {
+    /// Whether it finds one pair only.
+    pub fn is_single(self) -> bool {
+        use Algorithm::{Auto, ChebyshevLanczos, Dense, ShiftInvert, ThickRestartLanczos};
+        !matches!(self, Auto | ThickRestartLanczos | ChebyshevLanczos | ShiftInvert | Dense)
+    }
+}
+
+/// What the residual r = ‖Ax − λBx‖ of a unit vector is held to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Criterion {
-    /// r ≤ tol·|λ|, or the rounding floor where that is higher.
+    /// r ≤ tol·|λ|·‖Bx‖, or the rounding floor where that is higher.
     Relative,
-    /// r ≤ tol·(‖A‖ + |λ|).
+    /// r ≤ tol·(‖A‖ + |λ|·‖B‖).
     Backward,
     /// r ≤ tol.
     Absolute,
@@ -38,12 +61,27 @@ pub enum Criterion {
 pub enum Start<S> {
     Random,
     Ones,
-    /// Finite, not zero, and of the operator's dimension.
-    Vector(Vec<S>),
+    /// One vector after another, each finite, not zero, and of the operator's dimension.
+    Vectors(Vec<S>),
 }
 
+/// In bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Memory {
+    /// What the caller holds for this solve: the matrices.
+    pub held: u64,
+    /// For those and the solve together.
+    pub limit: u64,
+    /// The threads of the team, each of which needs room for a front.
+    pub threads: usize,
+}
+
+/// A method for one pair goes only with a `k` of 1 and no interval, and thick-restart and
+/// Chebyshev Lanczos only with an end of the spectrum and no mass.
 #[derive(Clone, Debug)]
 pub struct Request<S> {
+    /// From 1 to the dimension.
+    pub k: usize,
     pub which: Which,
     pub algorithm: Algorithm,
     pub criterion: Criterion,
@@ -51,16 +89,26 @@ pub struct Request<S> {
     pub tol: f64,
     pub start: Start<S>,
     pub seed: u64,
-    /// The last check may add one.
+    /// The last check may add one for each pair.
     pub max_matvecs: u64,
     pub time_limit: Duration,
     /// The most memory for unrestarted Lanczos's vectors. Those that it keeps need no second pass.
     pub basis_bytes: usize,
+    /// The vectors in a thick restart's basis, in place of its own choice.
+    pub basis_size: Option<usize>,
+    pub memory: Memory,
+}
+
+impl<S> Request<S> {
+    pub(crate) fn without_start(&self) -> Self {
+        Self { start: Start::Random, ..*self }
+    }
 }
 
 impl<S> Default for Request<S> {
     fn default() -> Self {
         Self {
+            k: 1,
             which: Which::LargestMagnitude,
             algorithm: Algorithm::Auto,
             criterion: Criterion::Relative,
@@ -70,6 +118,8 @@ impl<S> Default for Request<S> {
             max_matvecs: 1_000_000,
             time_limit: Duration::from_secs(24 * 60 * 60),
             basis_bytes: 64 << 20,
+            basis_size: None,
+            memory: Memory { held: 0, limit: u64::MAX, threads: 1 },
         }
     }
 }

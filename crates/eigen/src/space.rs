@@ -1,5 +1,6 @@
 //! The one place where methods multiply, take inner products and get memory.
 
+use eigend_kernels::vector::CHUNK;
 use eigend_kernels::{Buffer, Chain, Link, Scalar, Step, Team, vector};
 
 use crate::Operator;
@@ -9,14 +10,37 @@ pub(crate) struct Space<'a, S> {
     pub team: &'a Team,
     operator: &'a dyn Operator<S>,
     transform: Transform,
+    /// B, if inner products are ⟨x, B y⟩.
+    metric: Option<&'a dyn Operator<S>>,
     products: u64,
     /// Fresh pages cost more than a sweep, so vectors are used again.
     spare: Vec<Buffer<S>>,
 }
 
 impl<'a, S: Scalar> Space<'a, S> {
-    pub fn new(team: &'a Team, operator: &'a dyn Operator<S>, transform: Transform) -> Self {
-        Self { team, operator, transform, products: 0, spare: Vec::new() }
+    pub fn new(team: &'a Team, operator: &'a dyn Operator<S>) -> Self {
+        Self {
+            team,
+            operator,
+            transform: Transform::IDENTITY,
+            metric: None,
+            products: 0,
+            spare: Vec::new(),
+        }
+    }
+
+    pub fn transformed(self, transform: Transform) -> Self {
+        Self { transform, ..self }
+    }
+
+    /// Counts products that were made elsewhere.
+    pub fn count(&mut self, products: u64) {
+        self.products += products;
+    }
+
+    /// For an operator that is Hermitian under another inner product.
+    pub fn under(self, metric: Option<&'a dyn Operator<S>>) -> Self {
+        Self { metric, ..self }
     }
 
     pub fn dimension(&self) -> usize {
@@ -57,30 +81,56 @@ impl<'a, S: Scalar> Space<'a, S> {
     /// A step on another operator, counted like the rest.
     pub fn step_on(&mut self, operator: &dyn Operator<S>, step: Step<'_, S>, y: &mut [S]) -> f64 {
         self.products += 1;
-        operator.step(self.team, step, y)
+        let dot = operator.step(self.team, step, y);
+        if self.metric.is_some() { self.dot(step.x, y) } else { dot }
+    }
+
+    /// Gives x unit length, with the first entry of largest magnitude real and positive.
+    pub fn normalize(&self, x: &mut [S]) {
+        let larger = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
+        let peaks = self.team.map(x.chunks(CHUNK).enumerate(), |(chunk, x)| {
+            (chunk * CHUNK..).zip(x.iter().map(|x| x.norm_sqr())).fold((0, 0.0), larger)
+        });
+        let (peak, _) = peaks.into_iter().fold((0, 0.0), larger);
+        let (size, norm) = (x[peak].abs(), self.norm(x));
+        let factor = S::from_parts(x[peak].re() / size, -x[peak].im() / size) * norm.recip();
+        self.team.map(x.chunks_mut(CHUNK), |x| x.iter_mut().for_each(|x| *x = *x * factor));
+        x[peak] = S::real(size / norm);
     }
 
     pub fn dot(&self, x: &[S], y: &[S]) -> f64 {
-        vector::dot(self.team, x, y)
+        let Some(metric) = self.metric else { return vector::dot(self.team, x, y) };
+        let mut weighted = Buffer::zeroed(y.len());
+        metric.apply(self.team, y, &mut weighted);
+        vector::dot(self.team, x, &weighted)
     }
 
     pub fn norm(&self, x: &[S]) -> f64 {
-        self.dot(x, x).sqrt()
+        self.dot(x, x).abs().sqrt()
     }
 
     /// ‖y − a·x‖.
     pub fn distance(&self, y: &[S], a: f64, x: &[S]) -> f64 {
-        vector::distance_squared(self.team, y, a, x).sqrt()
+        match self.metric {
+            None => vector::distance_squared(self.team, y, a, x).sqrt(),
+            Some(_) => self.update(1.0, &mut Buffer::from(y), -a, x),
+        }
     }
 
     /// y ← c·y + a·x. Gives the new ‖y‖.
     pub fn update(&self, c: f64, y: &mut [S], a: f64, x: &[S]) -> f64 {
-        vector::update(self.team, c, y, a, x).sqrt()
+        let squares = vector::update(self.team, c, y, a, x);
+        self.length(y, squares)
     }
 
     /// y ← a·x. Gives the new ‖y‖.
     pub fn assign(&self, y: &mut [S], a: f64, x: &[S]) -> f64 {
-        vector::assign(self.team, y, a, x).sqrt()
+        let squares = vector::assign(self.team, y, a, x);
+        self.length(y, squares)
+    }
+
+    fn length(&self, x: &[S], sum_of_squares: f64) -> f64 {
+        if self.metric.is_some() { self.norm(x) } else { sum_of_squares.sqrt() }
     }
 
     /// y ← y + Σ a·x.

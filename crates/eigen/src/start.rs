@@ -1,7 +1,7 @@
-//! The vector that a method begins with.
+//! The vectors that a method begins with.
 
 use eigend_kernels::vector::CHUNK;
-use eigend_kernels::{Buffer, Scalar};
+use eigend_kernels::{Buffer, Scalar, Team};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -16,25 +16,14 @@ pub(crate) fn vector<S: Scalar>(
     random_share: f64,
     seed: u64,
 ) -> Buffer<S> {
-    let mut x = space.take();
-    match start {
-        Start::Random => {
-            randomize(space, &mut x, seed);
-            return x;
-        }
-        Start::Ones => x.fill(S::from_parts(1.0, 0.0)),
-        Start::Vector(given) => {
-            // Its squares might overflow or vanish.
-            let parts = given.iter().flat_map(|entry| [entry.re().abs(), entry.im().abs()]);
-            let largest = parts.fold(0.0, f64::max);
-            for (x, given) in x.iter_mut().zip(given) {
-                *x = S::from_parts(given.re() / largest, given.im() / largest);
-            }
-        }
-    }
+    let Some(mut x) = given(start, space.dimension(), 1).pop() else {
+        let mut x = space.take();
+        randomize(space.team, &mut x, seed);
+        return x;
+    };
     if random_share > 0.0 {
         let mut random = space.take();
-        randomize(space, &mut random, seed);
+        randomize(space.team, &mut random, seed);
         let weight = random_share * space.norm(&x) / space.norm(&random);
         space.update(1.0, &mut x, weight, &random);
         space.give_back(random);
@@ -42,11 +31,40 @@ pub(crate) fn vector<S: Scalar>(
     x
 }
 
+/// What the user gave, as at most `count` vectors.
+pub(crate) fn given<S: Scalar>(start: &Start<S>, dimension: usize, count: usize) -> Vec<Buffer<S>> {
+    match start {
+        Start::Random => Vec::new(),
+        Start::Ones => vec![Buffer::from(&vec![S::real(1.0); dimension][..])],
+        Start::Vectors(vectors) => fold(vectors.chunks(dimension), count),
+    }
+}
+
+/// At most `count` sums, which hold all of the vectors between them.
+pub(crate) fn fold<'a, S: Scalar>(
+    vectors: impl Iterator<Item = &'a [S]>,
+    count: usize,
+) -> Vec<Buffer<S>> {
+    let mut sums = Vec::new();
+    for (index, vector) in vectors.enumerate() {
+        if index < count {
+            sums.push(Buffer::<S>::zeroed(vector.len()));
+        }
+        // Its squares might overflow or vanish.
+        let parts = vector.iter().flat_map(|entry| [entry.re().abs(), entry.im().abs()]);
+        let largest = parts.fold(0.0, f64::max);
+        for (sum, entry) in sums[index % count].iter_mut().zip(vector) {
+            *sum += S::from_parts(entry.re() / largest, entry.im() / largest);
+        }
+    }
+    sums
+}
+
 /// Uniform in [−1, 1), from a stream for each chunk, so that threads change nothing.
-fn randomize<S: Scalar>(space: &Space<'_, S>, x: &mut [S], seed: u64) {
+pub(crate) fn randomize<S: Scalar>(team: &Team, x: &mut [S], seed: u64) {
     let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
     let chunks = x.chunks_mut(CHUNK).map(|chunk| (chunk, seeds.random()));
-    space.team.map(chunks, |(chunk, seed)| {
+    team.map(chunks, |(chunk, seed)| {
         let mut stream = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut part = || 2.0 * stream.random::<f64>() - 1.0;
         chunk.fill_with(|| S::from_parts(part(), if S::PARTS == 2 { part() } else { 0.0 }));

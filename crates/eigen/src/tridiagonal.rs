@@ -69,6 +69,10 @@ impl Tridiagonal {
         self.beta.last().copied().unwrap_or(0.0)
     }
 
+    pub fn norm_bound(&self) -> f64 {
+        self.norm_bound
+    }
+
     /// Whether the last vector is nothing but rounding errors: the Krylov space is invariant.
     pub fn has_broken_down(&self) -> bool {
         self.last_beta() <= f64::EPSILON * self.norm_bound

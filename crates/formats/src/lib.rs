@@ -14,6 +14,7 @@ pub mod npy;
 pub mod npz;
 mod numbers;
 pub mod stored;
+mod sum;
 
 pub use error::ReadError;
 pub use hermitian::{Symmetrize, Symmetry};

@@ -32,7 +32,7 @@ fn matches_a_dense_solve<S: Scalar>(
     let outcome = run(&matrix, &request);
     assert_found(&outcome, expected, norm);
     assert_eq!(outcome.completeness, Completeness::Probed);
-    assert!(request.tol > 0.0 || outcome.residual <= 20.0 * f64::EPSILON * norm);
+    assert!(request.tol > 0.0 || outcome.residuals[0] <= 20.0 * f64::EPSILON * norm);
 }
 
 proptest! {
@@ -80,14 +80,18 @@ fn a_tie_goes_to_the_positive_value_and_a_near_tie_to_the_larger() {
 fn a_loose_tolerance_does_not_hide_an_outlier() {
     let matrix = diagonal((0..100_000).map(|i| 1.0 - f64::from(i) * 1e-8).chain([1.1]));
     let outcome = run(&matrix, &Request { tol: 1e-2, ..Request::default() });
-    assert!(outcome.ending.is_ok() && (outcome.value - 1.1).abs() < 1e-2, "{}", outcome.value);
+    assert!(
+        outcome.ending.is_ok() && (outcome.values[0] - 1.1).abs() < 1e-2,
+        "{}",
+        outcome.values[0]
+    );
 }
 
 #[test]
 fn a_start_that_is_another_eigenvector_is_left_behind() {
     let mut start = vec![0.0; 1000];
     start[1] = 1.0;
-    let request = Request { start: Start::Vector(start), ..Request::default() };
+    let request = Request { start: Start::Vectors(start), ..Request::default() };
     assert_found(&run(&ramp(1000, 1), &request), 1000.0, 1000.0);
 }
 
@@ -122,7 +126,7 @@ fn bits_depend_on_neither_the_threads_nor_the_basis_memory() {
     assert_eq!(stored.ending, Ok(()));
     for (threads, vectors) in [(1, 0), (2, 2), (3, 3), (4, 10)] {
         let outcome = with(threads, vectors);
-        assert!(outcome.vector[..] == stored.vector[..] && outcome.value == stored.value);
+        assert!(outcome.vectors[..] == stored.vectors[..] && outcome.values[0] == stored.values[0]);
         assert!((stored.matvecs + 1..2 * stored.matvecs).contains(&outcome.matvecs));
     }
 }
@@ -146,7 +150,7 @@ fn a_given_start_hides_no_more_than_a_random_one() {
     let mut start = vec![0.0; 2000];
     start[1] = 1.0;
     for seed in 0..20 {
-        let request = Request { seed, start: Start::Vector(start.clone()), ..Request::default() };
+        let request = Request { seed, start: Start::Vectors(start.clone()), ..Request::default() };
         assert_found(&run(&matrix, &request), 1.0, 1.0);
     }
 }

@@ -20,7 +20,7 @@ fn each_criterion_stops_at_its_own_bound() {
             Request { criterion, tol: 1e-6, which: Which::Smallest, ..Request::default() };
         let outcome = run(&matrix, &Request { algorithm: Algorithm::Power, ..request });
         assert_eq!(outcome.ending, Ok(()));
-        assert!((0.9 * bound..=bound).contains(&outcome.residual), "{criterion:?}");
+        assert!((0.9 * bound..=bound).contains(&outcome.residuals[0]), "{criterion:?}");
     }
 }
 
@@ -31,7 +31,7 @@ fn a_tolerance_of_zero_reaches_the_rounding_floor_under_every_criterion() {
         for criterion in [Criterion::Relative, Criterion::Backward, Criterion::Absolute] {
             let outcome = run(&matrix, &Request { criterion, tol: 0.0, ..using(algorithm) });
             assert_found(&outcome, expected, 4.0);
-            assert!(outcome.residual <= 20.0 * f64::EPSILON * 8.0, "{algorithm:?}");
+            assert!(outcome.residuals[0] <= 20.0 * f64::EPSILON * 8.0, "{algorithm:?}");
             assert_eq!(outcome.warnings, [Warning::RoundingFloor]);
         }
     }
@@ -44,7 +44,7 @@ fn a_strict_tolerance_below_the_floor_fails_and_says_so() {
             let request = Request { criterion, tol: 1e-20, ..using(algorithm) };
             let outcome = run(&toeplitz(40, 2.0, -1.0), &request);
             assert!(matches!(outcome.ending, Err(Shortfall::BelowRoundingFloor { .. })));
-            assert!(outcome.residual < 1e-12 && outcome.matvecs < 50_000, "{algorithm:?}");
+            assert!(outcome.residuals[0] < 1e-12 && outcome.matvecs < 50_000, "{algorithm:?}");
         }
     }
 }
@@ -60,9 +60,12 @@ fn a_zero_eigenvalue_ends_on_the_floor() {
 fn an_estimate_that_levels_off_above_one_rounding_ends_on_the_floor() {
     for decades in [8.0, 10.0, 12.0] {
         let matrix = diagonal((0..100).map(|i| 10f64.powf(decades * f64::from(i) / 99.0)));
-        let outcome = run(&matrix, &Request { which: Which::Smallest, ..Request::default() });
+        let outcome =
+            run(&matrix, &Request { which: Which::Smallest, ..using(Algorithm::Lanczos) });
         assert_found(&outcome, 1.0, 10f64.powf(decades));
-        assert!((outcome.value - 1.0).abs() < 1e-4 && outcome.warnings == [Warning::RoundingFloor]);
+        assert!(
+            (outcome.values[0] - 1.0).abs() < 1e-4 && outcome.warnings == [Warning::RoundingFloor]
+        );
     }
 }
 
@@ -104,7 +107,7 @@ fn the_limit_on_products_holds_for_every_method_and_second_pass() {
             let outcome = run(&ramp(1000, 1), &request);
             assert_eq!(outcome.ending, Err(Shortfall::OutOfProducts { limit }));
             assert!((limit - 1..=limit + 1).contains(&outcome.matvecs), "{algorithm:?}, {limit}");
-            assert!(limit < 30 || outcome.value > 950.0);
+            assert!(limit < 30 || outcome.values[0] > 950.0);
         }
     }
 }
@@ -125,8 +128,8 @@ fn a_time_limit_or_a_cancel_leaves_the_best_pair() {
         let request = Request { basis_bytes: 0, ..using(algorithm) };
         let prepared = Hermitian::prepare(&team, matrix.clone());
         let outcome = solve(&team, &prepared.problem(), &request, &mut CancelAfter(40, false));
-        assert_honest(&matrix, &outcome);
-        assert!(outcome.ending == Err(Shortfall::Cancelled) && outcome.value > 4900.0);
+        assert_honest(&matrix, None, &outcome);
+        assert!(outcome.ending == Err(Shortfall::Cancelled) && outcome.values[0] > 4900.0);
         let timed = run(&matrix, &Request { time_limit: Duration::ZERO, ..request });
         assert_eq!(timed.ending, Err(Shortfall::OutOfTime { seconds: 0.0 }));
     }
@@ -143,7 +146,7 @@ fn an_estimate_is_never_taken_for_a_residual() {
     let problem = Problem::new(&skewed, Spectrum::within(0.0, 80.0));
     let request = Request { max_matvecs: 5000, ..Request::default() };
     let outcome = solve(&Team::solo(), &problem, &request, &mut ());
-    assert!(outcome.ending.is_err() && outcome.residual > 1e-8);
+    assert!(outcome.ending.is_err() && outcome.residuals[0] > 1e-8);
 }
 
 #[test]

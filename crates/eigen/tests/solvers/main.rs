@@ -4,3 +4,4 @@ mod auto;
 mod endings;
 mod matrices;
 mod paper;
+mod planted;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use eigend_eigen::{Algorithm, Hermitian, Outcome, Request, Which, solve};
+use eigend_eigen::{Algorithm, Hermitian, Outcome, Problem, Request, Which, solve};
 use eigend_kernels::{Csr, Scalar, Team};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -58,7 +58,7 @@ fn random_dense<S: Scalar>(n: usize, seed: u64, density: f64) -> DMatrix<Complex
     })
 }
 
-fn hermitian_part<S: Scalar>(dense: &DMatrix<Complex64>) -> Arc<Csr<S>> {
+pub fn hermitian_part<S: Scalar>(dense: &DMatrix<Complex64>) -> Arc<Csr<S>> {
     from_rows(dense.nrows(), |i| {
         let entries = (0..dense.nrows()).map(|j| (j, (dense[(i, j)] + dense[(j, i)].conj()) / 2.0));
         entries.filter(|e| e.1.norm() > 0.0).map(|(j, z)| (j, S::from_parts(z.re, z.im))).collect()
@@ -103,34 +103,73 @@ pub fn using<S>(algorithm: Algorithm) -> Request<S> {
 }
 
 pub fn run<S: Scalar>(matrix: &Arc<Csr<S>>, request: &Request<S>) -> Outcome<S> {
+    run_pencil(matrix, None, request)
+}
+
+pub fn run_pencil<S: Scalar>(
+    matrix: &Arc<Csr<S>>,
+    mass: Option<&Arc<Csr<S>>>,
+    request: &Request<S>,
+) -> Outcome<S> {
     let team = Team::solo();
-    let outcome =
-        solve(&team, &Hermitian::prepare(&team, matrix.clone()).problem(), request, &mut ());
-    assert_honest(matrix, &outcome);
+    let prepare = |matrix: &Arc<Csr<S>>| Hermitian::prepare(&team, matrix.clone());
+    let (a, b) = (prepare(matrix), mass.map(prepare));
+    let problem = b.iter().fold(a.problem(), Problem::with_mass);
+    let outcome = solve(&team, &problem, request, &mut ());
+    assert_honest(matrix, mass.map(|mass| &**mass), &outcome);
     outcome
 }
 
-/// However a solve ends, its vector is a unit one of the agreed phase, with the stated residual.
-pub fn assert_honest<S: Scalar>(matrix: &Csr<S>, outcome: &Outcome<S>) {
-    let x = &outcome.vector;
-    let unit = matrix.data().iter().map(|a| a.re().abs().max(a.im().abs())).fold(1e-300, f64::max);
-    let mut r: Vec<S> = x.iter().map(|&x| x * (-outcome.value / unit)).collect();
-    for (&value, (i, j)) in matrix.iter() {
-        r[i as usize] += value * unit.recip() * x[j as usize];
-    }
+/// However a solve ends, its vectors are orthonormal, of the agreed phase, and have the stated
+/// residuals.
+pub fn assert_honest<S: Scalar>(matrix: &Csr<S>, mass: Option<&Csr<S>>, outcome: &Outcome<S>) {
+    let Outcome { values, residuals, vectors, .. } = outcome;
+    assert!(values.is_sorted() && vectors.len() == values.len() * matrix.rows());
+    let largest = |x: &[S]| x.iter().map(|x| x.re().abs().max(x.im().abs())).fold(1e-300, f64::max);
+    let times = |matrix: &Csr<S>, x: &[S]| {
+        let (mut y, unit) = (vec![S::default(); x.len()], largest(matrix.data()));
+        matrix.iter().for_each(|(&a, (i, j))| y[i as usize] += a * unit.recip() * x[j as usize]);
+        y
+    };
     let norm = |v: &[S]| v.iter().map(|v| v.norm_sqr()).sum::<f64>().sqrt();
-    let rounding = 4.0 * f64::EPSILON * (1 + matrix.max_outer_nnz()) as f64;
-    assert!((norm(&r) - outcome.residual / unit).abs() <= rounding + 1e-12 * norm(&r));
-    assert!((norm(x) - 1.0).abs() < 1e-13);
-    let peak = x.iter().map(|x| x.abs()).fold(0.0, f64::max);
-    assert!(x.iter().any(|x| x.im() == 0.0 && x.re() >= peak * (1.0 - 1e-14)));
+    let (unit, mass_unit) = (largest(matrix.data()), mass.map_or(1.0, |mass| largest(mass.data())));
+    let scaled = |x: &[S]| x.iter().map(|&x| x * mass_unit.sqrt()).collect::<Vec<_>>();
+    let vectors: Vec<Vec<S>> = vectors.chunks(matrix.rows()).map(scaled).collect();
+    for (index, x) in vectors.iter().enumerate() {
+        let bx = mass.map_or(x.clone(), |mass| times(mass, x));
+        let value = values[index] / unit * mass_unit;
+        let r: Vec<S> =
+            times(matrix, x).iter().zip(&bx).map(|(&ax, &bx)| ax - bx * value).collect();
+        let terms = 1 + matrix.max_outer_nnz().max(mass.map_or(0, Csr::max_outer_nnz));
+        let rounding = 4.0 * f64::EPSILON * terms as f64 * value.abs().max(1.0);
+        let residual = norm(&r) / norm(x);
+        assert!((residual - residuals[index] / unit).abs() <= rounding + 1e-12 * residual);
+        for (other, y) in vectors.iter().enumerate().take(index + 1) {
+            let dot = y.iter().zip(&bx).fold(S::default(), |sum, (&y, &bx)| sum + y.conj() * bx);
+            let error = (dot - S::real(f64::from(other == index))).abs();
+            let allowed = if mass.is_none() && other == index { 2e-13 } else { 1e-9 };
+            assert!(error < allowed, "vectors {other} and {index}: {error:e}");
+        }
+        let peak = x.iter().map(|x| x.abs()).fold(0.0, f64::max);
+        assert!(x.iter().any(|x| x.im() == 0.0 && x.re() >= peak * (1.0 - 1e-14)));
+    }
 }
 
 #[track_caller]
 pub fn assert_found<S>(outcome: &Outcome<S>, expected: f64, norm: f64) {
-    let Outcome { algorithm, value, residual, .. } = *outcome;
-    assert_eq!(outcome.ending, Ok(()), "{algorithm:?} at {value}, residual {residual:e}");
+    assert_values(outcome, &[expected], norm);
+    let (algorithm, residual) = (outcome.algorithm, outcome.residuals[0]);
     let allowed = 1e-10 * expected.abs() + 400.0 * f64::EPSILON * norm;
-    assert!((value - expected).abs() <= allowed, "{algorithm:?}: {value} is not {expected}");
     assert!(residual <= allowed, "{algorithm:?}: residual {residual:e}");
+}
+
+#[track_caller]
+pub fn assert_values<S>(outcome: &Outcome<S>, expected: &[f64], norm: f64) {
+    let Outcome { algorithm, values, residuals, .. } = outcome;
+    assert_eq!(outcome.ending, Ok(()), "{algorithm:?} at {values:?}, residuals {residuals:?}");
+    let is_close = |(value, expected): (&f64, &f64)| {
+        (value - expected).abs() <= 1e-10 * expected.abs() + 400.0 * f64::EPSILON * norm
+    };
+    let agrees = values.len() == expected.len() && values.iter().zip(expected).all(is_close);
+    assert!(agrees, "{algorithm:?}: {values:?} is not {expected:?}");
 }

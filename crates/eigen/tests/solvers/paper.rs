@@ -102,7 +102,7 @@ fn degenerate_matrices_break_no_method() {
 #[test]
 fn a_start_that_is_an_eigenvector_is_returned_with_a_warning() {
     for algorithm in NAMED.into_iter().chain([Algorithm::StaticMomentum { beta: 1.0 }]) {
-        let start = Start::Vector(vec![0.0, 0.0, -1e-300, 0.0]);
+        let start = Start::Vectors(vec![0.0, 0.0, -1e-300, 0.0]);
         let outcome = run(&ramp(4, 1), &Request { start, ..using(algorithm) });
         assert_found(&outcome, 2.0, 4.0);
         assert_eq!(outcome.warnings, [Warning::StartIsEigenvector], "{algorithm:?}");
@@ -117,7 +117,7 @@ fn restarts_that_lock_onto_the_wrong_end_do_not_claim_a_probe() {
     for seed in 0..10 {
         for algorithm in &NAMED[3..] {
             let outcome = run(&matrix, &Request { seed, ..using(*algorithm) });
-            if outcome.value < 0.0 {
+            if outcome.values[0] < 0.0 {
                 misses += 1;
                 assert_eq!(outcome.completeness, Completeness::Unchecked, "{algorithm:?}");
             }
@@ -131,7 +131,8 @@ fn a_long_plateau_is_not_stagnation() {
     let matrix = diagonal([1.0, 0.9995].into_iter().chain((0..50).map(|i| f64::from(i) / 100.0)));
     let mut start = vec![1.0; 52];
     start[0] = 1e-4;
-    let outcome = run(&matrix, &Request { start: Start::Vector(start), ..using(Algorithm::Power) });
+    let outcome =
+        run(&matrix, &Request { start: Start::Vectors(start), ..using(Algorithm::Power) });
     assert_found(&outcome, 1.0, 1.0);
 }
 

@@ -5,8 +5,8 @@ use eigend_kernels::{Buffer, Scalar};
 use super::{Estimate, Method};
 use crate::Stage;
 use crate::goal::Goal;
-use crate::iterate::Iterate;
 use crate::krylov::Krylov;
+use crate::single::iterate::Iterate;
 use crate::space::Space;
 use crate::tridiagonal::{End, Ritz, Tridiagonal};
 

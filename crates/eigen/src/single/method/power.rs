@@ -5,7 +5,7 @@ use eigend_kernels::{Buffer, Scalar};
 use super::{Estimate, Method};
 use crate::Stage;
 use crate::goal::Goal;
-use crate::iterate::Iterate;
+use crate::single::iterate::Iterate;
 use crate::space::Space;
 
 pub(crate) struct Power<S>(pub Iterate<S>);

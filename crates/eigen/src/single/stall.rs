@@ -1,6 +1,6 @@
 //! Telling a slow iteration from one that has stopped.
 
-use crate::method::Estimate;
+use crate::single::method::Estimate;
 
 /// Products that may pass without progress. Momentum on a grid shows none for some √n steps.
 pub(crate) fn patience(dimension: usize) -> u64 {

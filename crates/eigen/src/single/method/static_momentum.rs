@@ -5,9 +5,9 @@ use eigend_kernels::{Buffer, Scalar};
 use super::{Estimate, Method};
 use crate::Stage;
 use crate::goal::Goal;
-use crate::iterate::Iterate;
+use crate::single::iterate::Iterate;
+use crate::single::stall;
 use crate::space::Space;
-use crate::stall;
 
 pub(crate) struct StaticMomentum<S> {
     x: Iterate<S>,

@@ -1,55 +1,76 @@
-//! The one loop: stop tests, limits, cancelling and records. Success is decided here alone.
+//! The loop of every method for one pair: stop tests, limits, cancelling and records.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use eigend_kernels::{Scalar, Team};
+use eigend_kernels::{Buffer, Scalar};
 
 use crate::budget::Budget;
-use crate::goal::Goal;
-use crate::method::{Estimate, Method};
-use crate::pair::Pair;
-use crate::plan::Plan;
+use crate::goal::{FEW_ROUNDINGS, Goal};
+use crate::single::method::{Estimate, Method};
+use crate::single::pair::Pair;
+use crate::single::setup::Setup;
+use crate::single::stall::StallWatch;
 use crate::space::Space;
-use crate::stall::StallWatch;
 use crate::{
-    Algorithm, Completeness, Observer, Outcome, Problem, Record, Request, Shortfall, Stage, Warning,
+    Algorithm, Completeness, Observer, Problem, Record, Request, Shortfall, Stage, Warning,
 };
 
 /// Checks that may fail, without halving the residual, before the solve gives up.
 const FRUITLESS_CHECKS: u32 = 3;
-/// A residual of this many roundings is on the floor without another try.
-const FEW_ROUNDINGS: f64 = 4.0;
+
 /// The paper's methods count as a probe if their chance of missing a distant eigenvalue is lower.
 const PROBE_MISS_CHANCE: f64 = 1e-3;
 
 type Ending = Result<(), Shortfall>;
 
-/// Finds one eigenpair. However the solve ends, the outcome holds its best pair.
-pub fn solve<S: Scalar>(
-    team: &Team,
-    problem: &Problem<'_, S>,
+/// The best pair of a run, in the operator's own units.
+pub(crate) struct Single<S> {
+    pub ending: Ending,
+    pub value: f64,
+    pub vector: Buffer<S>,
+    pub residual: f64,
+    /// With those that the space had counted before.
+    pub matvecs: u64,
+    /// What the run has learned of ‖A‖.
+    pub norm: f64,
+    pub completeness: Completeness,
+    /// What the run has seen of its start and of ties.
+    pub warnings: Vec<Warning>,
+}
+
+/// Finds one eigenpair. `space` has the problem's operator, and `is_outpaced` says from the count
+/// of products whether to give way to another method.
+pub(crate) fn solve<'a, S: Scalar>(
+    space: Space<'a, S>,
+    problem: &'a Problem<'a, S>,
     request: &Request<S>,
-    observer: &mut dyn Observer,
-) -> Outcome<S> {
-    let plan = Plan::new(problem, request);
-    let mut space = Space::new(team, problem.operator, plan.transform);
+    budget: Budget,
+    observer: &'a mut dyn Observer,
+    is_outpaced: &mut dyn FnMut(u64) -> bool,
+) -> Single<S> {
+    let setup = Setup::new(problem, request);
+    let mut space = space.transformed(setup.transform);
     let mut driver = Driver {
-        budget: Budget::new(plan.max_matvecs, request.time_limit),
-        method: plan.method(&mut space, problem, request),
-        goal: Goal::new(problem, request, plan.transform),
+        budget: budget.at_most(setup.max_matvecs),
+        products_before: space.products(),
+        method: setup.method(&mut space, problem, request),
+        goal: Goal::new(problem, request, setup.transform),
         watch: StallWatch::new(space.dimension()),
         best: None,
         best_is_current: false,
         fruitless_checks: 0,
         first_test: None,
         space,
-        plan,
+        setup,
         problem,
         observer,
     };
     let ending = loop {
         if let Break(ending) = driver.turn() {
             break ending;
+        }
+        if is_outpaced(driver.space.products()) {
+            break Err(Shortfall::Outpaced);
         }
     };
     driver.outcome(ending)
@@ -58,7 +79,8 @@ pub fn solve<S: Scalar>(
 struct Driver<'a, S> {
     problem: &'a Problem<'a, S>,
     observer: &'a mut dyn Observer,
-    plan: Plan,
+    setup: Setup,
+    products_before: u64,
     space: Space<'a, S>,
     method: Box<dyn Method<S>>,
     goal: Goal,
@@ -104,14 +126,14 @@ impl<S: Scalar> Driver<'_, S> {
         }
         let on_target = settled && residual <= self.goal.aim(value);
         let near_floor = settled && residual <= self.goal.floor(value);
-        self.first_test.get_or_insert((self.space.products(), on_target));
+        self.first_test.get_or_insert((self.space.products() - self.products_before, on_target));
         let paused = levelled || (self.goal.floor_suffices() && self.watch.has_paused());
         if on_target || (near_floor && paused) {
             return self.verify();
         }
         let stalled = self.watch.has_stalled();
         if self.method.has_diverged(stalled) {
-            let shift = self.plan.transform.shift * self.problem.unit;
+            let shift = self.setup.transform.shift * self.problem.unit;
             Break(Err(Shortfall::Diverged { shift }))
         } else if stalled && residual <= f64::EPSILON.sqrt() * self.goal.norm() {
             Break(Err(self.below_floor(value)))
@@ -154,7 +176,7 @@ impl<S: Scalar> Driver<'_, S> {
             interruption.is_none()
         });
         let mut pair = Pair::check(&mut self.space, self.problem.stored, x);
-        self.record(self.plan.transform.forward(pair.value), pair.residual, Stage::Check);
+        self.record(self.setup.transform.forward(pair.value), pair.residual, Stage::Check);
         if let Some(mut other) = self.best.take() {
             if other.residual < pair.residual || pair.residual.is_nan() {
                 std::mem::swap(&mut pair, &mut other);
@@ -163,7 +185,7 @@ impl<S: Scalar> Driver<'_, S> {
         }
         self.best_is_current = true;
         let best = self.best.insert(pair);
-        (self.plan.transform.forward(best.value), best.residual, interruption)
+        (self.setup.transform.forward(best.value), best.residual, interruption)
     }
 
     fn record(&mut self, value: f64, residual: f64, stage: Stage) {
@@ -171,7 +193,7 @@ impl<S: Scalar> Driver<'_, S> {
         let finite = |number: f64| (number * unit).clamp(f64::MIN, f64::MAX);
         self.observer.record(Record {
             matvecs: self.space.products(),
-            value: finite(self.plan.transform.back(value)),
+            value: finite(self.setup.transform.back(value)),
             residual: finite(residual),
             stage,
         });
@@ -181,27 +203,29 @@ impl<S: Scalar> Driver<'_, S> {
         Shortfall::BelowRoundingFloor { target: self.goal.target(value) * self.problem.unit }
     }
 
-    fn outcome(mut self, mut ending: Ending) -> Outcome<S> {
+    fn outcome(mut self, ending: Ending) -> Single<S> {
         if !self.best_is_current {
-            self.method.limit_debt(self.budget.products_left(self.space.products()));
+            let products = self.space.products();
+            self.method.limit_debt(match ending {
+                // The vector is then only a start for the next method.
+                Err(Shortfall::Outpaced) => self.budget.products_left(products).min(products / 8),
+                _ => self.budget.products_left(products),
+            });
             self.check();
         }
         let pair = self.best.take().expect("a check leaves a pair");
-        let unit = self.problem.unit;
-        if !(pair.value * unit).is_finite() {
-            ending = Err(Shortfall::Overflow);
-        }
+
         let (completeness, warnings) = match ending {
-            Ok(()) => (self.completeness(&pair), self.warnings(&pair)),
+            Ok(()) => (self.completeness(&pair), self.warnings()),
             Err(_) => (Completeness::Unchecked, Vec::new()),
         };
-        Outcome {
+        Single {
             ending,
-            value: (pair.value * unit).clamp(f64::MIN, f64::MAX),
-            residual: (pair.residual * unit).min(f64::MAX),
+            value: pair.value,
+            residual: pair.residual,
             vector: pair.vector,
             matvecs: self.space.products(),
-            algorithm: self.plan.algorithm,
+            norm: self.goal.norm(),
             completeness,
             warnings,
         }
@@ -211,28 +235,23 @@ impl<S: Scalar> Driver<'_, S> {
     /// that was missed would still show in the residual, unless restarts have damped it.
     fn completeness(&self, pair: &Pair<S>) -> Completeness {
         let log_gain = self.method.log_gain_at_mirror(pair.value);
-        let gain = if self.plan.both_ends && log_gain < 0.0 { log_gain.exp() } else { 1.0 };
+        let gain = if self.setup.both_ends && log_gain < 0.0 { log_gain.exp() } else { 1.0 };
         let typical_component = gain / (self.space.dimension() as f64).sqrt();
         let residual = pair.residual.max(self.goal.rounding(pair.value));
         let would_show = residual <= PROBE_MISS_CHANCE * typical_component * self.goal.norm();
-        let searched = self.plan.algorithm == Algorithm::Lanczos || would_show;
-        if self.plan.random_share > 0.0 && searched {
+        let searched = self.setup.algorithm == Algorithm::Lanczos || would_show;
+        if self.setup.random_share > 0.0 && searched {
             Completeness::Probed
         } else {
             Completeness::Unchecked
         }
     }
 
-    fn warnings(&self, pair: &Pair<S>) -> Vec<Warning> {
-        let value = self.plan.transform.forward(pair.value);
+    fn warnings(&self) -> Vec<Warning> {
         // A restarted method needs a second product before it can test its start.
         let passed_at_once = matches!(self.first_test, Some((..=2, true)));
-        let noise =
-            self.goal.floor(value).min(pair.residual + FEW_ROUNDINGS * self.goal.rounding(value));
         [
-            (Warning::RoundingFloor, pair.residual > self.goal.target(value)),
-            (Warning::NumericalZero, pair.value.abs() <= noise),
-            (Warning::StartIsEigenvector, passed_at_once && self.plan.random_share == 0.0),
+            (Warning::StartIsEigenvector, passed_at_once && self.setup.random_share == 0.0),
             (Warning::ClusterSplit, self.method.has_seen_tie()),
         ]
         .into_iter()

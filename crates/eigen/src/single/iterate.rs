@@ -5,7 +5,7 @@ use std::mem;
 use eigend_kernels::{Buffer, Scalar, Step};
 
 use crate::Stage;
-use crate::method::Estimate;
+use crate::single::method::Estimate;
 use crate::space::Space;
 
 /// The paper's x_k = u_k / h_k, with its product, Rayleigh quotient ν_k and residual ‖d_k‖.

@@ -203,7 +203,7 @@ mod tests {
     use eigend_kernels::Team;
 
     use super::*;
-    use crate::pair::Pair;
+    use crate::single::pair::Pair;
     use crate::transform::Transform;
     use crate::{Problem, Request, Spectrum, from_fn};
 
@@ -214,7 +214,7 @@ mod tests {
         });
         let (team, problem) = (Team::solo(), Problem::new(&ramp, Spectrum::within(0.0, 2e4)));
         let vector_after = |steps: usize, products: u64| {
-            let space = &mut Space::new(&team, &ramp, Transform::IDENTITY);
+            let space = &mut Space::new(&team, &ramp);
             let goal = &mut Goal::new(&problem, &Request::default(), Transform::IDENTITY);
             let search = Search { both_ends: false, random_share: 0.0, kept: 2 };
             let mut lanczos = Lanczos::new(space, Buffer::from(&[1.0; 20_000][..]), search);

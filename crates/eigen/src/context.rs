@@ -1,0 +1,138 @@
+//! What the methods of one solve share: the count of products, the limits, the goal and the log.
+
+use eigend_kernels::{Scalar, Team};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::budget::Budget;
+use crate::goal::Goal;
+use crate::inverse::Rival;
+use crate::scout::{self, Node};
+use crate::sizes::RowSizes;
+use crate::space::Space;
+use crate::transform::Transform;
+use crate::{Observer, Problem, Record, Request, Shortfall, Stage, Which};
+
+/// No shift need be larger than this, in units in which the entries are within 10^±30.
+const FARTHEST: f64 = 1e100;
+
+pub(crate) struct Context<'a, S> {
+    pub team: &'a Team,
+    pub problem: &'a Problem<'a, S>,
+    pub request: &'a Request<S>,
+    /// The request's, in the operators' units.
+    pub which: Which,
+    /// Multiplies by A, under the plain inner product.
+    pub space: Space<'a, S>,
+    pub goal: Goal,
+    pub budget: Budget,
+    pub observer: &'a mut dyn Observer,
+    /// The factorization that may take over from a method of products.
+    pub rival: Rival,
+    /// Set once a factorization makes rounding errors local.
+    pub sizes: Option<RowSizes>,
+    pub planned_bytes: u64,
+    seeds: Xoshiro256PlusPlus,
+}
+
+impl<'a, S: Scalar> Context<'a, S> {
+    pub fn new(
+        team: &'a Team,
+        problem: &'a Problem<'a, S>,
+        request: &'a Request<S>,
+        observer: &'a mut dyn Observer,
+    ) -> Self {
+        let scaled = |value: f64| (value / problem.value_unit()).clamp(-FARTHEST, FARTHEST);
+        let which = match request.which {
+            Which::Nearest(sigma) => Which::Nearest(scaled(sigma)),
+            Which::Interval(low, high) => Which::Interval(scaled(low), scaled(high)),
+            Which::BothEnds if request.k == 1 => Which::Largest,
+            other => other,
+        };
+        Self {
+            team,
+            problem,
+            request,
+            which,
+            space: Space::new(team, problem.operator),
+            goal: Goal::new(problem, request, Transform::IDENTITY),
+            budget: Budget::new(request.max_matvecs, request.time_limit),
+            observer,
+            rival: Rival::default(),
+            sizes: None,
+            planned_bytes: request.memory.held,
+            seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed),
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.problem.dimension()
+    }
+
+    pub fn next_seed(&mut self) -> u64 {
+        self.seeds.random()
+    }
+
+    /// Whether the limits leave room for these products, and no factorization should take over.
+    pub fn allow(&mut self, products: usize) -> Result<(), Shortfall> {
+        let made = self.space.products();
+        self.observer.advance(made);
+        self.budget.note_cancelled(self.observer.is_cancelled());
+        self.budget.allows_step((made + products as u64).saturating_sub(1), 0)?;
+        if self.rival.outpaces(self.problem, self.request, made) {
+            return Err(Shortfall::Outpaced);
+        }
+        Ok(())
+    }
+
+    /// For long work without products to ask now and then, from any thread.
+    pub fn halt(&self) -> impl Fn() -> bool + Sync {
+        let (observer, budget) = (&*self.observer, self.budget);
+        move || observer.is_cancelled() || budget.is_out_of_time()
+    }
+
+    pub fn why_halted(&self) -> Shortfall {
+        if self.observer.is_cancelled() { Shortfall::Cancelled } else { self.budget.out_of_time() }
+    }
+
+    /// Plans for these bytes beside the matrices, before `what` takes them.
+    pub fn claim(&mut self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
+        let (need, limit) =
+            (self.request.memory.held.saturating_add(bytes), self.request.memory.limit);
+        if need > limit {
+            return Err(Shortfall::TooLarge { what, need, limit });
+        }
+        if need > self.planned_bytes {
+            self.planned_bytes = need;
+            self.observer.reserve(need);
+        }
+        Ok(())
+    }
+
+    /// Sketches the spectrum of A, with at most a quarter of the products, and learns its norm.
+    pub fn scout(&mut self, steps: usize) -> Vec<Node> {
+        let (seed, steps) = (self.next_seed(), self.request.max_matvecs.min(4 * steps as u64) / 4);
+        let (observer, budget) = (&*self.observer, self.budget);
+        let proceed = || !observer.is_cancelled() && !budget.is_out_of_time();
+        let nodes = scout::nodes(&mut self.space, steps as usize, seed, &proceed);
+        nodes.iter().for_each(|node| self.goal.learn(node.value));
+        nodes
+    }
+
+    /// The size of the terms that make up the eigenvalue of x, whose length under the mass is 1.
+    pub fn terms(&self, x: &[S], value: f64) -> f64 {
+        match &self.sizes {
+            Some(sizes) => sizes.under(self.team, x, value),
+            None => self.goal.terms(value) / self.goal.mass_norm(),
+        }
+    }
+
+    pub fn record(&mut self, value: f64, residual: f64, stage: Stage) {
+        self.observer.record(Record {
+            matvecs: self.space.products(),
+            value: (value * self.problem.value_unit()).clamp(f64::MIN, f64::MAX),
+            residual: (residual * self.problem.unit).min(f64::MAX),
+            stage,
+        });
+    }
+}

@@ -1,0 +1,79 @@
+//! The whole spectrum at once, for a small matrix or a large share of its pairs.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use eigend_kernels::dense::{self, Eigenpairs, Mat};
+use eigend_kernels::{Csr, Scalar};
+
+use crate::context::Context;
+use crate::several::{Found, Pair};
+use crate::verdict::Settled;
+use crate::{Completeness, Shortfall};
+
+/// A solve up to this order is over before anyone could cancel it.
+const QUICK_ORDER: usize = 500;
+const LOOK_EVERY: Duration = Duration::from_millis(20);
+
+/// The most vectors that it holds: the matrices, the eigenvectors and their solver's own room.
+pub(crate) fn vectors_needed(dimension: usize, has_mass: bool) -> usize {
+    (6 + usize::from(has_mass)) * dimension + 200
+}
+
+/// A mass must be definite.
+pub(crate) fn search<S: Scalar>(
+    context: &mut Context<'_, S>,
+    found: &mut Found<'_, S>,
+) -> Result<Settled, Shortfall> {
+    let (values, vectors) = decompose(context)?;
+    let terms = values[0].abs().max(values[values.len() - 1].abs());
+    context.goal.learn(if context.problem.mass.is_none() { terms } else { 0.0 });
+    let mass_length = context.goal.mass_norm();
+    let level = |&value: &f64| {
+        let exact =
+            Pair { value, residual: 0.0, mass_length, terms: terms + value.abs(), is_final: true };
+        exact.level(&context.goal, context.which)
+    };
+    let choice = context.which.choose(found.count, &values.iter().map(level).collect::<Vec<_>>());
+    found.basis.reserve(choice.chosen.len(), 0);
+    for (column, &index) in choice.chosen.iter().enumerate() {
+        found
+            .basis
+            .column_mut(column)
+            .iter_mut()
+            .zip(vectors.col(index).iter())
+            .for_each(|(x, &v)| *x = v);
+    }
+    found.count = choice.chosen.len();
+    found.adopt(context, found.count);
+    Ok(Settled { completeness: Completeness::Verified, has_tie: choice.is_split })
+}
+
+fn decompose<S: Scalar>(context: &mut Context<'_, S>) -> Result<Eigenpairs<S>, Shortfall> {
+    context.allow(1)?;
+    let a = to_dense(context.problem.entries.ok_or(Shortfall::NoEntries)?);
+    let b = context.problem.mass.map(|mass| to_dense(&mass.entries));
+    let solve = move || match b {
+        Some(b) => S::pencil_eigenpairs(a, b),
+        None => S::eigenpairs(a),
+    };
+    if context.dimension() <= QUICK_ORDER {
+        return solve().ok_or(Shortfall::Unsettled);
+    }
+    // The library cannot be interrupted, so a halt leaves it to finish on a thread of its own.
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || sender.send(solve()).is_ok());
+    loop {
+        match receiver.recv_timeout(LOOK_EVERY) {
+            Err(RecvTimeoutError::Timeout) if context.halt()() => return Err(context.why_halted()),
+            Err(RecvTimeoutError::Timeout) => {}
+            solved => return solved.ok().flatten().ok_or(Shortfall::Unsettled),
+        }
+    }
+}
+
+fn to_dense<S: Scalar>(matrix: &Csr<S>) -> Mat<S> {
+    let mut dense = dense::zeros(matrix.rows(), matrix.cols());
+    matrix.iter().for_each(|(&entry, (i, j))| dense[(j as usize, i as usize)] = entry.conj());
+    dense
+}

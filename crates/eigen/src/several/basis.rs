@@ -1,0 +1,215 @@
+//! Vectors side by side, orthonormal under the mass, and the dense sweeps over them.
+
+use std::ops::Range;
+
+use eigend_kernels::dense::{self, Mat, MatMut, MatRef};
+use eigend_kernels::vector::{self, CHUNK};
+use eigend_kernels::{Buffer, Scalar, Team};
+
+use crate::Operator;
+
+/// A vector that has shrunk by this factor holds nothing but rounding errors.
+const LOST: f64 = 1e-14;
+/// Rows in one thread's share of a rotation, which needs them twice.
+const ROTATED_ROWS: usize = 512;
+
+pub(crate) struct Basis<'a, S> {
+    team: &'a Team,
+    metric: Option<&'a dyn Operator<S>>,
+    dimension: usize,
+    /// From one column to the next: whole cache lines, and an odd number of them.
+    stride: usize,
+    columns: Buffer<S>,
+    /// B times the columns at hand.
+    weighted: Buffer<S>,
+}
+
+impl<'a, S: Scalar> Basis<'a, S> {
+    pub fn new(team: &'a Team, metric: Option<&'a dyn Operator<S>>, dimension: usize) -> Self {
+        let (stride, (columns, weighted)) = ((dimension.div_ceil(8) | 1) * 8, Default::default());
+        Self { team, metric, dimension, stride, columns, weighted }
+    }
+
+    /// Makes room for `count` columns, of which the first `kept` stay as they are.
+    pub fn reserve(&mut self, count: usize, kept: usize) {
+        if self.columns.len() < count * self.stride {
+            self.resize(count, kept);
+        }
+    }
+
+    /// Frees all but the first columns.
+    pub fn shrink(&mut self, kept: usize) {
+        self.resize(kept, kept);
+    }
+
+    fn resize(&mut self, count: usize, kept: usize) {
+        let mut columns = Buffer::zeroed(count * self.stride);
+        columns[..kept * self.stride].copy_from_slice(&self.columns[..kept * self.stride]);
+        self.columns = columns;
+    }
+
+    pub fn column(&self, index: usize) -> &[S] {
+        &self.columns[index * self.stride..][..self.dimension]
+    }
+
+    pub fn column_mut(&mut self, index: usize) -> &mut [S] {
+        &mut self.columns[index * self.stride..][..self.dimension]
+    }
+
+    /// The columns of `sources`, and as many from `target` on, which is after them.
+    pub fn split(&mut self, sources: Range<usize>, target: usize) -> (Vec<&[S]>, Vec<&mut [S]>) {
+        let (n, (before, after)) =
+            (self.dimension, self.columns.split_at_mut(target * self.stride));
+        let targets =
+            after.chunks_mut(self.stride).take(sources.len()).map(|y| &mut y[..n]).collect();
+        (sources.map(|index| &before[index * self.stride..][..n]).collect(), targets)
+    }
+
+    pub fn pair_mut(&mut self, indices: [usize; 2]) -> [&mut [S]; 2] {
+        let ranges = indices.map(|index| index * self.stride..index * self.stride + self.dimension);
+        self.columns.get_disjoint_mut(ranges).expect("two different columns")
+    }
+
+    pub fn swap(&mut self, a: usize, b: usize) {
+        if a != b {
+            let [a, b] = self.pair_mut([a, b]);
+            a.swap_with_slice(b);
+        }
+    }
+
+    /// The plain inner products of these columns with x.
+    pub fn products_with(&self, columns: Range<usize>, x: &[S]) -> Mat<S> {
+        let x = MatRef::from_column_major_slice(x, self.dimension, 1);
+        adjoint_product(self.team, self.view(&self.columns, columns), x)
+    }
+
+    /// Removes from `targets` their parts along the earlier columns `along`, and gives those.
+    pub fn project(&mut self, targets: Range<usize>, along: Range<usize>) -> Mat<S> {
+        if along.is_empty() {
+            return dense::zeros(0, targets.len());
+        }
+        let weighted = match self.metric {
+            Some(metric) => {
+                self.weigh(metric, targets.clone());
+                self.view(&self.weighted, 0..targets.len())
+            }
+            None => self.view(&self.columns, targets.clone()),
+        };
+        let parts = adjoint_product(self.team, self.view(&self.columns, along.clone()), weighted);
+        let (n, stride) = (self.dimension, self.stride);
+        let (before, after) = self.columns.split_at_mut(targets.start * stride);
+        let along = view(before, n, stride, along);
+        let chunks = dense::row_chunks(view_mut(after, n, stride, targets.len()), CHUNK);
+        self.team.map(chunks.enumerate(), |(chunk, targets)| {
+            let along = along.subrows(chunk * CHUNK, targets.nrows());
+            S::subtract_product(targets, along, parts.as_ref());
+        });
+        parts
+    }
+
+    /// Makes the `new` columns orthonormal to all before them. Most of them lies along the columns
+    /// from `recent` on. Those that hold nothing new are dropped, and the rest close up.
+    ///
+    /// Gives the old columns in terms of the basis as it then is, with a row for each column.
+    pub fn orthonormalize(&mut self, new: Range<usize>, recent: usize) -> Mat<S> {
+        let mut terms = dense::zeros::<S>(new.end, new.len());
+        let mut add = |parts: &Mat<S>, row: usize, column: usize| {
+            for (j, part) in parts.col_iter().enumerate() {
+                part.iter().enumerate().for_each(|(i, &part)| terms[(row + i, column + j)] += part);
+            }
+        };
+        let local = self.project(new.clone(), recent..new.start);
+        let whole = self.project(new.clone(), 0..new.start);
+        add(&local, recent, 0);
+        add(&whole, 0, 0);
+        let mut next = new.start;
+        for (j, column) in new.clone().enumerate() {
+            self.swap(next, column);
+            let within = self.project(next..next + 1, new.start..next);
+            add(&within, new.start, j);
+            let (mut left, mut removed) = (self.norm(next), length(&whole, j));
+            let original = left.hypot(removed).hypot(length(&local, j)).hypot(length(&within, 0));
+            // One pass leaves errors in proportion to what it removed.
+            removed = removed.max(length(&within, 0) / 8.0);
+            for _ in 0..3 {
+                if removed <= left || left <= LOST * original {
+                    break;
+                }
+                let again = self.project(next..next + 1, 0..next);
+                add(&again, 0, j);
+                (left, removed) = (self.norm(next), length(&again, 0));
+            }
+            if removed <= left && left > (LOST * original).max(1e-140) {
+                self.scale(next, left.recip());
+                add(&Mat::from_fn(1, 1, |_, _| S::real(left)), next, j);
+                next += 1;
+            }
+        }
+        Mat::from_fn(next, new.len(), |i, j| terms[(i, j)])
+    }
+
+    /// Replaces the columns from `first` on by their combinations, one for each column of `by`.
+    pub fn rotate(&mut self, first: usize, by: MatRef<'_, S>) {
+        let columns = &mut self.columns[first * self.stride..];
+        let columns = view_mut(columns, self.dimension, self.stride, by.nrows());
+        self.team.map(dense::row_chunks(columns, ROTATED_ROWS), |rows| {
+            let mut rotated = dense::zeros(rows.nrows(), by.ncols());
+            S::product(rotated.as_mut(), rows.as_ref(), by);
+            for (old, new) in rows.col_iter_mut().zip(rotated.col_iter()) {
+                old.iter_mut().zip(new.iter()).for_each(|(old, &new)| *old = new);
+            }
+        });
+    }
+
+    pub fn norm(&mut self, index: usize) -> f64 {
+        let Some(metric) = self.metric else {
+            return vector::dot(self.team, self.column(index), self.column(index)).sqrt();
+        };
+        self.weigh(metric, index..index + 1);
+        vector::dot(self.team, self.column(index), &self.weighted[..self.dimension]).max(0.0).sqrt()
+    }
+
+    pub fn scale(&mut self, index: usize, factor: f64) {
+        let (team, chunks) = (self.team, self.column_mut(index).chunks_mut(CHUNK));
+        team.map(chunks, |x| x.iter_mut().for_each(|x| *x = *x * factor));
+    }
+
+    fn weigh(&mut self, metric: &dyn Operator<S>, columns: Range<usize>) {
+        if self.weighted.len() < columns.len() * self.stride {
+            self.weighted = Buffer::zeroed(columns.len() * self.stride);
+        }
+        for (index, weighted) in columns.zip(self.weighted.chunks_mut(self.stride)) {
+            let x = &self.columns[index * self.stride..][..self.dimension];
+            metric.apply(self.team, x, &mut weighted[..self.dimension]);
+        }
+    }
+
+    fn view<'b>(&self, storage: &'b [S], columns: Range<usize>) -> MatRef<'b, S> {
+        view(storage, self.dimension, self.stride, columns)
+    }
+}
+
+fn view<S>(storage: &[S], rows: usize, stride: usize, columns: Range<usize>) -> MatRef<'_, S> {
+    let storage = &storage[columns.start * stride..columns.end * stride];
+    MatRef::from_column_major_slice(storage, stride, columns.len()).subrows(0, rows)
+}
+
+fn view_mut<S>(storage: &mut [S], rows: usize, stride: usize, columns: usize) -> MatMut<'_, S> {
+    let storage = &mut storage[..columns * stride];
+    MatMut::from_column_major_slice_mut(storage, stride, columns).subrows_mut(0, rows)
+}
+
+/// aᴴ b, summed over fixed chunks of the rows.
+fn adjoint_product<S: Scalar>(team: &Team, a: MatRef<'_, S>, b: MatRef<'_, S>) -> Mat<S> {
+    let parts = team.map((0..a.nrows()).step_by(CHUNK), |first| {
+        let (mut part, rows) = (dense::zeros(a.ncols(), b.ncols()), CHUNK.min(a.nrows() - first));
+        S::adjoint_product(part.as_mut(), a.subrows(first, rows), b.subrows(first, rows));
+        part
+    });
+    let sum = |i: usize, j: usize| parts.iter().fold(S::default(), |sum, part| sum + part[(i, j)]);
+    Mat::from_fn(a.ncols(), b.ncols(), sum)
+}
+
+pub(super) fn length<S: Scalar>(matrix: &Mat<S>, column: usize) -> f64 {
+    matrix.col(column).iter().map(|entry| entry.norm_sqr()).sum::<f64>().sqrt()
+}

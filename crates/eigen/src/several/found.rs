@@ -1,0 +1,162 @@
+//! The locked pairs, each checked against the stored matrices.
+
+use eigend_kernels::{Buffer, Scalar, Step, vector};
+
+use super::basis::Basis;
+use crate::context::Context;
+use crate::goal::{FEW_ROUNDINGS, Goal};
+use crate::space::Space;
+use crate::wanted::{Choice, Level};
+use crate::{Stage, Which};
+
+/// Pairs that are kept beside the wanted ones, so that they are not found again.
+pub(crate) const SPARE_PAIRS: usize = 8;
+/// Eigenvalues that agree to this many digits are tied, unless `tol` asks for more.
+const TIE: f64 = 1e-10;
+/// So are those within this many roundings of their terms.
+const TIE_ROUNDINGS: f64 = 16.0;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Pair {
+    pub value: f64,
+    /// ‖Ax − λBx‖ and ‖Bx‖, for ‖x‖ = 1.
+    pub residual: f64,
+    pub mass_length: f64,
+    /// The size of the terms that the value is a sum of.
+    pub terms: f64,
+    /// Whether polishing has done what it can.
+    pub is_final: bool,
+}
+
+impl Pair {
+    /// How far the value can be from an eigenvalue.
+    pub fn error(&self) -> f64 {
+        self.residual / self.mass_length
+    }
+
+    pub fn target(&self, goal: &Goal) -> f64 {
+        goal.target_at(self.value, self.mass_length)
+    }
+
+    /// Whether it is as good as `tol` asks, or as rounding errors allow.
+    pub fn is_sound(&self, goal: &Goal) -> bool {
+        self.residual <= self.target(goal).max(goal.floor(self.value))
+    }
+
+    pub fn is_numerical_zero(&self, goal: &Goal) -> bool {
+        let noise = self.error() + FEW_ROUNDINGS * f64::EPSILON * self.terms;
+        self.value.abs() <= noise.min(goal.floor(self.value) / self.mass_length)
+    }
+
+    pub fn level(&self, goal: &Goal, which: Which) -> Level {
+        let rounding = TIE_ROUNDINGS * f64::EPSILON * self.terms;
+        let width = if let Which::Interval(..) = which {
+            // A value is far more exact than its residual says, and the ends hold to rounding.
+            let most = 1e-12 * self.value.abs() + goal.rounding(0.0) / goal.mass_norm();
+            self.error().min(most) + 2.0 * rounding
+        } else {
+            let digits = (self.target(goal) / self.mass_length).min(TIE * self.value.abs());
+            self.error().max(digits) + rounding
+        };
+        Level { value: self.value, width }
+    }
+}
+
+/// The pairs' vectors are the first columns of the basis.
+pub(crate) struct Found<'a, S> {
+    pub basis: Basis<'a, S>,
+    pub pairs: Vec<Pair>,
+    /// How many pairs are wanted.
+    pub count: usize,
+    /// What the next run begins with.
+    pub starts: Vec<Buffer<S>>,
+}
+
+impl<'a, S: Scalar> Found<'a, S> {
+    pub fn new(context: &Context<'a, S>, count: usize, starts: Vec<Buffer<S>>) -> Self {
+        let basis = Basis::new(context.team, context.problem.metric(), context.dimension());
+        Self { basis, pairs: Vec::new(), count, starts }
+    }
+
+    pub fn len(&self) -> usize {
+        self.pairs.len()
+    }
+
+    pub fn levels(&self, context: &Context<'_, S>) -> Vec<Level> {
+        self.pairs.iter().map(|pair| pair.level(&context.goal, context.which)).collect()
+    }
+
+    pub fn choose(&self, context: &Context<'_, S>) -> Choice {
+        context.which.choose(self.count, &self.levels(context))
+    }
+
+    /// Orthonormalizes and checks the next `count` columns, and takes them as pairs.
+    pub fn lock(&mut self, context: &mut Context<'_, S>, count: usize) {
+        let (first, mut end) = (self.len(), self.len());
+        for block in (first..first + count).collect::<Vec<_>>().chunks(4) {
+            block.iter().zip(end..).for_each(|(&from, to)| self.basis.swap(from, to));
+            end = self.basis.orthonormalize(end..end + block.len(), end).nrows();
+        }
+        self.adopt(context, end - first);
+    }
+
+    /// As `lock`, for columns that are orthonormal.
+    pub fn adopt(&mut self, context: &mut Context<'_, S>, count: usize) {
+        let (first, mut residual) = (self.len(), context.space.take());
+        for index in first..first + count {
+            let pair = self.check(context, index, &mut residual);
+            self.pairs.push(pair);
+        }
+        context.space.give_back(residual);
+        let worst = self.pairs[first..].iter().max_by(|a, b| a.residual.total_cmp(&b.residual));
+        worst.inspect(|pair| context.record(pair.value, pair.residual, Stage::Check));
+    }
+
+    /// Gives a column its final length and phase first, so that the residual, which is left in
+    /// `r`, is that of these very bits.
+    pub(super) fn check(
+        &mut self,
+        context: &mut Context<'_, S>,
+        index: usize,
+        r: &mut [S],
+    ) -> Pair {
+        let (team, problem, x) = (context.team, context.problem, self.basis.column_mut(index));
+        Space::new(team, problem.operator).under(problem.metric()).normalize(x);
+        let (x, mut weighted) = (&*x, context.space.take());
+        let bx = problem.mass.map_or(x, |mass| {
+            mass.stored.step(team, Step::product(x, 1.0), &mut weighted);
+            &weighted
+        });
+        let energy = context.space.step_on(problem.stored, Step::product(x, 1.0), r);
+        let (value, length) = (energy / vector::dot(team, x, bx), context.space.norm(x));
+        let residual = context.space.update(1.0, r, -value, bx) / length;
+        let mass_length = context.space.norm(bx) / length;
+        context.space.give_back(weighted);
+        context.goal.learn(energy / length / length);
+        Pair { value, residual, mass_length, terms: context.terms(x, value), is_final: false }
+    }
+
+    pub(super) fn swap(&mut self, a: usize, b: usize) {
+        self.pairs.swap(a, b);
+        self.basis.swap(a, b);
+    }
+
+    /// Lets go of the pairs that `keep` declines. Their vectors then follow the others.
+    pub fn retain(&mut self, keep: impl Fn(usize, &Pair) -> bool) {
+        let mut kept = self.len();
+        for index in (0..self.len()).rev() {
+            if !keep(index, &self.pairs[index]) {
+                kept -= 1;
+                self.swap(index, kept);
+            }
+        }
+        self.pairs.truncate(kept);
+    }
+
+    /// Lets go of all but the wanted pairs and the spare ones.
+    pub fn prune(&mut self, context: &Context<'_, S>) {
+        let ranking = context.which.ranking(&self.levels(context));
+        let dropped = ranking.get(self.count + SPARE_PAIRS..).unwrap_or_default();
+        self.retain(|index, _| !dropped.contains(&index));
+    }
+}

@@ -1,0 +1,119 @@
+//! Brings locked pairs from where a run left them to their target, or to the rounding floor.
+
+use eigend_kernels::{Buffer, Scalar, vector};
+
+use super::{Found, Pair, SpectralMap};
+use crate::context::Context;
+use crate::goal::{FEW_ROUNDINGS, Goal};
+use crate::start;
+
+/// The most corrections of one pair.
+const ROUNDS: usize = 5;
+
+impl<S: Scalar> Found<'_, S> {
+    /// A pair that stays unsound is let go, and becomes part of the next start.
+    pub fn polish(&mut self, context: &mut Context<'_, S>, map: &mut dyn SpectralMap<S>) {
+        for _ in 0..ROUNDS {
+            let is_weak = |pair: &Pair| !pair.is_final && pair.residual > aim(pair, &context.goal);
+            let weak: Vec<usize> =
+                (0..self.len()).rev().filter(|&i| is_weak(&self.pairs[i])).collect();
+            // They move to the end, where they can be orthogonalized against all the others.
+            weak.iter()
+                .enumerate()
+                .for_each(|(moved, &index)| self.swap(index, self.len() - 1 - moved));
+            for first in (self.len() - weak.len()..self.len()).step_by(map.width()) {
+                let count = map.width().min(self.len() - first);
+                if context.allow(count * map.products()).is_err() {
+                    return;
+                }
+                let last = self.len() - count;
+                let exchange = |found: &mut Self, i: usize| found.swap(first + i, last + i);
+                (0..count).rev().for_each(|i| exchange(self, i));
+                self.improve_last(context, map, count);
+                (0..count).for_each(|i| exchange(self, i));
+            }
+        }
+        self.pairs.iter_mut().for_each(|pair| pair.is_final = true);
+        let before = self.len();
+        self.retain(|_, pair| pair.is_sound(&context.goal));
+        if self.len() < before {
+            let unsound = (self.len()..before).map(|column| self.basis.column(column));
+            self.starts = start::fold(unsound, map.width());
+        }
+    }
+
+    fn improve_last(
+        &mut self,
+        context: &mut Context<'_, S>,
+        map: &mut dyn SpectralMap<S>,
+        count: usize,
+    ) {
+        let columns = self.len() - count..self.len();
+        let before: Vec<f64> =
+            self.pairs[columns.clone()].iter().map(|pair| pair.residual).collect();
+        let mut work: Vec<Buffer<S>> = columns.clone().map(|_| context.space.take()).collect();
+        for index in columns.clone() {
+            self.decouple(context, index, &mut work[0]);
+        }
+        for (index, r) in columns.clone().zip(&mut work) {
+            self.pairs[index] = self.check(context, index, r);
+        }
+        let values: Vec<f64> = self.pairs[columns.clone()].iter().map(|pair| pair.value).collect();
+        map.correct(context, &values, &mut work.iter_mut().map(|r| &mut r[..]).collect::<Vec<_>>());
+        for (index, correction) in columns.clone().zip(&mut work) {
+            vector::update(context.team, -1.0, correction, 1.0, self.basis.column(index));
+            self.basis.column_mut(index).swap_with_slice(correction);
+        }
+        let (mut r, mut corrected) = (context.space.take(), Vec::new());
+        if self.basis.orthonormalize(columns.clone(), columns.start).nrows() == columns.end {
+            corrected.extend(columns.clone().map(|index| self.check(context, index, &mut r)));
+        }
+        let excess =
+            |pairs: &[Pair]| pairs.iter().map(|p| p.residual / aim(p, &context.goal)).sum::<f64>();
+        if !corrected.is_empty() && excess(&corrected) < excess(&self.pairs[columns.clone()]) {
+            self.pairs[columns.clone()].copy_from_slice(&corrected);
+        } else {
+            columns
+                .clone()
+                .zip(&work)
+                .for_each(|(i, old)| self.basis.column_mut(i).copy_from_slice(old));
+        }
+        for (pair, before) in self.pairs[columns].iter_mut().zip(before) {
+            pair.is_final = pair.residual >= before / 2.0;
+        }
+        work.into_iter().chain([r]).for_each(|vector| context.space.give_back(vector));
+    }
+
+    /// A vector that is orthogonal to inexact ones inherits their errors, as a residual along
+    /// them. A Jacobi rotation with each removes that from both.
+    fn decouple(&mut self, context: &mut Context<'_, S>, index: usize, r: &mut [S]) {
+        let pair = self.check(context, index, r);
+        let couplings = self.basis.products_with(0..self.len(), r);
+        let noise = f64::EPSILON * pair.terms;
+        let least =
+            (0.2 * aim(&pair, &context.goal) / pair.mass_length / (self.len() as f64).sqrt())
+                .max(noise);
+        for other in (0..self.len()).filter(|&other| other != index) {
+            let coupling = couplings[(other, 0)];
+            let half_gap = (pair.value - self.pairs[other].value) / 2.0;
+            // Within a cluster the turn would be large, and spoil the other couplings.
+            if coupling.abs() <= least || coupling.abs() > 0.1 * half_gap.abs() {
+                continue;
+            }
+            let tangent =
+                coupling * (half_gap + half_gap.hypot(coupling.abs()).copysign(half_gap)).recip();
+            let cosine = (1.0 + tangent.norm_sqr()).sqrt().recip();
+            let [x, y] = self.basis.pair_mut([index, other]);
+            for (x, y) in x.iter_mut().zip(y) {
+                (*x, *y) = ((*x + *y * tangent) * cosine, (*y - *x * tangent.conj()) * cosine);
+            }
+            self.pairs[other] = self.check(context, other, r);
+        }
+    }
+}
+
+/// The residual beyond which there is nothing to gain.
+fn aim(pair: &Pair, goal: &Goal) -> f64 {
+    let rounding = (f64::EPSILON * pair.terms * pair.mass_length).min(goal.rounding(pair.value));
+    pair.target(goal).max(FEW_ROUNDINGS * rounding).max(f64::MIN_POSITIVE)
+}

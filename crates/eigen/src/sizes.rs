@@ -1,0 +1,82 @@
+//! The sizes of the rows, which rounding errors are in proportion to.
+//!
+//! A penalty of 10²⁰ in one row does not blur an eigenvalue whose vector is zero there. A
+//! factorization keeps to that, where a method of products alone knows only ‖A‖.
+
+use eigend_kernels::vector::CHUNK;
+use eigend_kernels::{Csr, Scalar, Team};
+
+/// A problem is graded if a tenth of its rows are this much smaller than the largest.
+const GRADING: f64 = 1e6;
+
+pub(crate) struct RowSizes {
+    /// Sums of magnitudes.
+    matrix: Vec<f64>,
+    mass: Option<Vec<f64>>,
+    /// Of the ratios of the two, where both are positive: the largest, and the lowest decile.
+    largest: f64,
+    small: f64,
+}
+
+impl RowSizes {
+    pub fn new<S: Scalar>(team: &Team, matrix: &Csr<S>, mass: Option<&Csr<S>>) -> Self {
+        let (matrix, mass) = (row_sums(team, matrix), mass.map(|mass| row_sums(team, mass)));
+        let mut sizes = Self { matrix, mass, largest: 1.0, small: 1.0 };
+        let ratios = (0..sizes.matrix.len()).map(|row| sizes.matrix[row] / sizes.of_mass(row));
+        let mut ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_normal()).collect();
+        if let Some(largest) = ratios.iter().copied().reduce(f64::max) {
+            let decile = ratios.len() / 10;
+            sizes.largest = largest;
+            sizes.small = *ratios.select_nth_unstable_by(decile, f64::total_cmp).1;
+        }
+        sizes
+    }
+
+    pub fn is_graded(&self) -> bool {
+        self.largest > GRADING * self.small
+    }
+
+    /// About the largest that an eigenvalue can be.
+    pub fn largest(&self) -> f64 {
+        self.largest
+    }
+
+    /// The size of the terms that most small eigenvalues are made of.
+    pub fn typical(&self) -> f64 {
+        if self.is_graded() { self.small } else { self.largest }
+    }
+
+    /// Of each row of A − `shift`·B, and above zero.
+    pub fn at(&self, shift: f64) -> Vec<f64> {
+        (0..self.matrix.len()).map(|row| self.of(row, shift)).collect()
+    }
+
+    /// The size of the terms of xᴴ(A − `shift`·B)x.
+    pub fn under<S: Scalar>(&self, team: &Team, x: &[S], shift: f64) -> f64 {
+        team.sum(x.chunks(CHUNK).enumerate(), |(chunk, x)| {
+            (chunk * CHUNK..).zip(x).map(|(row, x)| self.of(row, shift) * x.norm_sqr()).sum()
+        })
+    }
+
+    fn of(&self, row: usize, shift: f64) -> f64 {
+        // An empty row of A takes a size from B, so that it too can lean.
+        let least = if self.matrix[row] == 0.0 { self.small } else { 0.0 };
+        (self.matrix[row] + (shift.abs() + least) * self.of_mass(row)).max(1e-200)
+    }
+
+    fn of_mass(&self, row: usize) -> f64 {
+        self.mass.as_ref().map_or(1.0, |mass| mass[row])
+    }
+}
+
+fn row_sums<S: Scalar>(team: &Team, matrix: &Csr<S>) -> Vec<f64> {
+    let mut sums = vec![0.0; matrix.rows()];
+    team.map(sums.chunks_mut(CHUNK).enumerate(), |(chunk, sums)| {
+        for (row, sum) in (chunk * CHUNK..).zip(sums) {
+            let entries = &matrix.data()[matrix.indptr().outer_inds_sz(row)];
+            // No square, which might vanish.
+            *sum = entries.iter().map(|entry| entry.re().abs() + entry.im().abs()).sum();
+        }
+    });
+    sums
+}

@@ -1,0 +1,316 @@
+//! Every kind of request on random spectra with planted repeats, ties, zeros and scales, against a
+//! dense solve. `EIGEND_TEST_CASES=10000`, or a range of seeds such as `17..18`, sets the cases.
+
+use std::collections::BTreeMap;
+use std::panic::catch_unwind;
+use std::sync::Arc;
+
+use eigend_eigen::{Algorithm, Completeness, Criterion, Outcome, Request, Start, Warning, Which};
+use eigend_kernels::{Csr, Scalar};
+use nalgebra::DMatrix;
+use num_complex::Complex64;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus as Random;
+
+use crate::matrices::*;
+
+type Dense = DMatrix<Complex64>;
+
+fn pick<T: Copy>(random: &mut Random, options: &[T]) -> T {
+    *options.choose(random).unwrap()
+}
+
+fn spectrum(random: &mut Random, n: usize) -> Vec<f64> {
+    let (shape, sign) = (random.random_range(0..7), pick(random, &[1.0, 1.0, -1.0]));
+    let mut values: Vec<f64> = (0..n)
+        .map(|_| match (shape, random.random::<f64>()) {
+            (0, u) => u,
+            (1, u) => 2.0 * u - 1.0,
+            (2, u) => 10f64.powf(-12.0 * u),
+            (3, u) => (u * 9.0).floor() - 3.0,
+            (4, u) => u.powi(4),
+            (5, u) => 1000.0 + u,
+            (_, u) => (1.0 + 1e-3 * u) * pick(random, &[-1.0, 1.0, 5.0]),
+        })
+        .collect();
+    values.sort_by(f64::total_cmp);
+    for _ in 0..random.random_range(0..5) {
+        let rank = random.random_range(0..n.min(8));
+        let anywhere = random.random_range(0..n);
+        let like = values[pick(random, &[rank, n - 1 - rank, anywhere])];
+        let planted = match random.random_range(0..8) {
+            0 | 1 => 0.0,
+            2 => -like,
+            3 => like * 10f64.powi(random.random_range(1..5)),
+            4 => like * (1.0 + 10f64.powi(-random.random_range(3..15))),
+            _ => like,
+        };
+        for _ in 0..pick(random, &[1, 1, 2, 3, 7, 30]) {
+            values[random.random_range(0..n)] = planted;
+        }
+    }
+    values.iter().map(|value| sign * value).collect()
+}
+
+/// Turns all the matrices by the same layers of plane rotations.
+fn mix<S: Scalar>(random: &mut Random, matrices: &mut [Dense]) {
+    let n = matrices[0].nrows();
+    for _ in 0..pick(random, &[0, 1, 2, 2, 3, 6]) * n / 2 {
+        let (i, j) = (random.random_range(0..n), random.random_range(0..n));
+        let (angle, phase): (f64, f64) =
+            (random.random_range(0.3..1.2), random.random_range(0.0..6.0));
+        let (c, s) =
+            (angle.cos(), Complex64::from_polar(angle.sin(), phase * (S::PARTS - 1) as f64));
+        for (m, k) in matrices.iter_mut().filter(|_| i != j).zip(std::iter::repeat(0..n)) {
+            for k in k.clone() {
+                (m[(k, i)], m[(k, j)]) =
+                    (m[(k, i)] * c + m[(k, j)] * s, m[(k, j)] * c - m[(k, i)] * s.conj());
+            }
+            for k in k {
+                (m[(i, k)], m[(j, k)]) =
+                    (m[(i, k)] * c + m[(j, k)] * s.conj(), m[(j, k)] * c - m[(i, k)] * s);
+            }
+        }
+    }
+}
+
+/// The finite eigenvalues, ascending: those of a dense solve, on the part that has mass.
+fn dense_values(a: &Dense, b: &Dense, finite: usize) -> Vec<f64> {
+    let (mut a, n) = (a.clone(), a.nrows());
+    if *b != Dense::identity(n, n) {
+        let weights = (b + Dense::identity(n, n)).symmetric_eigen();
+        let mut order: Vec<usize> = (0..n).collect();
+        order.sort_by(|&i, &j| weights.eigenvalues[j].total_cmp(&weights.eigenvalues[i]));
+        // The planted matrices commute, so the massless part is decoupled.
+        let basis = weights.eigenvectors.select_columns(&order[..finite]);
+        let root = (basis.adjoint() * b * &basis).cholesky().unwrap().l();
+        let half = root.solve_lower_triangular(&basis.adjoint()).unwrap();
+        a = &half * a * half.adjoint();
+    }
+    // Without a shift, nalgebra underflows on some matrices that are nearly all zeros.
+    let shift = a.iter().map(|entry| entry.norm()).fold(0.0, f64::max);
+    let shifted = a + Dense::identity(finite, finite) * Complex64::from(shift);
+    let mut values: Vec<f64> = shifted.symmetric_eigenvalues().iter().map(|v| v - shift).collect();
+    values.sort_by(f64::total_cmp);
+    values
+}
+
+struct Case<S> {
+    matrix: Arc<Csr<S>>,
+    mass: Option<Arc<Csr<S>>>,
+    request: Request<S>,
+    /// Ascending: by the dense solve, and as they were planted.
+    values: Vec<f64>,
+    planted: Vec<f64>,
+    /// The size of the terms of any eigenvalue.
+    scale: f64,
+}
+
+impl<S: Scalar> Case<S> {
+    fn new(random: &mut Random) -> Self {
+        let sizes = pick(random, &[(1, 12), (12, 70), (12, 70), (70, 140), (201, 260)]);
+        let n = random.random_range(sizes.0..sizes.1);
+        let (mut planted, kind) = (spectrum(random, n), pick(random, &[0, 0, 0, 1, 2]));
+        let finite = if kind == 2 { random.random_range(1..=n) } else { n };
+        let weight = |i: usize| {
+            if kind == 0 { 1.0 } else { random.random_range(0.05..1.0) * f64::from(i < finite) }
+        };
+        let weights: Vec<f64> = (0..n).map(weight).collect();
+        let largest = planted.iter().fold(1e-3, |most, value| value.abs().max(most));
+        let massless = pick(random, &[largest, largest, -largest]);
+        let stiffness = |i: usize| if i < finite { planted[i] * weights[i] } else { massless };
+        let diagonal = |entry: &dyn Fn(usize) -> f64| {
+            Dense::from_fn(n, n, |i, j| (f64::from(i == j) * entry(i)).into())
+        };
+        let mut dense = vec![diagonal(&stiffness), diagonal(&|i| weights[i])];
+        mix::<S>(random, &mut dense[..1 + usize::from(kind > 0)]);
+        let mut values = dense_values(&dense[0], &dense[1], finite);
+        planted.truncate(finite);
+        planted.sort_by(f64::total_cmp);
+
+        let unit = pick(random, &[1.0, 1.0, 1.0, 3e-9, 7e11, 1e-120, 1e140]);
+        let mass_unit = if kind == 0 { 1.0 } else { pick(random, &[1.0, 1e-15, 5e60]) };
+        values.iter_mut().chain(&mut planted).for_each(|value| *value *= unit / mass_unit);
+        let scale = largest * unit / mass_unit * if kind == 0 { 1.0 } else { 20.0 };
+        let stored =
+            |matrix: &Dense, unit: f64| Arc::new(hermitian_part::<S>(matrix).map(|&a| a * unit));
+        Self {
+            matrix: stored(&dense[0], unit),
+            mass: (kind > 0).then(|| stored(&dense[1], mass_unit)),
+            request: request(random, &planted, n, kind > 0),
+            values,
+            planted,
+            scale,
+        }
+    }
+
+    /// The lower, the more wanted.
+    fn score(&self, value: f64) -> f64 {
+        match self.request.which {
+            Which::LargestMagnitude => -value.abs(),
+            Which::Largest => -value,
+            Which::Nearest(sigma) => (value - sigma).abs(),
+            _ => value,
+        }
+    }
+
+    fn check(&self, outcome: &Outcome<S>) {
+        let (request, found, all) = (&self.request, &outcome.values, &self.values);
+        let (rounding, is_loose) = (2000.0 * f64::EPSILON * self.scale, request.tol > 1e-10);
+        let slack = |value: f64| match request.criterion {
+            Criterion::Relative => rounding + 10.0 * request.tol * value.abs(),
+            _ => rounding + 20.0 * request.tol * self.scale,
+        };
+        let mut unmatched = all.iter();
+        for &value in found {
+            assert!(
+                unmatched.any(|exact| (exact - value).abs() <= slack(value)),
+                "{value} is invented"
+            );
+        }
+        if let Which::Interval(low, high) = request.which {
+            let within = |margin: f64| {
+                self.planted.iter().filter(|&&v| low - margin <= v && v <= high + margin).count()
+            };
+            assert!((within(0.0)..=within(slack(low).max(slack(high)))).contains(&found.len()));
+            assert!(found.iter().all(|&v| low - slack(v) <= v && v <= high + slack(v)));
+            return;
+        }
+        let k = request.k.min(all.len());
+        assert_eq!(
+            (found.len(), outcome.warnings.contains(&Warning::FewerThanK)),
+            (k, k < request.k)
+        );
+        if request.which == Which::BothEnds {
+            let wanted = all[..k / 2].iter().chain(&all[all.len() - k.div_ceil(2)..]);
+            assert!(found.iter().zip(wanted).all(|(&v, exact)| (v - exact).abs() <= slack(v)));
+            return;
+        }
+        let ranked = |values: &[f64]| {
+            let mut ranked = values.to_vec();
+            ranked.sort_by(|&a, &b| self.score(a).total_cmp(&self.score(b)));
+            ranked
+        };
+        for (value, exact) in ranked(found).into_iter().zip(ranked(all)) {
+            let allowed = slack(value) + slack(exact) + 1e-15 * self.score(exact).abs();
+            assert!(self.score(value) <= self.score(exact) + allowed, "{exact} was missed");
+        }
+        let planted = ranked(&self.planted);
+        if k < all.len() && !outcome.algorithm.is_single() && !is_loose {
+            let gap = self.score(planted[k]) - self.score(planted[k - 1]);
+            let is_split = outcome.warnings.contains(&Warning::ClusterSplit);
+            assert!(is_split || planted[k] != planted[k - 1], "a split went unmentioned");
+            assert!(
+                !is_split || gap <= 2.0 * (slack(planted[k]) + slack(planted[k - 1])),
+                "there is no split"
+            );
+        }
+    }
+}
+
+fn request<S: Scalar>(random: &mut Random, values: &[f64], n: usize, has_mass: bool) -> Request<S> {
+    let mut point = || {
+        let (a, b) = (pick(random, values), pick(random, values));
+        pick(
+            random,
+            &[a, a, a * (1.0 + 1e-12), 0.0, a / 2.0 + b / 2.0, 0.3 * a + 0.7 * b, 30.0 * a],
+        )
+    };
+    let (a, b) = (point(), point());
+    let kinds = [
+        Which::Smallest,
+        Which::Nearest(a),
+        Which::Interval(a.min(b), a.max(b)),
+        Which::LargestMagnitude,
+        Which::Largest,
+        Which::BothEnds,
+    ];
+    let which = pick(random, &kinds[..if values.len() < n { 3 } else { 6 }]);
+    let most = pick(random, &[1, 4, 12, 12, 30, n]);
+    let k = random.random_range(1..=n.min(most));
+    let mut algorithms = vec![Algorithm::Auto, Algorithm::ShiftInvert];
+    if !has_mass && !which.is_interior() {
+        algorithms.extend([Algorithm::ThickRestartLanczos, Algorithm::ChebyshevLanczos]);
+    }
+    let (criterion, tol) = pick(
+        random,
+        &[(Criterion::Relative, 1e-10); 5]
+            .into_iter()
+            .chain([
+                (Criterion::Relative, 0.0),
+                (Criterion::Backward, 1e-12),
+                (Criterion::Relative, 1e-5),
+            ])
+            .collect::<Vec<_>>(),
+    );
+    let first_axis = (0..n).map(|i| S::real(f64::from(i == 0))).collect();
+    let start = [Start::Random, Start::Random, Start::Ones, Start::Vectors(first_axis)]
+        .choose(random)
+        .cloned();
+    let (algorithm, seed) = (pick(random, &algorithms), random.random());
+    // Products alone cannot resolve a graded end, and say so when these run out.
+    Request {
+        k,
+        which,
+        algorithm,
+        criterion,
+        tol,
+        seed,
+        start: start.unwrap(),
+        max_matvecs: 60_000,
+        ..Request::default()
+    }
+}
+
+/// The method that ran, if it succeeded.
+fn solve_case<S: Scalar>(seed: u64) -> Option<Algorithm> {
+    let case = Case::<S>::new(&mut Random::seed_from_u64(seed));
+    let outcome = run_pencil(&case.matrix, case.mass.as_ref(), &case.request);
+    let Request { k, which, algorithm, criterion, tol, .. } = case.request;
+    let Outcome { ending, reason, matvecs, values, .. } = &outcome;
+    let (n, finite) = (case.matrix.rows(), case.mass.as_ref().map(|_| case.values.len()));
+    let _context = OnPanic(format!(
+        "seed {seed}: n {n}, mass {finite:?}, k {k}, {which:?}, {algorithm:?}, {criterion:?} {tol:e}: \
+         {:?}, {reason}, {matvecs} products, {ending:?}\n{values:?}\n{:?}",
+        outcome.algorithm, case.planted
+    ));
+    if ending.is_err() {
+        assert!(matches!(algorithm, Algorithm::ThickRestartLanczos | Algorithm::ChebyshevLanczos));
+        return None;
+    }
+    assert_ne!(outcome.completeness, Completeness::Unchecked);
+    case.check(&outcome);
+    Some(outcome.algorithm)
+}
+
+struct OnPanic(String);
+
+impl Drop for OnPanic {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", self.0);
+        }
+    }
+}
+
+#[test]
+fn no_request_succeeds_with_a_wrong_answer() {
+    let cases = std::env::var("EIGEND_TEST_CASES").unwrap_or("400".into());
+    let (first, end) = cases.split_once("..").unwrap_or(("0", &cases));
+    let (mut tally, mut wrong) = (BTreeMap::new(), Vec::new());
+    for seed in first.parse().unwrap()..end.parse().unwrap() {
+        match catch_unwind(|| {
+            if seed % 3 == 0 { solve_case::<Complex64>(seed) } else { solve_case::<f64>(seed) }
+        }) {
+            Ok(method) => {
+                *tally
+                    .entry(method.map_or("stopped short".into(), |m| format!("{m:?}")))
+                    .or_insert(0) += 1
+            }
+            Err(_) => wrong.push(seed),
+        }
+    }
+    println!("{tally:?}");
+    assert!(wrong.is_empty(), "the seeds {wrong:?}");
+}

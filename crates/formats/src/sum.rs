@@ -1,0 +1,39 @@
+//! Matrices that are made of others.
+
+use std::sync::Arc;
+
+use eigend_kernels::{Csr, Scalar};
+use num_complex::Complex64;
+
+use crate::Matrix;
+
+impl Matrix {
+    /// Σ c·M over matrices of one shape, at least one. `None` if an entry overflows.
+    pub fn sum(terms: &[(f64, &Self)]) -> Option<Self> {
+        let real = terms.iter().map(|(coefficient, matrix)| match matrix {
+            Self::Real(csr) => Some((*coefficient, csr.clone())),
+            Self::Complex(_) => None,
+        });
+        let sum = match real.collect::<Option<Vec<_>>>() {
+            Some(terms) => Self::from(add(terms.into_iter())?),
+            None => Self::from(add(terms.iter().map(|(c, matrix)| (*c, matrix.to_complex())))?),
+        };
+        sum.parts().iter().all(|part| part.is_finite()).then_some(sum)
+    }
+
+    pub fn to_complex(&self) -> Arc<Csr<Complex64>> {
+        match self {
+            Self::Real(csr) => Arc::new(csr.map(|&entry| entry.into())),
+            Self::Complex(csr) => csr.clone(),
+        }
+    }
+}
+
+fn add<S: Scalar + num_traits::Zero>(
+    terms: impl Iterator<Item = (f64, Arc<Csr<S>>)>,
+) -> Option<Csr<S>> {
+    terms.fold(None, |sum, (coefficient, matrix)| {
+        let sum = sum.unwrap_or_else(|| Csr::zero(matrix.shape()));
+        Some(sprs::binop::csmat_binop(sum.view(), matrix.view(), |&a, &b| a + b * coefficient))
+    })
+}

@@ -1,0 +1,65 @@
+//! What a job may take, and what it needs before a factorization is known.
+
+use bytesize::ByteSize;
+use eigend_eigen as eigen;
+use eigend_formats::MemoryLimit;
+
+use super::words;
+use crate::error::{Code, Result};
+use crate::jobs::words::Algorithm;
+use crate::jobs::{JobOptions, Operands};
+
+/// The memory settings, in bytes.
+#[derive(Clone, Copy)]
+pub struct Memory {
+    pub limit: u64,
+    pub basis: u64,
+}
+
+impl Memory {
+    pub fn for_reading(self) -> MemoryLimit {
+        MemoryLimit(self.limit)
+    }
+
+    /// What this job begins with, if that is within the limit. A solve asks before it takes more.
+    pub fn admit(self, operands: &Operands, options: &JobOptions) -> Result<u64> {
+        let need = fixed_need(operands, options).saturating_add(self.basis_for(operands, options));
+        if need > self.limit {
+            let remedy = match (options.m, options.algorithm(), options.k()) {
+                (Some(_), ..) => "lower `m`, or ",
+                (_, Algorithm::Auto, 1) => "",
+                (_, Algorithm::Auto, _) => "lower `k`, or ",
+                _ => "use `auto`, or ",
+            };
+            return Err(Code::TooLarge.error(format!(
+                "the job needs {} of memory, and the limit is {}; {remedy}raise `--memory-limit`",
+                ByteSize(need),
+                ByteSize(self.limit)
+            )));
+        }
+        Ok(need)
+    }
+
+    /// For the vectors that unrestarted Lanczos keeps. Unless `m` asks for them, they give way.
+    pub(super) fn basis_for(self, operands: &Operands, options: &JobOptions) -> u64 {
+        let is_unrestarted = match options.algorithm() {
+            Algorithm::Auto => options.k() == 1 && !options.is_interior() && !operands.has_mass(),
+            algorithm => algorithm == Algorithm::Lanczos,
+        };
+        let vectors = |count: u64| count.saturating_mul(operands.vector_bytes());
+        match options.m {
+            _ if !is_unrestarted => 0,
+            Some(m) => vectors(m.min(operands.rows())),
+            None => {
+                let room = self.limit.saturating_sub(fixed_need(operands, options));
+                self.basis.min(room / 4).min(vectors(2 * operands.rows()))
+            }
+        }
+    }
+}
+
+fn fixed_need(operands: &Operands, options: &JobOptions) -> u64 {
+    let request = words::request::<f64>(options);
+    let vectors = eigen::vectors_needed(&request, operands.rows() as usize, operands.has_mass());
+    (vectors as u64).saturating_mul(operands.vector_bytes()).saturating_add(operands.bytes())
+}

@@ -1,0 +1,108 @@
+//! A job's options as the solver crate's request, and its answer as a job's result.
+
+use std::time::Duration;
+
+use eigend_eigen as eigen;
+
+use crate::fields::word_of;
+use crate::jobs::words::{Algorithm, Criterion, StartWord, Which};
+use crate::jobs::{JobOptions, JobResult, Start};
+use crate::matrices::Warning;
+
+/// The largest basis of the paper's tables, and the best on most of its matrices.
+const DEFAULT_CYCLE: usize = 64;
+
+/// Without a start of numbers, and without limits on memory.
+pub fn request<S>(options: &JobOptions) -> eigen::Request<S> {
+    let defaults = eigen::Request::<S>::default();
+    eigen::Request {
+        k: options.k() as usize,
+        which: match (options.interval, options.sigma, options.which) {
+            (Some([low, high]), ..) => eigen::Which::Interval(low, high),
+            (_, Some(sigma), _) => eigen::Which::Nearest(sigma),
+            (.., None | Some(Which::LargestMagnitude)) => eigen::Which::LargestMagnitude,
+            (.., Some(Which::Largest)) => eigen::Which::Largest,
+            (.., Some(Which::Smallest)) => eigen::Which::Smallest,
+            (.., Some(Which::SmallestMagnitude)) => eigen::Which::Nearest(0.0),
+            (.., Some(Which::BothEnds)) => eigen::Which::BothEnds,
+        },
+        algorithm: algorithm(options),
+        criterion: options.criterion.map_or(defaults.criterion, |criterion| match criterion {
+            Criterion::Relative => eigen::Criterion::Relative,
+            Criterion::Backward => eigen::Criterion::Backward,
+            Criterion::Absolute => eigen::Criterion::Absolute,
+        }),
+        tol: options.tol.unwrap_or(defaults.tol),
+        start: match options.start {
+            Some(Start::Word(StartWord::Ones)) => eigen::Start::Ones,
+            _ => eigen::Start::Random,
+        },
+        seed: options.seed.unwrap_or(defaults.seed),
+        max_matvecs: options.max_matvecs.unwrap_or(defaults.max_matvecs),
+        time_limit: options.time_limit.map_or(defaults.time_limit, Duration::from_secs_f64),
+        basis_size: options.m.map(|m| m.min(u32::MAX.into()) as usize),
+        ..defaults
+    }
+}
+
+/// `warnings` are those of the matrices.
+pub fn result<S>(
+    outcome: &eigen::Outcome<S>,
+    seconds: f64,
+    mut warnings: Vec<Warning>,
+) -> JobResult {
+    let own = outcome.warnings.iter();
+    warnings.extend(own.map(|own| Warning { code: own.code().into(), message: own.to_string() }));
+    JobResult {
+        converged: outcome.ending.is_ok(),
+        values: outcome.values.clone(),
+        residuals: outcome.residuals.clone(),
+        matvecs: outcome.matvecs,
+        algorithm: word_of(algorithm_word(outcome.algorithm)),
+        reason: Some(outcome.reason.clone()),
+        completeness: match outcome.completeness {
+            eigen::Completeness::Verified => "verified".into(),
+            eigen::Completeness::Probed => "probed".into(),
+            eigen::Completeness::Unchecked => "unchecked".into(),
+        },
+        seconds,
+        planned_bytes: Some(outcome.planned_bytes),
+        warnings,
+    }
+}
+
+fn algorithm(options: &JobOptions) -> eigen::Algorithm {
+    let m = options.m.map_or(DEFAULT_CYCLE, |m| m as usize);
+    let beta = options.beta.unwrap_or_default();
+    match options.algorithm() {
+        Algorithm::Auto => eigen::Algorithm::Auto,
+        Algorithm::Lanczos => eigen::Algorithm::Lanczos,
+        Algorithm::Power => eigen::Algorithm::Power,
+        Algorithm::StaticMomentum => eigen::Algorithm::StaticMomentum { beta },
+        Algorithm::DynamicMomentum => eigen::Algorithm::DynamicMomentum,
+        Algorithm::RestartedLanczos => eigen::Algorithm::RestartedLanczos { m },
+        Algorithm::MomentumLanczos => eigen::Algorithm::MomentumLanczos { m },
+        Algorithm::PowerLanczos => eigen::Algorithm::PowerLanczos { m },
+        Algorithm::ThickRestartLanczos => eigen::Algorithm::ThickRestartLanczos,
+        Algorithm::ChebyshevLanczos => eigen::Algorithm::ChebyshevLanczos,
+        Algorithm::ShiftInvert => eigen::Algorithm::ShiftInvert,
+        Algorithm::Dense => eigen::Algorithm::Dense,
+    }
+}
+
+fn algorithm_word(algorithm: eigen::Algorithm) -> Algorithm {
+    match algorithm {
+        eigen::Algorithm::Auto => Algorithm::Auto,
+        eigen::Algorithm::Lanczos => Algorithm::Lanczos,
+        eigen::Algorithm::Power => Algorithm::Power,
+        eigen::Algorithm::StaticMomentum { .. } => Algorithm::StaticMomentum,
+        eigen::Algorithm::DynamicMomentum => Algorithm::DynamicMomentum,
+        eigen::Algorithm::RestartedLanczos { .. } => Algorithm::RestartedLanczos,
+        eigen::Algorithm::MomentumLanczos { .. } => Algorithm::MomentumLanczos,
+        eigen::Algorithm::PowerLanczos { .. } => Algorithm::PowerLanczos,
+        eigen::Algorithm::ThickRestartLanczos => Algorithm::ThickRestartLanczos,
+        eigen::Algorithm::ChebyshevLanczos => Algorithm::ChebyshevLanczos,
+        eigen::Algorithm::ShiftInvert => Algorithm::ShiftInvert,
+        eigen::Algorithm::Dense => Algorithm::Dense,
+    }
+}
