@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::Shortfall;
+use crate::{Observer, Shortfall};
 
 /// How long a solve may go on past its time limit, and past a cancel, to form its best vector.
 const GRACE: Duration = Duration::from_secs(1);
@@ -26,8 +26,9 @@ impl Budget {
         Self { max_matvecs: self.max_matvecs.min(products), ..self }
     }
 
-    pub fn is_out_of_time(&self) -> bool {
-        self.began.elapsed() >= self.time_limit
+    /// For long work without products to ask now and then, from any thread.
+    pub fn halt(self, observer: &dyn Observer) -> impl Fn() -> bool + Sync {
+        move || observer.is_cancelled() || self.began.elapsed() >= self.time_limit
     }
 
     pub fn note_cancelled(&mut self, cancelled: bool) {

@@ -1,6 +1,6 @@
 //! What the methods of one solve share: the count of products, the limits, the goal and the log.
 
-use eigend_kernels::{Scalar, Team};
+use eigend_kernels::{Renumbered, Scalar, Team};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -31,6 +31,8 @@ pub(crate) struct Context<'a, S> {
     pub rival: Rival,
     /// Set once a factorization makes rounding errors local.
     pub sizes: Option<RowSizes>,
+    /// Set where a filter's products are quicker in another order of the rows.
+    pub renumbered: Option<Renumbered<S>>,
     pub planned_bytes: u64,
     seeds: Xoshiro256PlusPlus,
 }
@@ -60,6 +62,7 @@ impl<'a, S: Scalar> Context<'a, S> {
             observer,
             rival: Rival::default(),
             sizes: None,
+            renumbered: None,
             planned_bytes: request.memory.held,
             seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed),
         }
@@ -79,16 +82,14 @@ impl<'a, S: Scalar> Context<'a, S> {
         self.observer.advance(made);
         self.budget.note_cancelled(self.observer.is_cancelled());
         self.budget.allows_step((made + products as u64).saturating_sub(1), 0)?;
-        if self.rival.outpaces(self.problem, self.request, made) {
+        if self.rival.outpaces(self.problem, self.request, made, &self.budget.halt(self.observer)) {
             return Err(Shortfall::Outpaced);
         }
         Ok(())
     }
 
-    /// For long work without products to ask now and then, from any thread.
     pub fn halt(&self) -> impl Fn() -> bool + Sync {
-        let (observer, budget) = (&*self.observer, self.budget);
-        move || observer.is_cancelled() || budget.is_out_of_time()
+        self.budget.halt(self.observer)
     }
 
     pub fn why_halted(&self) -> Shortfall {
@@ -97,11 +98,7 @@ impl<'a, S: Scalar> Context<'a, S> {
 
     /// Plans for these bytes beside the matrices, before `what` takes them.
     pub fn claim(&mut self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
-        let (need, limit) =
-            (self.request.memory.held.saturating_add(bytes), self.request.memory.limit);
-        if need > limit {
-            return Err(Shortfall::TooLarge { what, need, limit });
-        }
+        let need = self.request.memory.admit(what, bytes)?;
         if need > self.planned_bytes {
             self.planned_bytes = need;
             self.observer.reserve(need);
@@ -110,11 +107,10 @@ impl<'a, S: Scalar> Context<'a, S> {
     }
 
     /// Sketches the spectrum of A, with at most a quarter of the products, and learns its norm.
-    pub fn scout(&mut self, steps: usize) -> Vec<Node> {
+    pub fn scout(&mut self, steps: usize, suffices: &dyn Fn(&[Node]) -> bool) -> Vec<Node> {
         let (seed, steps) = (self.next_seed(), self.request.max_matvecs.min(4 * steps as u64) / 4);
-        let (observer, budget) = (&*self.observer, self.budget);
-        let proceed = || !observer.is_cancelled() && !budget.is_out_of_time();
-        let nodes = scout::nodes(&mut self.space, steps as usize, seed, &proceed);
+        let halt = self.budget.halt(self.observer);
+        let nodes = scout::nodes(&mut self.space, steps as usize, seed, &halt, suffices);
         nodes.iter().for_each(|node| self.goal.learn(node.value));
         nodes
     }

@@ -1,23 +1,24 @@
 //! The whole spectrum at once, for a small matrix or a large share of its pairs.
 
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-
 use eigend_kernels::dense::{self, Eigenpairs, Mat};
 use eigend_kernels::{Csr, Scalar};
 
 use crate::context::Context;
-use crate::several::{Found, Pair};
+use crate::several::{Found, Pair, Polish};
 use crate::verdict::Settled;
-use crate::{Completeness, Shortfall};
+use crate::{Completeness, Problem, Shortfall, errand};
 
 /// A solve up to this order is over before anyone could cancel it.
 const QUICK_ORDER: usize = 500;
-const LOOK_EVERY: Duration = Duration::from_millis(20);
 
 /// The most vectors that it holds: the matrices, the eigenvectors and their solver's own room.
 pub(crate) fn vectors_needed(dimension: usize, has_mass: bool) -> usize {
     (6 + usize::from(has_mass)) * dimension + 200
+}
+
+pub(crate) fn bytes_needed<S: Scalar>(problem: &Problem<'_, S>) -> u64 {
+    let n = problem.dimension();
+    (vectors_needed(n, problem.mass.is_some()) as u64).saturating_mul((n * size_of::<S>()) as u64)
 }
 
 /// A mass must be definite.
@@ -30,8 +31,13 @@ pub(crate) fn search<S: Scalar>(
     context.goal.learn(if context.problem.mass.is_none() { terms } else { 0.0 });
     let mass_length = context.goal.mass_norm();
     let level = |&value: &f64| {
-        let exact =
-            Pair { value, residual: 0.0, mass_length, terms: terms + value.abs(), is_final: true };
+        let exact = Pair {
+            value,
+            residual: 0.0,
+            mass_length,
+            terms: terms + value.abs(),
+            polish: Polish::Done,
+        };
         exact.level(&context.goal, context.which)
     };
     let choice = context.which.choose(found.count, &values.iter().map(level).collect::<Vec<_>>());
@@ -57,19 +63,8 @@ fn decompose<S: Scalar>(context: &mut Context<'_, S>) -> Result<Eigenpairs<S>, S
         Some(b) => S::pencil_eigenpairs(a, b),
         None => S::eigenpairs(a),
     };
-    if context.dimension() <= QUICK_ORDER {
-        return solve().ok_or(Shortfall::Unsettled);
-    }
-    // The library cannot be interrupted, so a halt leaves it to finish on a thread of its own.
-    let (sender, receiver) = mpsc::channel();
-    std::thread::spawn(move || sender.send(solve()).is_ok());
-    loop {
-        match receiver.recv_timeout(LOOK_EVERY) {
-            Err(RecvTimeoutError::Timeout) if context.halt()() => return Err(context.why_halted()),
-            Err(RecvTimeoutError::Timeout) => {}
-            solved => return solved.ok().flatten().ok_or(Shortfall::Unsettled),
-        }
-    }
+    let solved = errand::run(context.dimension() <= QUICK_ORDER, &context.halt(), solve);
+    solved.ok_or_else(|| context.why_halted())?.ok_or(Shortfall::Unsettled)
 }
 
 fn to_dense<S: Scalar>(matrix: &Csr<S>) -> Mat<S> {

@@ -20,6 +20,7 @@
 mod budget;
 mod context;
 mod dense;
+mod errand;
 mod filtered;
 mod goal;
 mod inverse;
@@ -30,6 +31,7 @@ mod outcome;
 mod plan;
 mod problem;
 mod request;
+mod routes;
 mod scout;
 mod several;
 mod single;

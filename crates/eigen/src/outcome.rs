@@ -95,7 +95,7 @@ pub enum Shortfall {
     )]
     Unsettled,
     /// Stops one method for the next, and never ends a solve.
-    #[error("a factorization costs less than going on")]
+    #[error("another method costs less than going on")]
     Outpaced,
 }
 

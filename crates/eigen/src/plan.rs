@@ -1,17 +1,15 @@
 //! Which method runs, and when another takes over. Nothing here depends on a clock.
 
-use eigend_kernels::strips::SIDES;
-use eigend_kernels::{Buffer, Scalar, Team};
+use eigend_kernels::{Scalar, Team};
 
 use crate::context::Context;
-use crate::filtered::{self, Filtered};
-use crate::inverse::{self, Inverted};
-use crate::several::{Found, Pair};
+use crate::routes::{by_dense, by_filter, by_inverse, by_single};
+use crate::several::Pair;
 use crate::sizes::RowSizes;
-use crate::space::Space;
-use crate::verdict::{Attempt, Settled};
+use crate::verdict::Attempt;
 use crate::{
-    Algorithm, Observer, Outcome, Problem, Request, Shortfall, Which, dense, single, start,
+    Algorithm, Observer, Outcome, Problem, Request, Shortfall, Which, dense, filtered, inverse,
+    single,
 };
 
 /// A dense solve is the quickest up to this order, and for this share of the pairs or more.
@@ -62,29 +60,25 @@ pub fn solve<S: Scalar>(
 }
 
 fn auto<'a, S: Scalar>(context: &mut Context<'a, S>) -> Attempt<'a, S> {
-    let (problem, request, n) = (context.problem, context.request, context.dimension());
-    let is_inverted = problem.mass.is_some() || request.which.is_interior();
-    if problem.entries.is_some() && (is_inverted || request.k > 1) {
-        let reason = match (n <= DENSE_ORDER, request.k * DENSE_SHARE >= n) {
-            (true, _) => Some("the matrix is small"),
-            (_, true) => Some("a large share of the pairs is wanted"),
-            _ => None,
-        };
-        match reason.map(|reason| by_dense(context, reason)) {
-            Some(Attempt {
-                ending: Err(Shortfall::TooLarge { .. } | Shortfall::SingularMassForDense),
-                ..
-            })
-            | None => {}
-            Some(attempt) => return reconsider(context, attempt),
+    let (has_mass, k) = (context.problem.mass.is_some(), context.request.k);
+    let is_inverted = has_mass || context.which.is_interior();
+    if let Some(reason) = why_dense(context, k).filter(|_| is_inverted || k > 1) {
+        let attempt = by_dense(context, reason);
+        if attempt.ending.err() != Some(Shortfall::SingularMassForDense) {
+            return reconsider(context, attempt);
         }
     }
     if is_inverted {
-        let reason = match problem.mass {
-            Some(_) => "there is a mass matrix",
-            None => "the wanted eigenvalues may be inside the spectrum",
+        let reason = if has_mass {
+            "there is a mass matrix"
+        } else {
+            "the wanted eigenvalues may be inside the spectrum"
         };
         let attempt = by_inverse(context, reason, None);
+        if attempt.ending.err() == Some(Shortfall::Outpaced) {
+            let attempt = by_dense(context, "the interval holds a large share of the eigenvalues");
+            return reconsider(context, attempt);
+        }
         let Some(end) = end_instead(context, &attempt) else { return attempt };
         (context.which, context.sizes) = (end, None);
         return by_filter(
@@ -92,16 +86,38 @@ fn auto<'a, S: Scalar>(context: &mut Context<'a, S>) -> Attempt<'a, S> {
             "the factorization does not fit in memory, and the shift is beyond an end",
         );
     }
-    context.rival.set_waiting(true);
-    let attempt = match request.k {
+    context.rival.is_waiting = true;
+    let attempt = match k {
         1 => by_single(
             context,
             "one pair at an end of the spectrum needs only products, and no restart",
         ),
         _ => by_filter(context, "several pairs at an end of the spectrum need only products"),
     };
-    context.rival.set_waiting(false);
+    context.rival.is_waiting = false;
     reconsider(context, attempt)
+}
+
+/// Why a dense solve is the best way to this many pairs, if it is.
+pub(crate) fn why_dense<S: Scalar>(context: &Context<'_, S>, count: usize) -> Option<&'static str> {
+    let (problem, n) = (context.problem, context.dimension());
+    let reason = match (n <= DENSE_ORDER, count * DENSE_SHARE >= n) {
+        (true, _) => "the matrix is small",
+        (_, true) => "a large share of the pairs is wanted",
+        _ => return None,
+    };
+    let fits = context.request.memory.admit("", dense::bytes_needed(problem)).is_ok();
+    // Its errors go by the largest rows, and could put the wrong eigenvalues nearest a point.
+    let is_blind = context.which.is_interior() && is_graded(context);
+    (problem.entries.is_some() && fits && !is_blind).then_some(reason)
+}
+
+fn is_graded<S: Scalar>(context: &Context<'_, S>) -> bool {
+    let mass = context.problem.mass.map(|mass| &*mass.entries);
+    context
+        .problem
+        .entries
+        .is_some_and(|matrix| RowSizes::new(context.team, matrix, mass).is_graded())
 }
 
 /// The end that is nearest to `sigma`, if that is outside the spectrum and has no factorization.
@@ -127,11 +143,6 @@ fn reconsider<'a, S: Scalar>(
         pair.value.abs() * goal.mass_norm() < DROWNED * goal.norm()
             && pair.residual > pair.target(goal)
     };
-    let is_graded = || {
-        let mass = context.problem.mass.map(|mass| &*mass.entries);
-        context.problem.entries.is_some_and(|a| RowSizes::new(context.team, a, mass).is_graded())
-    };
-    let doubts_dense = attempt.algorithm == Algorithm::Dense && context.which.is_interior();
     let reason = match attempt.verdict(context) {
         Err(Shortfall::Outpaced) => {
             format!("{} products had cost as much as a factorization, and were not enough", context.space.products())
@@ -140,137 +151,14 @@ fn reconsider<'a, S: Scalar>(
         Err(Shortfall::BelowRoundingFloor { .. }) if !attempt.found.pairs.iter().all(|pair| pair.is_sound(goal)) => {
             "rounding errors stopped a method without a factorization".into()
         }
-        Ok(_) if (doubts_dense || attempt.pairs(context).iter().any(is_drowned)) && is_graded() => {
+        Ok(_) if attempt.pairs(context).iter().any(is_drowned) && is_graded(context) => {
             "the rows differ so much in size that only a factorization resolves the small eigenvalues".into()
         }
         _ => return attempt,
     };
-    if !context.rival.fits(context.problem, context.request) {
+    if !context.rival.fits(context.problem, context.request, &context.budget.halt(context.observer))
+    {
         return attempt;
     }
     by_inverse(context, &reason, Some(attempt))
-}
-
-fn by_single<'a, S: Scalar>(context: &mut Context<'a, S>, reason: &str) -> Attempt<'a, S> {
-    let (problem, request, n) = (context.problem, context.request, context.dimension());
-    let algorithm =
-        if request.algorithm == Algorithm::Auto { Algorithm::Lanczos } else { request.algorithm };
-    let basis_bytes = if algorithm == Algorithm::Lanczos { request.basis_bytes } else { 0 };
-    attempt(context, algorithm, reason, 1, |context, attempt| {
-        let bytes = single::vectors_needed(algorithm, n) * n * size_of::<S>() + basis_bytes;
-        context.claim("the basis", bytes as u64)?;
-        let (space, rival) = (Space::new(context.team, problem.operator), &mut context.rival);
-        let is_outpaced = &mut |products| rival.outpaces(problem, request, products);
-        let run =
-            single::solve(space, problem, request, context.budget, context.observer, is_outpaced);
-        context.space.count(run.matvecs);
-        context.goal.learn(run.norm);
-        let (value, residual, terms) = (run.value, run.residual, context.goal.terms(run.value));
-        attempt.found.basis.reserve(1, 0);
-        attempt.found.basis.column_mut(0).copy_from_slice(&run.vector);
-        attempt.found.pairs.push(Pair { value, residual, mass_length: 1.0, terms, is_final: true });
-        attempt.warnings = run.warnings;
-        run.ending.map(|()| Settled { completeness: run.completeness, has_tie: false })
-    })
-}
-
-fn by_filter<'a, S: Scalar>(context: &mut Context<'a, S>, reason: &str) -> Attempt<'a, S> {
-    let (request, n) = (context.request, context.dimension());
-    let may_filter = request.algorithm != Algorithm::ThickRestartLanczos;
-    attempt(context, Algorithm::ThickRestartLanczos, reason, 1, |context, attempt| {
-        let vectors = filtered::vectors_needed(request.k, request.basis_size, n);
-        context.claim("the basis", (vectors * n * size_of::<S>()) as u64)?;
-        let mut method = Filtered::new(context, may_filter);
-        let ending = method.search(context, &mut attempt.found);
-        if method.degree() > 1 {
-            attempt.algorithm = Algorithm::ChebyshevLanczos;
-            attempt.reason += &format!("; the filter's degree is {}", method.degree());
-        } else if may_filter {
-            attempt.reason += "; a filter would gain nothing on this spectrum";
-        }
-        ending
-    })
-}
-
-fn by_dense<'a, S: Scalar>(context: &mut Context<'a, S>, reason: &str) -> Attempt<'a, S> {
-    let (n, has_mass) = (context.dimension(), context.problem.mass.is_some());
-    attempt(context, Algorithm::Dense, reason, 0, |context, attempt| {
-        context.claim(
-            "the dense solve",
-            (dense::vectors_needed(n, has_mass) as u64).saturating_mul((n * size_of::<S>()) as u64),
-        )?;
-        if has_mass && Inverted::new(context, 0)?.finite() < n {
-            return Err(Shortfall::SingularMassForDense);
-        }
-        context.sizes = None;
-        dense::search(context, &mut attempt.found)
-    })
-}
-
-/// An `earlier` attempt gives the start, and stands in if this one is stopped with fewer pairs.
-fn by_inverse<'a, S: Scalar>(
-    context: &mut Context<'a, S>,
-    reason: &str,
-    earlier: Option<Attempt<'a, S>>,
-) -> Attempt<'a, S> {
-    let (request, n) = (context.request, context.dimension());
-    let is_named = request.algorithm.is_single();
-    let algorithm = if is_named { request.algorithm } else { Algorithm::ShiftInvert };
-    let earlier = earlier.map(|mut earlier| {
-        earlier.found.basis.shrink(earlier.found.len());
-        earlier
-    });
-    let later = attempt(context, algorithm, reason, SIDES, |context, attempt| {
-        if let Some(Attempt { found, .. }) = &earlier {
-            attempt.found.starts =
-                start::fold((0..found.len()).map(|j| found.basis.column(j)), SIDES);
-        }
-        let kept = if algorithm == Algorithm::Lanczos {
-            request.basis_bytes / (n * size_of::<S>())
-        } else {
-            0
-        };
-        let first = Request { algorithm, ..request.without_start() };
-        let mut method = Inverted::new(context, vectors_needed(&first, n, true) + kept)?;
-        let ending = match is_named {
-            true => method.search_by_name(context, &mut attempt.found, &mut attempt.warnings),
-            false => method.search(context, &mut attempt.found),
-        };
-        if let Some(shift) = method.shift().map(|shift| shift * context.problem.value_unit()) {
-            attempt.reason +=
-                &format!("; factorizations: {}, last shift: {shift:.6e}", method.factorizations());
-        }
-        ending
-    });
-    match (earlier, later.ending) {
-        (Some(earlier), Err(Shortfall::Unsettled | Shortfall::TooLarge { .. }))
-            if earlier.verdict(context).is_ok() =>
-        {
-            earlier
-        }
-        (Some(earlier), Err(_)) if later.found.len() < earlier.found.len() => {
-            Attempt { ending: later.ending, ..earlier }
-        }
-        _ => later,
-    }
-}
-
-/// Runs `search` on an empty attempt, which has the user's start as `width` vectors.
-fn attempt<'a, S: Scalar>(
-    context: &mut Context<'a, S>,
-    algorithm: Algorithm,
-    reason: &str,
-    width: usize,
-    search: impl FnOnce(&mut Context<'a, S>, &mut Attempt<'a, S>) -> Result<Settled, Shortfall>,
-) -> Attempt<'a, S> {
-    let starts: Vec<Buffer<S>> = match width {
-        0 => Vec::new(),
-        _ => start::given(&context.request.start, context.dimension(), width),
-    };
-    let (found, ending) =
-        (Found::new(context, context.request.k, starts), Err(Shortfall::Unsettled));
-    let mut attempt =
-        Attempt { ending, found, algorithm, reason: reason.into(), warnings: Vec::new() };
-    attempt.ending = search(context, &mut attempt);
-    attempt
 }

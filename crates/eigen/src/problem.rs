@@ -36,7 +36,7 @@ pub struct Problem<'a, S> {
     /// The user's matrix is `unit` times these operators.
     pub(crate) unit: f64,
     /// Without them there is no factorization and no dense solve.
-    pub(crate) entries: Option<&'a Csr<S>>,
+    pub(crate) entries: Option<&'a Arc<Csr<S>>>,
     pub(crate) mass: Option<&'a Hermitian<S>>,
 }
 

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::Shortfall;
+
 /// The wanted eigenvalues.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Which {
@@ -74,6 +76,18 @@ pub struct Memory {
     pub limit: u64,
     /// The threads of the team, each of which needs room for a front.
     pub threads: usize,
+}
+
+impl Memory {
+    /// The whole need, if there is room for `what` to take these bytes beside the matrices.
+    pub(crate) fn admit(self, what: &'static str, bytes: u64) -> Result<u64, Shortfall> {
+        let (need, limit) = (self.held.saturating_add(bytes), self.limit);
+        if need > limit { Err(Shortfall::TooLarge { what, need, limit }) } else { Ok(need) }
+    }
+
+    pub(crate) fn room(self) -> u64 {
+        self.limit.saturating_sub(self.held)
+    }
 }
 
 /// A method for one pair goes only with a `k` of 1 and no interval, and thick-restart and

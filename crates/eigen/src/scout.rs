@@ -5,7 +5,11 @@ use eigend_kernels::dense::{self, Dense};
 
 use crate::krylov::Krylov;
 use crate::space::Space;
-use crate::start;
+use crate::tridiagonal::Tridiagonal;
+use crate::wanted::Level;
+use crate::{Which, start};
+
+const LOOK_EVERY: usize = 10;
 
 /// A node of the Gauss quadrature for the density of the eigenvalues.
 #[derive(Clone, Copy)]
@@ -16,21 +20,35 @@ pub(crate) struct Node {
     pub count: f64,
 }
 
-/// Ascending, and at least one. Ends early if `proceed` declines a product.
+/// Ascending, and at least one. Ends early at a halt, or if the nodes so far suffice.
 pub(crate) fn nodes<S: Scalar>(
     space: &mut Space<'_, S>,
     steps: usize,
     seed: u64,
-    proceed: &dyn Fn() -> bool,
+    halt: &dyn Fn() -> bool,
+    suffices: &dyn Fn(&[Node]) -> bool,
 ) -> Vec<Node> {
     let mut x = space.take();
     start::randomize(space.team, &mut x, seed);
     let (n, mut krylov) = (space.dimension(), Krylov::new(space, x, 2));
-    while krylov.t.len() < steps.min(n) && !krylov.t.has_broken_down() && proceed() {
+    while krylov.t.len() < steps.min(n) && !krylov.t.has_broken_down() && !halt() {
         krylov.extend(space);
+        if krylov.t.len().is_multiple_of(LOOK_EVERY) && suffices(&quadrature(&krylov.t, n)) {
+            break;
+        }
     }
     krylov.release(space);
-    let (t, last) = (&krylov.t, krylov.t.len() - 1);
+    quadrature(&krylov.t, n)
+}
+
+/// The nodes, the most wanted first.
+pub(crate) fn ranked(nodes: &[Node], which: Which) -> impl Iterator<Item = Node> {
+    let levels: Vec<_> = nodes.iter().map(|node| Level::exact(node.value)).collect();
+    which.ranking(&levels).into_iter().map(|index| nodes[index])
+}
+
+fn quadrature(t: &Tridiagonal, n: usize) -> Vec<Node> {
+    let last = t.len() - 1;
     let mut lower = dense::zeros::<f64>(t.len(), t.len());
     (0..=last).for_each(|j| lower[(j, j)] = t.alpha(j));
     (0..last).for_each(|j| lower[(j + 1, j)] = t.beta(j));

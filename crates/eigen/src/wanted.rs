@@ -9,6 +9,12 @@ pub(crate) struct Level {
     pub width: f64,
 }
 
+impl Level {
+    pub fn exact(value: f64) -> Self {
+        Self { value, width: 0.0 }
+    }
+}
+
 /// Where the wanted part of the spectrum ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Edge {

@@ -4,6 +4,7 @@ use eigend_kernels::strips::{SIDES, WIDTH};
 use eigend_kernels::{Csr, Scalar};
 
 use crate::graph::Graph;
+use crate::ordering::MinimumDegree;
 use crate::schedule::Schedule;
 use crate::tree::Tree;
 use crate::{Failure, ordering};
@@ -25,7 +26,7 @@ pub struct Analysis {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Cost {
-    /// Of one factorization.
+    /// Of one factorization, in operations on entries.
     pub flops: f64,
     /// Of the factor.
     pub entries: usize,
@@ -33,15 +34,40 @@ pub struct Cost {
     pub bytes: u64,
 }
 
-impl Analysis {
-    /// For sums of these matrices and a diagonal one. Gives up early on a factor whose entries
-    /// alone exceed `most_bytes`.
-    pub fn new<S: Scalar>(matrices: &[&Csr<S>], most_bytes: u64) -> Result<Self, Failure> {
+/// A pattern with a quick ordering, whose factor a full analysis can only improve on.
+pub struct Outline {
+    graph: Graph,
+    quick: MinimumDegree,
+}
+
+impl Outline {
+    /// For sums of these matrices and a diagonal one.
+    pub fn new<S>(matrices: &[&Csr<S>]) -> Self {
         let graph = Graph::compressed(matrices);
+        Self {
+            quick: ordering::minimum_degree(&graph).unwrap_or_else(|| ordering::as_given(&graph)),
+            graph,
+        }
+    }
+
+    pub fn flops(&self) -> f64 {
+        self.quick.flops
+    }
+
+    pub fn entries(&self) -> f64 {
+        self.quick.entries
+    }
+
+    pub fn edges(&self) -> usize {
+        self.graph.neighbours.len()
+    }
+}
+
+impl Analysis {
+    /// Gives up early on a factor whose entries alone exceed `most_bytes`.
+    pub fn new<S>(Outline { graph, quick }: Outline, most_bytes: u64) -> Result<Self, Failure> {
         let too_large =
             |entries: f64| Failure::TooLarge { bytes: (entries * size_of::<S>() as f64) as u64 };
-        let quick = ordering::minimum_degree(&graph)
-            .ok_or_else(|| too_large((graph.row_count() as f64).powi(2) / 2.0))?;
         let most_entries = (most_bytes / size_of::<S>() as u64) as f64;
         let is_worth_dissecting = quick.flops > DISSECTION_FLOPS * graph.neighbours.len() as f64
             || quick.entries > most_entries / 2.0;
@@ -71,7 +97,7 @@ impl Analysis {
         let numbers = entries + self.passing_entries(threads) + (SIDES + 4) * rows;
         let bytes = numbers * size_of::<S>() + (indices + threads * rows) * size_of::<u32>();
         Cost {
-            flops: self.tree.flops() * (S::PARTS * S::PARTS) as f64,
+            flops: self.tree.flops(),
             entries,
             bytes: (DELAY_ALLOWANCE * bytes as f64) as u64 + (BYTES_PER_ROW * rows) as u64,
         }

@@ -29,6 +29,12 @@ pub(crate) fn minimum_degree(graph: &Graph) -> Option<MinimumDegree> {
     })
 }
 
+/// For a graph that is too large to order, with the estimates of a dense factor.
+pub(crate) fn as_given(graph: &Graph) -> MinimumDegree {
+    let (order, n) = ((0..graph.len() as u32).collect(), graph.row_count() as f64);
+    MinimumDegree { order, entries: n * n / 2.0, flops: n * n * n / 3.0 }
+}
+
 /// Nested dissection of the large components. The others stay as they are in `order`.
 pub(crate) fn dissection(graph: &Graph, order: &[u32]) -> Option<Vec<u32>> {
     // The library scans the whole graph for each component.
@@ -40,7 +46,7 @@ pub(crate) fn dissection(graph: &Graph, order: &[u32]) -> Option<Vec<u32>> {
     let (mut starts, mut neighbours) = (vec![0], Vec::new());
     for &node in &large {
         neighbours.extend(graph.neighbours_of(node).iter().map(|&other| places[other as usize]));
-        starts.push(neighbours.len() as i32);
+        starts.push(neighbours.len().try_into().ok()?);
     }
     let pattern = CscPattern::new(large.len(), &starts, &neighbours)?;
     let dissected = feral_metis::metis_order_full(&pattern, &MetisOptions::default()).ok()?.0;

@@ -1,6 +1,6 @@
 //! Inertia against dense eigenvalues and closed forms, and solves by their backward error.
 
-use eigend_factor::{Analysis, Factorizer, Failure, Sum};
+use eigend_factor::{Analysis, Factorizer, Failure, Outline, Sum};
 use eigend_kernels::{Cores, Csr, Scalar, Team};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -50,7 +50,8 @@ fn sizes<S: Scalar>(matrix: &Csr<S>) -> Vec<f64> {
 
 /// The negative eigenvalues, and three solutions whose backward errors have been checked.
 fn factor<S: Scalar>(team: &Team, matrix: &Csr<S>) -> (usize, Vec<Vec<S>>) {
-    let factorizer = Factorizer::new(Analysis::new(&[matrix], u64::MAX).unwrap(), u64::MAX);
+    let factorizer =
+        Factorizer::new(Analysis::new::<S>(Outline::new(&[matrix]), u64::MAX).unwrap(), u64::MAX);
     let sum = Sum { terms: &[(1.0, matrix)], sizes: &sizes(matrix), lean: 0.0 };
     let mut factor = factorizer.factor(team, sum, &|| false).unwrap();
     assert_eq!(factorizer.inertia(team, sum, &|| false), Ok(factor.inertia()));
@@ -113,7 +114,10 @@ fn a_mesh_gives_its_inertia_and_the_same_bits_on_any_team() {
 fn a_lean_decides_the_side_of_a_zero_eigenvalue() {
     let (matrix, values) = cube(7, 1, 0.0);
     let count = |limit: f64| values.iter().filter(|&&value| value < limit).count();
-    let factorizer = Factorizer::new(Analysis::new(&[&matrix], u64::MAX).unwrap(), u64::MAX);
+    let factorizer = Factorizer::new(
+        Analysis::new::<f64>(Outline::new(&[&matrix]), u64::MAX).unwrap(),
+        u64::MAX,
+    );
     for lean in [-1e-13, 1e-13] {
         let sum = Sum { terms: &[(1.0, &matrix)], sizes: &sizes(&matrix), lean };
         let inertia = factorizer.inertia(&Team::solo(), sum, &|| false).unwrap();
@@ -125,7 +129,10 @@ fn a_lean_decides_the_side_of_a_zero_eigenvalue() {
 #[test]
 fn an_empty_row_is_a_zero_pivot() {
     let matrix = hermitian(3, [(0, 0, -1.0), (2, 2, 1.0)]);
-    let factorizer = Factorizer::new(Analysis::new(&[&matrix], u64::MAX).unwrap(), u64::MAX);
+    let factorizer = Factorizer::new(
+        Analysis::new::<f64>(Outline::new(&[&matrix]), u64::MAX).unwrap(),
+        u64::MAX,
+    );
     let sum = Sum { terms: &[(1.0, &matrix)], sizes: &[1.0; 3], lean: 0.0 };
     let inertia = factorizer.inertia(&Team::solo(), sum, &|| false).unwrap();
     assert_eq!((inertia.negative, inertia.zero), (1, 1));
@@ -134,9 +141,10 @@ fn an_empty_row_is_a_zero_pivot() {
 #[test]
 fn it_stops_at_a_halt_and_at_the_memory_limit() {
     let (matrix, team) = (cube(12, 1, 0.01).0, Team::solo());
-    let refused = Analysis::new(&[&matrix], 100_000).err();
+    let refused = Analysis::new::<f64>(Outline::new(&[&matrix]), 100_000).err();
     assert!(matches!(refused, Some(Failure::TooLarge { bytes: 100_001.. })));
-    let factorizer = Factorizer::new(Analysis::new(&[&matrix], u64::MAX).unwrap(), 100_000);
+    let factorizer =
+        Factorizer::new(Analysis::new::<f64>(Outline::new(&[&matrix]), u64::MAX).unwrap(), 100_000);
     let sum = Sum { terms: &[(1.0, &matrix)], sizes: &sizes(&matrix), lean: 0.0 };
     assert_eq!(factorizer.inertia(&team, sum, &|| true), Err(Failure::Halted));
     assert!(matches!(factorizer.factor(&team, sum, &|| false), Err(Failure::TooLarge { .. })));

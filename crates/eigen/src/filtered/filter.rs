@@ -6,13 +6,14 @@
 use eigend_kernels::{Previous, Scalar, Step};
 
 use crate::context::Context;
-use crate::scout::Node;
+use crate::scout::{Node, ranked};
 use crate::several::SpectralMap;
-use crate::wanted::Level;
-use crate::{Stage, Which};
+
+use crate::space::Space;
+use crate::{Operator, Stage, Which};
 
 /// The logarithm of the most that an eigenvalue is lifted. Rounding errors grow with it.
-const LOG_LIFT: f64 = 6.0;
+const LOG_LIFT: f64 = 7.5;
 const HIGHEST_DEGREE: f64 = 63.0;
 /// A value nearer to the damped ones than this converges too slowly.
 const LEAST_LIFT: f64 = 1.05;
@@ -38,10 +39,7 @@ impl Filter {
         let (lowest, highest) = (first.value - first.residual, last.value + last.residual);
         // At least the count of the nodes before it lies beyond a node.
         let cut = |which: Which, count: f64| {
-            let levels: Vec<_> =
-                nodes.iter().map(|node| Level { value: node.value, width: 0.0 }).collect();
-            let (mut ranked, mut passed) =
-                (which.ranking(&levels).into_iter().map(|i| nodes[i]), 0.0);
+            let (mut ranked, mut passed) = (ranked(nodes, which), 0.0);
             while passed < count {
                 passed += ranked.next()?.count;
             }
@@ -58,7 +56,7 @@ impl Filter {
         let Some((low, high)) = damped else { return Self::PLAIN };
         let (centre, radius) = ((low + high) / 2.0, (high - low) / 2.0);
         let reach = (last.value - centre).max(centre - first.value) / radius;
-        let degree = (LOG_LIFT / reach.acosh()).min(4.0 * step_products).min(HIGHEST_DEGREE);
+        let degree = (LOG_LIFT / reach.acosh()).min(5.0 * step_products).min(HIGHEST_DEGREE);
         // The recurrence cannot tell eigenvalues apart that differ only in their last digits.
         if !(degree >= 3.0 && reach > 1.0 && radius > 1e-6 * centre.abs()) {
             return Self::PLAIN;
@@ -95,17 +93,39 @@ impl Filter {
         rho * farthest / (theta.abs() - 1.0).max(LEAST_LIFT - 1.0)
     }
 
-    /// y ← T_d x, by T_{j+1} = 2 t T_j − T_{j−1} from half a step.
+    /// y ← T_d x.
     pub fn lift<S: Scalar>(&self, context: &mut Context<'_, S>, x: &[S], y: &mut [S]) {
+        let space = &mut context.space;
+        let Some(renumbered) = context.renumbered.as_ref().filter(|_| !self.is_plain()) else {
+            return self.recur(space, context.problem.operator, x, y);
+        };
+        let mut lifted = space.take();
+        renumbered.forth(space.team, x, y);
+        self.recur(space, &renumbered.product, y, &mut lifted);
+        renumbered.back(space.team, &lifted, y);
+        space.give_back(lifted);
+    }
+
+    /// T_{j+1} = 2 t T_j − T_{j−1}, from half a step.
+    fn recur<S: Scalar>(
+        &self,
+        space: &mut Space<'_, S>,
+        a: &dyn Operator<S>,
+        x: &[S],
+        y: &mut [S],
+    ) {
         let (scale, shift) = (2.0 / self.radius, -2.0 * self.centre / self.radius);
-        let (space, previous) = (&mut context.space, Previous::None);
-        space.step(Step { x, scale: scale / 2.0, shift: shift / 2.0, previous }, y);
+        space.step_on(
+            a,
+            Step { x, scale: scale / 2.0, shift: shift / 2.0, previous: Previous::None },
+            y,
+        );
         let mut even = space.take();
         for pair in 0..self.degree / 2 {
             let previous =
                 if pair == 0 { Previous::Other(-1.0, x) } else { Previous::InPlace(-1.0) };
-            space.step(Step { x: y, scale, shift, previous }, &mut even);
-            space.step(Step { x: &even, scale, shift, previous: Previous::InPlace(-1.0) }, y);
+            space.step_on(a, Step { x: y, scale, shift, previous }, &mut even);
+            space.step_on(a, Step { x: &even, scale, shift, previous: Previous::InPlace(-1.0) }, y);
         }
         space.give_back(even);
     }

@@ -4,12 +4,12 @@
 mod filter;
 mod probe;
 
-use eigend_kernels::Scalar;
+use eigend_kernels::{Renumbered, Scalar};
 
 use self::filter::Filter;
 use self::probe::{Finding, probe};
 use crate::context::Context;
-use crate::scout::Node;
+use crate::scout::{Node, ranked};
 use crate::several::{self, Found, SPARE_PAIRS, Search};
 use crate::tridiagonal::End;
 use crate::verdict::Settled;
@@ -18,6 +18,9 @@ use crate::{Completeness, Shortfall, Stage};
 
 /// The steps that sketch the spectrum for a filter.
 const SCOUT_STEPS: usize = 60;
+const RESOLVED_NODES: usize = 4;
+/// From this degree on, a filter gains from a local order of the rows.
+const RENUMBERED_DEGREE: usize = 5;
 /// Runs in a row that may lock nothing.
 const FRUITLESS_RUNS: usize = 6;
 /// Beside the basis: the filter's, the probe's and a correction's.
@@ -44,14 +47,21 @@ pub(crate) struct Filtered {
 
 impl Filtered {
     pub fn new<S: Scalar>(context: &mut Context<'_, S>, may_filter: bool) -> Self {
-        let nodes = context.scout(if may_filter { SCOUT_STEPS } else { SCOUT_STEPS / 4 });
-        let levels: Vec<_> =
-            nodes.iter().map(|node| Level { value: node.value, width: 0.0 }).collect();
-        let best = nodes[context.which.ranking(&levels)[0]];
+        let (which, wanted) = (context.which, (2 * context.request.k + 8) as f64);
+        // The cut is then among nodes that stand for few eigenvalues each.
+        let suffices = |nodes: &[Node]| {
+            ranked(nodes, which).take(RESOLVED_NODES).map(|node| node.count).sum::<f64>() < wanted
+        };
+        let nodes =
+            context.scout(if may_filter { SCOUT_STEPS } else { SCOUT_STEPS / 4 }, &suffices);
+        let best = ranked(&nodes, which).next().unwrap_or(nodes[0]);
         context.record(best.value, best.residual, Stage::Lanczos);
-        let lifted = if may_filter { (2 * context.request.k + 8) as f64 } else { f64::INFINITY };
+        let lifted = if may_filter { wanted } else { f64::INFINITY };
         let mut filtered = Self { nodes, lifted, filter: Filter::PLAIN };
         filtered.design(context);
+        if filtered.degree() >= RENUMBERED_DEGREE {
+            renumber(context);
+        }
         filtered
     }
 
@@ -82,9 +92,7 @@ impl Filtered {
         loop {
             let (before, mut filter, which) = (found.levels(context), self.filter, context.which);
             let rank = |thetas: &[f64]| {
-                let values = thetas
-                    .iter()
-                    .map(|&theta| Level { value: self.filter.value(theta), width: 0.0 });
+                let values = thetas.iter().map(|&theta| Level::exact(self.filter.value(theta)));
                 let levels: Vec<Level> = values.chain(before.iter().copied()).collect();
                 rank(which.ranking(&levels), k, thetas.len(), missed)
             };
@@ -109,6 +117,17 @@ impl Filtered {
                 }
             }
         }
+    }
+}
+
+fn renumber<S: Scalar>(context: &mut Context<'_, S>) {
+    let Some(matrix) = context.problem.entries.filter(|matrix| Renumbered::may_help(matrix)) else {
+        return;
+    };
+    let copies = 2 * (matrix.nnz() * (size_of::<S>() + 4) + 16 * matrix.rows()) as u64;
+    if context.claim("a copy", context.planned_bytes - context.request.memory.held + copies).is_ok()
+    {
+        context.renumbered = Renumbered::new(context.team, matrix);
     }
 }
 

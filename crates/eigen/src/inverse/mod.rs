@@ -176,7 +176,7 @@ impl<'a, S: Scalar> Inverted<'a, S> {
         wanted: usize,
     ) -> Result<bool, Shortfall> {
         let rank = |thetas: &[f64]| {
-            let levels: Vec<_> = thetas.iter().map(|&value| Level { value, width: 0.0 }).collect();
+            let levels: Vec<_> = thetas.iter().copied().map(Level::exact).collect();
             (Which::LargestMagnitude.ranking(&levels), wanted)
         };
         let (size, cost) =

@@ -96,7 +96,7 @@ impl<S: Scalar> Inverted<'_, S> {
         space.count(made);
         let mass_norm = context.goal.mass_norm() * context.problem.unit / unit;
         let log = &mut MappedLog { observer: context.observer, shift: *shift * unit, mass_norm };
-        let run = single::solve(space, &problem, request, context.budget, log, &mut |_| false);
+        let run = single::solve(space, &problem, request, context.budget, log, &mut |_, _| false);
         context.space.count(run.matvecs - made);
         run
     }

@@ -1,13 +1,15 @@
 //! A − σB at any σ: its inertia, and one factor at a time.
 
-use eigend_factor::{Analysis, Cost, Factor, Factorizer, Failure, Inertia, Sum};
+use eigend_factor::{Analysis, Cost, Factor, Factorizer, Failure, Inertia, Outline, Sum};
 use eigend_kernels::{Csr, Scalar};
 
 use crate::context::Context;
 use crate::sizes::RowSizes;
-use crate::{Problem, Request, Shortfall};
+use crate::{Problem, Request, Shortfall, errand};
 
 const FACTORIZATION: &str = "the factorization";
+/// A pattern with fewer entries is ordered before anyone could cancel it.
+const QUICKLY_ORDERED: usize = 100_000;
 
 pub(super) struct Pencil<'a, S> {
     matrix: &'a Csr<S>,
@@ -24,15 +26,29 @@ enum Mass<'a, S> {
     Identity(Csr<S>),
 }
 
-pub(super) fn analyse<S: Scalar>(
+/// A halt is reported as a cancel.
+pub(super) fn outline<S: Scalar>(
     problem: &Problem<'_, S>,
+    halt: &dyn Fn() -> bool,
+) -> Result<Outline, Shortfall> {
+    let matrix = problem.entries.ok_or(Shortfall::NoEntries)?.clone();
+    let (is_short, mass) =
+        (matrix.nnz() < QUICKLY_ORDERED, problem.mass.map(|mass| mass.entries.clone()));
+    let work =
+        move || Outline::new(&[&*matrix].into_iter().chain(mass.as_deref()).collect::<Vec<_>>());
+    errand::run(is_short, halt, work).ok_or(Shortfall::Cancelled)
+}
+
+/// A halt is reported as a cancel.
+pub(super) fn analyse<S: Scalar>(
+    outline: Outline,
     request: &Request<S>,
+    halt: &dyn Fn() -> bool,
 ) -> Result<Analysis, Shortfall> {
-    let matrix = problem.entries.ok_or(Shortfall::NoEntries)?;
-    let matrices: Vec<_> =
-        [matrix].into_iter().chain(problem.mass.map(|mass| &*mass.entries)).collect();
-    let room = request.memory.limit.saturating_sub(request.memory.held);
-    Analysis::new(&matrices, room)
+    let (is_short, room) = (outline.edges() < QUICKLY_ORDERED, request.memory.room());
+    let analysis = errand::run(is_short, halt, move || Analysis::new::<S>(outline, room));
+    analysis
+        .unwrap_or(Err(Failure::Halted))
         .map_err(|failure| shortfall(request, failure, Shortfall::Cancelled))
 }
 
@@ -41,16 +57,21 @@ impl<'a, S: Scalar> Pencil<'a, S> {
     pub fn new(context: &mut Context<'a, S>, vectors: usize) -> Result<Self, Shortfall> {
         let (problem, n) = (context.problem, context.dimension());
         let matrix = problem.entries.ok_or(Shortfall::NoEntries)?;
-        let analysis =
-            context.rival.take_analysis().unwrap_or_else(|| analyse(problem, context.request))?;
-        let (cost, memory) = (analysis.cost::<S>(context.team.size()), context.request.memory);
+        let halt = context.budget.halt(context.observer);
+        let analysis = match context.rival.take_analysis(problem, context.request, &halt) {
+            Err(Shortfall::Cancelled) => Err(context.why_halted()),
+            analysis => analysis,
+        }?;
+        drop(halt);
+        let (cost, memory) =
+            (analysis.cost::<S>(context.request.memory.threads), context.request.memory);
         let given = problem.mass.map(|mass| &*mass.entries);
         let identity =
             || Csr::new((n, n), (0..=n).collect(), (0..n as u32).collect(), vec![S::real(1.0); n]);
         let pencil = Self {
             matrix,
             mass: given.map_or_else(|| Mass::Identity(identity()), Mass::Given),
-            factorizer: Factorizer::new(analysis, memory.limit.saturating_sub(memory.held)),
+            factorizer: Factorizer::new(analysis, memory.room()),
             cost,
             factor: None,
             factorizations: 0,

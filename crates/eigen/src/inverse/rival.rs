@@ -3,67 +3,117 @@
 //! Nobody knows beforehand how many products a solve will take. Handing over once they have cost
 //! as much as the factorization would never takes much more than twice the better method's time.
 
-use eigend_factor::Analysis;
+use eigend_factor::{Analysis, Outline};
 use eigend_kernels::Scalar;
 
-use super::pencil::analyse;
+use super::pencil::{analyse, outline};
 use crate::{Problem, Request, Shortfall};
 
-/// The products before the pattern is even ordered, which itself costs a good many of them.
-const PRODUCTS_BEFORE_ORDERING: u64 = 4000;
+/// The work, in products, before the pattern is even ordered, which itself costs a good many.
+const WORK_BEFORE_ORDERING: f64 = 4000.0;
 /// A solve by shift and invert, in the flops of a product: its factorizations are dense work and
 /// count for little, and its solves read the factor some fifty times.
 const FACTOR_WEIGHT: f64 = 0.5;
 const ENTRY_WEIGHT: f64 = 400.0;
+/// What a dissection is hoped to save.
+const DISSECTION_GAIN: f64 = 3.0;
 
 #[derive(Default)]
 pub(crate) struct Rival {
-    is_waiting: bool,
-    analysis: Option<Result<Analysis, Shortfall>>,
-    /// The products that cost as much as it does.
-    break_even: u64,
+    pub is_waiting: bool,
+    /// Work beside the products, counted in products.
+    pub other_work: f64,
+    knowledge: Knowledge,
 }
 
-impl Rival {
-    pub fn set_waiting(&mut self, is_waiting: bool) {
-        self.is_waiting = is_waiting;
-    }
+/// Each stage costs more, and is reached only once the work so far has paid for it.
+#[derive(Default)]
+enum Knowledge {
+    #[default]
+    Nothing,
+    Outlined(Outline),
+    Analysed(Analysis, Work),
+    Unfit(Shortfall),
+}
 
+/// In products.
+type Work = f64;
+
+impl Rival {
     pub fn outpaces<S: Scalar>(
         &mut self,
         problem: &Problem<'_, S>,
         request: &Request<S>,
         products: u64,
+        halt: &dyn Fn() -> bool,
     ) -> bool {
-        self.is_waiting
-            && products >= PRODUCTS_BEFORE_ORDERING
-            && self.fits(problem, request)
-            && products >= self.break_even
+        let done = products as f64 + self.other_work;
+        let price = match &self.knowledge {
+            _ if !self.is_waiting => return false,
+            Knowledge::Unfit(_) => return false,
+            Knowledge::Analysed(_, work) => return done >= *work,
+            Knowledge::Nothing => WORK_BEFORE_ORDERING,
+            Knowledge::Outlined(outline) => {
+                work(problem, outline.flops(), outline.entries()) / DISSECTION_GAIN
+            }
+        };
+        if done >= price {
+            self.learn(problem, request, halt);
+        }
+        false
     }
 
     /// Whether there is memory for the factorization and its vectors.
-    pub fn fits<S: Scalar>(&mut self, problem: &Problem<'_, S>, request: &Request<S>) -> bool {
-        let analysis = self.analysis.get_or_insert_with(|| {
-            let analysis = analyse(problem, request)?;
-            let (cost, n) = (analysis.cost::<S>(request.memory.threads), problem.dimension());
-            let vectors = super::vectors_needed(request.k, request.basis_size, n);
-            let need = request.memory.held + cost.bytes + (vectors * n * size_of::<S>()) as u64;
-            let flops =
-                FACTOR_WEIGHT * cost.flops + ENTRY_WEIGHT * (cost.entries * S::PARTS) as f64;
-            self.break_even = (flops / problem.product_flops()) as u64;
-            if need > request.memory.limit {
-                return Err(Shortfall::TooLarge {
-                    what: "the factorization",
-                    need,
-                    limit: request.memory.limit,
-                });
-            }
-            Ok(analysis)
-        });
-        analysis.is_ok()
+    pub fn fits<S: Scalar>(
+        &mut self,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
+        halt: &dyn Fn() -> bool,
+    ) -> bool {
+        (0..2).for_each(|_| self.learn(problem, request, halt));
+        matches!(self.knowledge, Knowledge::Analysed(..))
     }
 
-    pub(super) fn take_analysis(&mut self) -> Option<Result<Analysis, Shortfall>> {
-        self.analysis.take()
+    pub(super) fn take_analysis<S: Scalar>(
+        &mut self,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
+        halt: &dyn Fn() -> bool,
+    ) -> Result<Analysis, Shortfall> {
+        match std::mem::take(&mut self.knowledge) {
+            Knowledge::Nothing => analyse(outline(problem, halt)?, request, halt),
+            Knowledge::Outlined(outline) => analyse(outline, request, halt),
+            Knowledge::Analysed(analysis, _) => Ok(analysis),
+            Knowledge::Unfit(shortfall) => Err(shortfall),
+        }
     }
+
+    fn learn<S: Scalar>(
+        &mut self,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
+        halt: &dyn Fn() -> bool,
+    ) {
+        let weigh = |analysis: Analysis| {
+            let (memory, n) = (request.memory, problem.dimension());
+            let (cost, vectors) = (
+                analysis.cost::<S>(memory.threads),
+                super::vectors_needed(request.k, request.basis_size, n),
+            );
+            memory
+                .admit("the factorization", cost.bytes + (vectors * n * size_of::<S>()) as u64)?;
+            Ok(Knowledge::Analysed(analysis, work(problem, cost.flops, cost.entries as f64)))
+        };
+        let learned = match std::mem::take(&mut self.knowledge) {
+            Knowledge::Nothing => outline(problem, halt).map(Knowledge::Outlined),
+            Knowledge::Outlined(outline) => analyse(outline, request, halt).and_then(weigh),
+            complete => Ok(complete),
+        };
+        self.knowledge = learned.unwrap_or_else(Knowledge::Unfit);
+    }
+}
+
+fn work<S: Scalar>(problem: &Problem<'_, S>, flops: f64, entries: f64) -> Work {
+    (FACTOR_WEIGHT * flops + ENTRY_WEIGHT * entries) * (S::PARTS * S::PARTS) as f64
+        / problem.product_flops()
 }

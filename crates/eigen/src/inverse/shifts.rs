@@ -41,13 +41,13 @@ pub(super) struct Shifts {
 
 impl Shifts {
     pub fn new<S: Scalar>(context: &mut Context<'_, S>) -> Self {
-        let (nodes, problem) = (context.scout(SCOUT_STEPS), context.problem);
+        let (nodes, problem) = (context.scout(SCOUT_STEPS, &|_| false), context.problem);
         let nudge = NUDGE * sizes(context).typical();
         let ends = [(End::Top, nodes[nodes.len() - 1]), (End::Bottom, nodes[0])];
         let mut estimates = ends.map(|(end, node)| (end.sign() * node.value, node.residual));
         if let Some(mass) = problem.metric() {
             let (space, seed) = (&mut Space::new(context.team, mass), context.next_seed());
-            let weights = scout::nodes(space, SCOUT_STEPS, seed, &|| true);
+            let weights = scout::nodes(space, SCOUT_STEPS, seed, &|| false, &|_| false);
             context.goal.learn_of_mass(weights[weights.len() - 1].value);
             // Of the pencil, only the signs are known.
             let scale = sizes(context).largest() / context.goal.norm().max(f64::MIN_POSITIVE);

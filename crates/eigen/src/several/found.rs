@@ -24,8 +24,15 @@ pub(crate) struct Pair {
     pub mass_length: f64,
     /// The size of the terms that the value is a sum of.
     pub terms: f64,
-    /// Whether polishing has done what it can.
-    pub is_final: bool,
+    pub polish: Polish,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Polish {
+    MayHelp,
+    /// The vector has turned a little since its check.
+    Turned,
+    Done,
 }
 
 impl Pair {
@@ -133,7 +140,13 @@ impl<'a, S: Scalar> Found<'a, S> {
         let mass_length = context.space.norm(bx) / length;
         context.space.give_back(weighted);
         context.goal.learn(energy / length / length);
-        Pair { value, residual, mass_length, terms: context.terms(x, value), is_final: false }
+        Pair {
+            value,
+            residual,
+            mass_length,
+            terms: context.terms(x, value),
+            polish: Polish::MayHelp,
+        }
     }
 
     pub(super) fn swap(&mut self, a: usize, b: usize) {

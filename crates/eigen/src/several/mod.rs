@@ -8,7 +8,7 @@ mod polish;
 mod run;
 
 use eigend_kernels::Scalar;
-pub(crate) use found::{Found, Pair, SPARE_PAIRS};
+pub(crate) use found::{Found, Pair, Polish, SPARE_PAIRS};
 pub(crate) use run::{Guess, Search, run};
 
 use crate::Stage;

@@ -2,10 +2,10 @@
 
 use eigend_kernels::{Buffer, Scalar, vector};
 
-use super::{Found, Pair, SpectralMap};
+use super::{Found, Pair, Polish, SpectralMap};
 use crate::context::Context;
 use crate::goal::{FEW_ROUNDINGS, Goal};
-use crate::start;
+use crate::{Shortfall, start};
 
 /// The most corrections of one pair.
 const ROUNDS: usize = 5;
@@ -13,33 +13,48 @@ const ROUNDS: usize = 5;
 impl<S: Scalar> Found<'_, S> {
     /// A pair that stays unsound is let go, and becomes part of the next start.
     pub fn polish(&mut self, context: &mut Context<'_, S>, map: &mut dyn SpectralMap<S>) {
-        for _ in 0..ROUNDS {
-            let is_weak = |pair: &Pair| !pair.is_final && pair.residual > aim(pair, &context.goal);
-            let weak: Vec<usize> =
-                (0..self.len()).rev().filter(|&i| is_weak(&self.pairs[i])).collect();
-            // They move to the end, where they can be orthogonalized against all the others.
-            weak.iter()
-                .enumerate()
-                .for_each(|(moved, &index)| self.swap(index, self.len() - 1 - moved));
-            for first in (self.len() - weak.len()..self.len()).step_by(map.width()) {
-                let count = map.width().min(self.len() - first);
-                if context.allow(count * map.products()).is_err() {
-                    return;
+        let mut r = context.space.take();
+        let is_halted = (0..ROUNDS).any(|_| {
+            let is_halted = self.improve_weak(context, map).is_err();
+            for index in 0..self.len() {
+                if self.pairs[index].polish == Polish::Turned {
+                    self.pairs[index] = self.check(context, index, &mut r);
                 }
-                let last = self.len() - count;
-                let exchange = |found: &mut Self, i: usize| found.swap(first + i, last + i);
-                (0..count).rev().for_each(|i| exchange(self, i));
-                self.improve_last(context, map, count);
-                (0..count).for_each(|i| exchange(self, i));
             }
+            is_halted
+        });
+        context.space.give_back(r);
+        if is_halted {
+            return;
         }
-        self.pairs.iter_mut().for_each(|pair| pair.is_final = true);
+        self.pairs.iter_mut().for_each(|pair| pair.polish = Polish::Done);
         let before = self.len();
         self.retain(|_, pair| pair.is_sound(&context.goal));
         if self.len() < before {
             let unsound = (self.len()..before).map(|column| self.basis.column(column));
             self.starts = start::fold(unsound, map.width());
         }
+    }
+
+    fn improve_weak(
+        &mut self,
+        context: &mut Context<'_, S>,
+        map: &mut dyn SpectralMap<S>,
+    ) -> Result<(), Shortfall> {
+        let is_weak = |pair: &Pair| {
+            pair.polish == Polish::MayHelp && pair.residual > aim(pair, &context.goal)
+        };
+        let weak: Vec<usize> =
+            (0..self.len()).rev().filter(|&index| is_weak(&self.pairs[index])).collect();
+        for block in weak.chunks(map.width()) {
+            context.allow(block.len() * map.products())?;
+            // They move to the end for a while, to be orthogonalized against all the others.
+            let moves: Vec<_> = block.iter().copied().zip((0..self.len()).rev()).collect();
+            moves.iter().for_each(|&(from, to)| self.swap(from, to));
+            self.improve_last(context, map, block.len());
+            moves.iter().rev().for_each(|&(from, to)| self.swap(from, to));
+        }
+        Ok(())
     }
 
     fn improve_last(
@@ -79,7 +94,7 @@ impl<S: Scalar> Found<'_, S> {
                 .for_each(|(i, old)| self.basis.column_mut(i).copy_from_slice(old));
         }
         for (pair, before) in self.pairs[columns].iter_mut().zip(before) {
-            pair.is_final = pair.residual >= before / 2.0;
+            pair.polish = if pair.residual < before / 2.0 { Polish::MayHelp } else { Polish::Done };
         }
         work.into_iter().chain([r]).for_each(|vector| context.space.give_back(vector));
     }
@@ -107,7 +122,7 @@ impl<S: Scalar> Found<'_, S> {
             for (x, y) in x.iter_mut().zip(y) {
                 (*x, *y) = ((*x + *y * tangent) * cosine, (*y - *x * tangent.conj()) * cosine);
             }
-            self.pairs[other] = self.check(context, other, r);
+            self.pairs[other].polish = Polish::Turned;
         }
     }
 }

@@ -78,6 +78,8 @@ pub(crate) fn run<S: Scalar>(
     loop {
         lanczos.step(context, &mut found.basis, map);
         (untested_flops, idle_steps) = (untested_flops + step_flops, idle_steps + 1);
+        // Dense flops are about twice as quick as a product's.
+        context.rival.other_work += sweep / 2.0 / context.problem.product_flops();
         let permission = context.allow(width * map.products());
         let is_full = lanczos.pending == 0 || lanczos.active + lanczos.pending > size;
         let terms = match lanczos.pending {

@@ -22,6 +22,9 @@ const FRUITLESS_CHECKS: u32 = 3;
 const PROBE_MISS_CHANCE: f64 = 1e-3;
 
 type Ending = Result<(), Shortfall>;
+/// Says from the count of products whether to give way to another method. Finding that out may
+/// take long, so it is told when to halt.
+type Outpaced<'a> = &'a mut dyn FnMut(u64, &dyn Fn() -> bool) -> bool;
 
 /// The best pair of a run, in the operator's own units.
 pub(crate) struct Single<S> {
@@ -38,15 +41,14 @@ pub(crate) struct Single<S> {
     pub warnings: Vec<Warning>,
 }
 
-/// Finds one eigenpair. `space` has the problem's operator, and `is_outpaced` says from the count
-/// of products whether to give way to another method.
+/// Finds one eigenpair. `space` has the problem's operator.
 pub(crate) fn solve<'a, S: Scalar>(
     space: Space<'a, S>,
     problem: &'a Problem<'a, S>,
     request: &Request<S>,
     budget: Budget,
     observer: &'a mut dyn Observer,
-    is_outpaced: &mut dyn FnMut(u64) -> bool,
+    is_outpaced: Outpaced<'_>,
 ) -> Single<S> {
     let setup = Setup::new(problem, request);
     let mut space = space.transformed(setup.transform);
@@ -69,7 +71,7 @@ pub(crate) fn solve<'a, S: Scalar>(
         if let Break(ending) = driver.turn() {
             break ending;
         }
-        if is_outpaced(driver.space.products()) {
+        if is_outpaced(driver.space.products(), &budget.halt(driver.observer)) {
             break Err(Shortfall::Outpaced);
         }
     };
