@@ -64,7 +64,7 @@ paths:
           $ref: '#/components/schemas/Status'
       - name: matrix
         in: query
-        description: Only jobs on the matrix with this id.
+        description: Only jobs that use the matrix with this id.
         required: false
         schema:
           type: string
@@ -214,7 +214,7 @@ paths:
       tags:
       - jobs
       summary: Delete a job, with its log and vectors
-      description: A conflict while it is unfinished.
+      description: A conflict while it is unfinished, or an unfinished job starts from it.
       operationId: delete_job
       parameters:
       - name: id
@@ -243,7 +243,7 @@ paths:
       tags:
       - jobs
       summary: Cancel a job
-      description: Waits up to 5 s for a running job to stop; it keeps its best pair. An ended job stays as it is.
+      description: Waits up to 5 s for a running job to stop; it keeps its best pairs. An ended job stays as it is.
       operationId: cancel_job
       parameters:
       - name: id
@@ -350,8 +350,9 @@ paths:
       - jobs
       summary: Download a job's vectors
       description: |-
-        n by k, a column a pair, with the same bits in every format. Each has unit length, and its
-        entry of largest magnitude is real and positive. A conflict if the job has no result.
+        n by k, a column a pair, with the same bits in every format. They are orthonormal, under the mass
+        if there is one, and the entry of largest magnitude is real and positive. A conflict if the job
+        has no result.
       operationId: get_vectors
       parameters:
       - name: id
@@ -651,9 +652,15 @@ paths:
         the job.
       operationId: solve
       parameters:
+      - name: mass
+        in: query
+        description: The id of a stored B, for A x = λ B x.
+        required: false
+        schema:
+          type: string
       - name: k
         in: query
-        description: The number of pairs, which must be 1.
+        description: 'The number of pairs, from 1 to n. Default: 1.'
         required: false
         schema:
           type: integer
@@ -661,10 +668,23 @@ paths:
           minimum: 0
       - name: which
         in: query
-        description: 'The wanted eigenvalue; also LM, LA or LR, and SA or SR. Default: largest_magnitude.'
+        description: 'The wanted eigenvalues; also LM, LA or LR, SA or SR, SM and BE. Default: largest_magnitude.'
         required: false
         schema:
           $ref: '#/components/schemas/Which'
+      - name: sigma
+        in: query
+        description: 'In place of `which`: the k eigenvalues nearest this number.'
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: interval
+        in: query
+        description: 'In place of `which` and `k`: all the eigenvalues from a to b (outside JSON, as a,b).'
+        required: false
+        schema:
+          type: string
       - name: algorithm
         in: query
         description: 'The method. Default: auto.'
@@ -674,8 +694,8 @@ paths:
       - name: m
         in: query
         description: |-
-          The basis size, at least 2: a restarted method's cycle (default 64), or the most
-          vectors that auto and lanczos hold.
+          The basis size, above k: a restarted method's cycle, or the most vectors that unrestarted
+          Lanczos holds. Default: chosen.
         required: false
         schema:
           type: integer
@@ -698,14 +718,16 @@ paths:
       - name: criterion
         in: query
         description: |-
-          What the residual is held to: tol·|λ| or the rounding floor, tol·(‖A‖ + |λ|), or tol.
-          Default: relative.
+          What the residual is held to: tol·|λ|·‖Bx‖ or the rounding floor, tol·(‖A‖ + |λ|·‖B‖), or
+          tol. Default: relative.
         required: false
         schema:
           $ref: '#/components/schemas/Criterion'
       - name: start
         in: query
-        description: 'random, ones, or n numbers (outside JSON, with commas between them). Default: random.'
+        description: |-
+          random, ones, n numbers (outside JSON, with commas between them), or {"job": ID} for that
+          job's vectors. Default: random.
         required: false
         schema:
           type: string
@@ -725,7 +747,7 @@ paths:
           minimum: 0
       - name: max_matvecs
         in: query
-        description: 'The most products with the matrix. Default: 1000000.'
+        description: 'The most products with the matrix, and solves with its factor. Default: 1000000.'
         required: false
         schema:
           type: integer
@@ -876,6 +898,10 @@ components:
       - restarted_lanczos
       - momentum_lanczos
       - power_lanczos
+      - thick_restart_lanczos
+      - chebyshev_lanczos
+      - shift_invert
+      - dense
     Code:
       type: string
       description: Later versions may add codes.
@@ -884,6 +910,7 @@ components:
       - invalid_matrix
       - ambiguous_matrix
       - not_hermitian
+      - indefinite_mass
       - too_large
       - not_found
       - conflict
@@ -953,7 +980,7 @@ components:
         result:
           oneOf:
           - $ref: '#/components/schemas/JobResult'
-            description: A job that stopped short has its best pair here too.
+            description: A job that stopped short has its best pairs here too, if it had any.
           - type: 'null'
         started_at:
           type:
@@ -963,7 +990,7 @@ components:
         status:
           $ref: '#/components/schemas/Status'
           description: |-
-            `succeeded` means that the pair met the criterion, by a residual computed from the stored
+            `succeeded` means that every pair met the criterion, by a residual computed from the stored
             matrix and the returned vector.
       example:
         attempts: 1
@@ -1022,15 +1049,25 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Criterion'
             description: |-
-              What the residual is held to: tol·|λ| or the rounding floor, tol·(‖A‖ + |λ|), or tol.
-              Default: relative.
+              What the residual is held to: tol·|λ|·‖Bx‖ or the rounding floor, tol·(‖A‖ + |λ|·‖B‖), or
+              tol. Default: relative.
           - type: 'null'
+        interval:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: 'In place of `which` and `k`: all the eigenvalues from a to b (outside JSON, as a,b).'
+          maxItems: 2
+          minItems: 2
         k:
           type:
           - integer
           - 'null'
           format: int64
-          description: The number of pairs, which must be 1.
+          description: 'The number of pairs, from 1 to n. Default: 1.'
           minimum: 0
         m:
           type:
@@ -1038,15 +1075,15 @@ components:
           - 'null'
           format: int64
           description: |-
-            The basis size, at least 2: a restarted method's cycle (default 64), or the most
-            vectors that auto and lanczos hold.
+            The basis size, above k: a restarted method's cycle, or the most vectors that unrestarted
+            Lanczos holds. Default: chosen.
           minimum: 0
         max_matvecs:
           type:
           - integer
           - 'null'
           format: int64
-          description: 'The most products with the matrix. Default: 1000000.'
+          description: 'The most products with the matrix, and solves with its factor. Default: 1000000.'
           minimum: 0
         operator:
           oneOf:
@@ -1065,10 +1102,18 @@ components:
           format: int64
           description: 'The seed of the random start. Default: 0.'
           minimum: 0
+        sigma:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'In place of `which`: the k eigenvalues nearest this number.'
         start:
           oneOf:
           - $ref: '#/components/schemas/Start'
-            description: 'random, ones, or n numbers (outside JSON, with commas between them). Default: random.'
+            description: |-
+              random, ones, n numbers (outside JSON, with commas between them), or {"job": ID} for that
+              job's vectors. Default: random.
           - type: 'null'
         start_imag:
           type:
@@ -1098,7 +1143,7 @@ components:
         which:
           oneOf:
           - $ref: '#/components/schemas/Which'
-            description: 'The wanted eigenvalue; also LM, LA or LR, and SA or SR. Default: largest_magnitude.'
+            description: 'The wanted eigenvalues; also LM, LA or LR, SA or SR, SM and BE. Default: largest_magnitude.'
           - type: 'null'
     JobRequest:
       allOf:
@@ -1107,12 +1152,17 @@ components:
         required:
         - matrix
         properties:
-          matrix:
-            type: string
+          mass:
+            type:
+            - string
+            - 'null'
             format: uuid
-            description: The id of a stored Hermitian matrix.
+            description: The id of a stored, positive semidefinite B, for A x = λ B x.
+          matrix:
+            $ref: '#/components/schemas/MatrixChoice'
       description: What to solve. A job reports the fields that were given.
       example:
+        k: 2
         matrix: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
         which: largest
     JobResult:
@@ -1132,20 +1182,34 @@ components:
           description: The method that ran.
         completeness:
           type: string
-          description: '`probed` if a search from a random vector met no better eigenvalue, else `unchecked`.'
+          description: |-
+            `verified` if the eigenvalues were counted or all computed, `probed` if a search from a
+            random vector met no better one, else `unchecked`.
         converged:
           type: boolean
         matvecs:
           type: integer
           format: int64
-          description: Every product with the matrix, the checks among them.
+          description: Every product with the matrix and solve with its factor, the checks among them.
           minimum: 0
+        planned_bytes:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The memory that was set aside for the solve, with its matrices.
+          minimum: 0
+        reason:
+          type:
+          - string
+          - 'null'
+          description: Why that one, for people to read.
         residuals:
           type: array
           items:
             type: number
             format: double
-          description: ‖Ax − λx‖ for each unit vector x.
+          description: ‖Ax − λBx‖ for each vector x, at a length of 1.
         seconds:
           type: number
           format: double
@@ -1154,6 +1218,7 @@ components:
           items:
             type: number
             format: double
+          description: Ascending.
         warnings:
           type: array
           items:
@@ -1173,7 +1238,7 @@ components:
           $ref: '#/components/schemas/Status'
     LogRecord:
       type: object
-      description: One convergence test.
+      description: One convergence test. Of several pairs, it shows the one that is furthest from its goal.
       required:
       - seq
       - matvecs
@@ -1201,7 +1266,7 @@ components:
           minimum: 0
         stage:
           type: string
-          description: '`power`, `momentum`, `lanczos` or `check`.'
+          description: '`power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`.'
         value:
           type: number
           format: double
@@ -1260,6 +1325,13 @@ components:
         nnz: 4
         rows: 2
         warnings: []
+    MatrixChoice:
+      oneOf:
+      - type: string
+      - type: array
+        items:
+          $ref: '#/components/schemas/Term'
+      description: The id of a stored Hermitian matrix, or a sum of up to 256 of one size.
     OperatorKind:
       type: string
       enum:
@@ -1316,7 +1388,7 @@ components:
               result:
                 oneOf:
                 - $ref: '#/components/schemas/JobResult'
-                  description: A job that stopped short has its best pair here too.
+                  description: A job that stopped short has its best pairs here too, if it had any.
                 - type: 'null'
               started_at:
                 type:
@@ -1326,7 +1398,7 @@ components:
               status:
                 $ref: '#/components/schemas/Status'
                 description: |-
-                  `succeeded` means that the pair met the criterion, by a residual computed from the stored
+                  `succeeded` means that every pair met the criterion, by a residual computed from the stored
                   matrix and the returned vector.
             example:
               attempts: 1
@@ -1482,6 +1554,13 @@ components:
         items:
           type: number
           format: double
+      - type: object
+        description: The vectors of a job that has ended.
+        required:
+        - job
+        properties:
+          job:
+            type: string
     StartWord:
       type: string
       description: '`given` is only reported: it stands for an array, which a job''s JSON does not repeat.'
@@ -1497,6 +1576,18 @@ components:
       - succeeded
       - failed
       - cancelled
+    Term:
+      type: object
+      required:
+      - matrix
+      properties:
+        coefficient:
+          type: number
+          format: double
+          description: 'Real. Default: 1.'
+        matrix:
+          type: string
+          format: uuid
     Vectors:
       type: object
       description: One array for each vector.
@@ -1533,7 +1624,7 @@ components:
         code:
           type: string
           description: |-
-            `symmetrized`, `rounding_floor`, `numerical_zero`, `cluster_split` or
+            `symmetrized`, `rounding_floor`, `numerical_zero`, `cluster_split`, `fewer_than_k` or
             `start_is_eigenvector`. Later versions may add codes.
           example: symmetrized
         message:
@@ -1544,3 +1635,5 @@ components:
       - largest_magnitude
       - largest
       - smallest
+      - smallest_magnitude
+      - both_ends

@@ -59,9 +59,10 @@ impl Error {
             Shortfall::Cancelled => return None,
             Shortfall::OutOfProducts { .. } => Code::NotConverged,
             Shortfall::OutOfTime { .. } => Code::TimeLimit,
-            Shortfall::BelowRoundingFloor { .. } | Shortfall::Stalled | Shortfall::Unsettled => {
-                Code::Stagnated
-            }
+            Shortfall::BelowRoundingFloor { .. }
+            | Shortfall::AboveRoundingFloor
+            | Shortfall::Stalled
+            | Shortfall::Unsettled => Code::Stagnated,
             Shortfall::Diverged { .. } => Code::Diverged,
             Shortfall::Overflow | Shortfall::TooLarge { .. } => Code::TooLarge,
             Shortfall::IndefiniteMass => Code::IndefiniteMass,

@@ -14,7 +14,7 @@ use clap::{Parser, Subcommand};
 
 use crate::error::Code;
 
-/// An eigensolver service: POST a matrix, poll, get its eigenpair.
+/// An eigensolver service: POST a matrix, poll, get its eigenpairs.
 #[derive(Parser)]
 #[command(version)]
 struct Cli {

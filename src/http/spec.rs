@@ -23,7 +23,7 @@ pub struct File(#[expect(dead_code, reason = "it only describes a body")] Vec<u8
 #[openapi(
     info(
         title = "eigend",
-        description = "POST a matrix, poll, get its eigenpair. Words may come in any letter case. \
+        description = "POST a matrix, poll, get its eigenpairs. Words may come in any letter case. \
             Unknown fields and query parameters are refused. Later versions may add fields, and \
             values to those that the service reports.",
         license(name = "MIT", identifier = "MIT"),

@@ -8,8 +8,8 @@ use super::{jobs, matrices};
 use crate::error::{Code, Result};
 use crate::jobs::Job;
 
-/// Records all but the first matrix, which is in the job's own row.
-pub(super) async fn insert(db: &mut AnyConnection, job: &Job) -> Result<()> {
+/// All but the first matrix, which is in the job's own row, if they still exist.
+pub(super) async fn require(db: &mut AnyConnection, job: &Job) -> Result<BTreeSet<String>> {
     let mut inputs: BTreeSet<String> = job.request.matrix_ids().into_iter().skip(1).collect();
     for matrix in &inputs {
         matrices::require(db, matrix).await?;
@@ -18,9 +18,17 @@ pub(super) async fn insert(db: &mut AnyConnection, job: &Job) -> Result<()> {
         jobs::row(&mut *db, earlier).await?;
         inputs.insert(earlier.into());
     }
+    Ok(inputs)
+}
+
+pub(super) async fn insert(
+    db: &mut AnyConnection,
+    job: &str,
+    inputs: BTreeSet<String>,
+) -> Result<()> {
     for input in inputs {
         let query = sqlx::query("INSERT INTO job_inputs (job_id, input_id) VALUES ($1, $2)");
-        query.bind(&job.id).bind(input).execute(&mut *db).await?;
+        query.bind(job).bind(input).execute(&mut *db).await?;
     }
     Ok(())
 }

@@ -121,6 +121,7 @@ async fn insert(db: &mut AnyConnection, new: NewJob, start: Option<Staged>) -> R
     if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
         return job(&row);
     }
+    let inputs = inputs::require(db, &queued).await?;
     let first_matrix = queued.request.matrix_ids().swap_remove(0);
     match &matrix {
         Some(matrix) => matrix.insert(db, None).await?,
@@ -143,7 +144,7 @@ async fn insert(db: &mut AnyConnection, new: NewJob, start: Option<Staged>) -> R
     .bind(key.as_ref().map(|key| &key.fingerprint[..]))
     .execute(&mut *db)
     .await?;
-    inputs::insert(db, &queued).await?;
+    inputs::insert(db, &queued.id, inputs).await?;
     Ok(queued)
 }
 

@@ -57,6 +57,19 @@ fn here_and_on_a_server_give_the_same_bits() {
 }
 
 #[test]
+fn a_mass_and_an_interval_work_here_and_on_a_server() {
+    let (server, folder) = (Server::start(&[]), TempDir::new().unwrap());
+    let mass = folder.path().join("mass.json");
+    std::fs::write(&mass, "[[2, 0, 0], [0, 2, 0], [0, 0, 0]]").unwrap();
+    for place in [&[][..], &["--server", &server.url]] {
+        let flags = ["--json", "--mass", mass.to_str().unwrap(), "--interval", "-1,1e9"];
+        assert_values(&json(&solve(&ramp(3), &[&flags, place].concat())), &[0.5, 1.0]);
+        let unreadable = solve(&ramp(3), &[&["--json", "--mass", file!()], place].concat());
+        assert!(json(&unreadable)["detail"].as_str().unwrap().starts_with("`--mass`: "));
+    }
+}
+
+#[test]
 fn the_exit_status_tells_the_outcomes_apart() {
     let server = Server::start(&[]);
     for place in [&["--json"][..], &["--json", "--server", &server.url]] {
@@ -65,7 +78,7 @@ fn the_exit_status_tells_the_outcomes_apart() {
             ("[[1, 2], [3, 4]]", &[], 2, "not_hermitian"),
             ("nonsense", &[], 2, "invalid_matrix"),
             (SMALL, &["--tol", "-1"], 2, "`tol`"),
-            (SMALL, &["--which", "SM"], 2, "largest_magnitude"),
+            (SMALL, &["--which", "LI"], 2, "largest_magnitude"),
             (SMALL, &["--vectors", "vector.txt"], 2, ".npy"),
         ] {
             let output = solve(file, &[place, flags].concat());

@@ -4,6 +4,7 @@ mod command_line;
 mod jobs;
 mod logs;
 mod matrices;
+mod operands;
 mod refusals;
 mod restarts;
 mod server;

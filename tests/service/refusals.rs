@@ -8,21 +8,33 @@ use crate::server::*;
 #[test]
 fn a_bad_job_names_its_field() {
     let server = Server::start(&[]);
-    let matrix = server.upload(SMALL);
+    let (matrix, larger) = (server.upload(SMALL), server.upload(&ramp(3)));
+    let earlier = server.ended(&server.submit(json!({"matrix": larger})));
+    let unknown = "00000000-0000-4000-8000-000000000000";
     for (mut request, words) in [
         (json!({"tolerance": 1}), "unknown field `tolerance`"),
         (json!({"tol": "small"}), "`tol` is \"small\""),
         (json!({"tol": -1}), "`tol`"),
-        (json!({"k": 2}), "`k`"),
+        (json!({"k": 0}), "`k`"),
+        (json!({"k": 3}), "only 2 pairs"),
+        (json!({"k": 2, "m": 2}), "above `k`"),
+        (json!({"k": 2, "algorithm": "power"}), "finds one pair"),
         (json!({"k": 1.5}), "`k`"),
         (json!({"seed": -1}), "`seed`"),
-        (json!({"which": "SM"}), "largest_magnitude, largest, smallest"),
+        (json!({"which": "LI"}), "largest_magnitude, largest, smallest"),
         (json!({"problem": "svd"}), "`problem`"),
         (json!({"operator": "laplacian"}), "`operator`"),
         (json!({"transpose": true}), "`transpose`"),
-        (json!({"mass": matrix}), "does not offer `mass`"),
-        (json!({"sigma": 0}), "does not offer `sigma`"),
-        (json!({"interval": [0, 1]}), "does not offer `interval`"),
+        (json!({"sigma_imag": 1}), "does not offer `sigma_imag`"),
+        (json!({"mass": larger}), "`mass` is 3 by 3"),
+        (json!({"mass": unknown}), "`mass`: there is no matrix"),
+        (json!({"mass": matrix, "algorithm": "chebyshev_lanczos"}), "takes no `mass`"),
+        (json!({"sigma": 0, "algorithm": "thick_restart_lanczos"}), "ends of the spectrum"),
+        (json!({"sigma": 0, "which": "SM"}), "`sigma` takes the place"),
+        (json!({"interval": [0, 1], "k": 1}), "`interval` takes the place"),
+        (json!({"interval": [1, 0]}), "lower end first"),
+        (json!({"interval": [1]}), "two finite numbers"),
+        (json!({"start": {"job": earlier["id"]}}), "have 3 entries"),
         (json!({"start": {"job": matrix}}), "`start`"),
         (json!({"start": "given"}), "`start`"),
         (json!({"start": [1]}), "`start` has 1 numbers"),
@@ -34,7 +46,13 @@ fn a_bad_job_names_its_field() {
         (json!({"algorithm": "power", "m": 8}), "`m`"),
         (json!({"max_matvecs": 0}), "`max_matvecs`"),
         (json!({"time_limit": 1e300}), "`time_limit`"),
-        (json!({"matrix": [{"matrix": matrix, "coefficient": 2}]}), "`matrix`"),
+        (json!({"matrix": []}), "0 terms"),
+        (json!({"matrix": [[2, 1], [1, 2]]}), "an id that the service gave"),
+        (json!({"matrix": [{"matrix": matrix, "factor": 2}]}), "term 1 of `matrix`: unknown field"),
+        (
+            json!({"matrix": [{"matrix": matrix}, {"matrix": larger}]}),
+            "term 2 of `matrix` is 3 by 3",
+        ),
         (json!({"matrix": null}), "`matrix` is missing"),
     ] {
         request.as_object_mut().unwrap().entry("matrix").or_insert(json!(matrix));
@@ -42,7 +60,7 @@ fn a_bad_job_names_its_field() {
     }
     assert_problem(server.post("/v1/jobs", "{\"matrix\":"), 400, "invalid_request", "not JSON");
     assert_problem(server.post("/v1/jobs", "[]"), 422, "invalid_request", "object");
-    assert_eq!(server.get("/v1/jobs")["items"], json!([]));
+    assert_eq!(server.get("/v1/jobs")["items"], json!([earlier]));
 }
 
 #[test]

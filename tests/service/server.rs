@@ -172,7 +172,13 @@ pub fn assert_problem(response: Response, status: u16, code: &str, words: &str) 
 
 #[track_caller]
 pub fn assert_value(job: &Value, expected: f64) {
+    assert_values(job, &[expected]);
+}
+
+#[track_caller]
+pub fn assert_values(job: &Value, expected: &[f64]) {
     assert_eq!(job["status"], "succeeded", "{job}");
-    let value = job["result"]["values"][0].as_f64().unwrap();
-    assert!((value - expected).abs() <= 1e-10 * expected.abs(), "{value} is not {expected}");
+    let values: Vec<f64> = serde_json::from_value(job["result"]["values"].clone()).unwrap();
+    let is_close = |(value, exact): (&f64, &f64)| (value - exact).abs() <= 1e-10 * exact.abs();
+    assert!(values.len() == expected.len() && values.iter().zip(expected).all(is_close), "{job}");
 }

@@ -11,7 +11,7 @@ use crate::scout::{self, Node};
 use crate::sizes::RowSizes;
 use crate::space::Space;
 use crate::transform::Transform;
-use crate::{Observer, Problem, Record, Request, Shortfall, Stage, Which};
+use crate::{Observer, Problem, Record, Request, Shortfall, Stage, Start, Which};
 
 /// No shift need be larger than this, in units in which the entries are within 10^±30.
 const FARTHEST: f64 = 1e100;
@@ -64,7 +64,7 @@ impl<'a, S: Scalar> Context<'a, S> {
             sizes: None,
             renumbered: None,
             planned_bytes: request.memory.held,
-            seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed),
+            seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed ^ fingerprint(&request.start)),
         }
     }
 
@@ -131,4 +131,11 @@ impl<'a, S: Scalar> Context<'a, S> {
             stage,
         });
     }
+}
+
+/// An earlier solve's vectors may be made of this seed's random ones. A probe from one of those
+/// would lack the very copies of an eigenvalue that the start lacks.
+fn fingerprint<S: Scalar>(start: &Start<S>) -> u64 {
+    let Start::Vectors(entries) = start else { return 0 };
+    entries.iter().fold(1, |hash, entry| hash.rotate_left(7).wrapping_add(entry.re().to_bits()))
 }

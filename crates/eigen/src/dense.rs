@@ -4,9 +4,9 @@ use eigend_kernels::dense::{self, Eigenpairs, Mat};
 use eigend_kernels::{Csr, Scalar};
 
 use crate::context::Context;
-use crate::several::{Found, Pair, Polish};
+use crate::several::{Found, Pair};
 use crate::verdict::Settled;
-use crate::{Completeness, Problem, Shortfall, errand};
+use crate::{Completeness, Problem, Shortfall, Which, errand};
 
 /// A solve up to this order is over before anyone could cancel it.
 const QUICK_ORDER: usize = 500;
@@ -29,15 +29,11 @@ pub(crate) fn search<S: Scalar>(
     let (values, vectors) = decompose(context)?;
     let terms = values[0].abs().max(values[values.len() - 1].abs());
     context.goal.learn(if context.problem.mass.is_none() { terms } else { 0.0 });
-    let mass_length = context.goal.mass_norm();
+
+    // An interval takes what may be in it, and the checked values then decide.
+    let terms = if let Which::Interval(..) = context.which { 16.0 * terms } else { terms };
     let level = |&value: &f64| {
-        let exact = Pair {
-            value,
-            residual: 0.0,
-            mass_length,
-            terms: terms + value.abs(),
-            polish: Polish::Done,
-        };
+        let exact = Pair::normwise(value, 0.0, terms + value.abs(), &context.goal);
         exact.level(&context.goal, context.which)
     };
     let choice = context.which.choose(found.count, &values.iter().map(level).collect::<Vec<_>>());

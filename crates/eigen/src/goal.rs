@@ -4,7 +4,7 @@ use crate::transform::Transform;
 use crate::{Criterion, Problem, Request};
 
 /// The most that a residual at the rounding floor may be, in roundings of ‖A‖ + |λ|·‖B‖.
-const FLOOR_ROUNDINGS: f64 = 200.0;
+pub(crate) const FLOOR_ROUNDINGS: f64 = 200.0;
 /// A residual of this many roundings is on the floor without another try.
 pub(crate) const FEW_ROUNDINGS: f64 = 4.0;
 

@@ -49,6 +49,11 @@ pub enum Shortfall {
     )]
     BelowRoundingFloor { target: f64 },
     #[error(
+        "this method's rounding errors keep the residual above the floor; use the `algorithm` \
+         auto, or raise `tol`"
+    )]
+    AboveRoundingFloor,
+    #[error(
         "the residual has stopped falling, as it does when λ and −λ are both dominant; use the \
          algorithm `auto`, or name one end with `which`"
     )]
@@ -70,7 +75,7 @@ pub enum Shortfall {
     TooLarge { what: &'static str, need: u64, limit: u64 },
     #[error(
         "`mass` has a negative eigenvalue, and must be positive semidefinite; check its signs, \
-         and that it has not changed places with `matrix`"
+         and that it has not changed places with `matrix`. A singular one needs all its digits"
     )]
     IndefiniteMass,
     #[error("`mass` is all zeros, so there is no finite eigenvalue")]
@@ -90,8 +95,8 @@ pub enum Shortfall {
     #[error("this request needs the entries of the matrix, and not its product alone")]
     NoEntries,
     #[error(
-        "rounding errors keep the search from settling whether an eigenvalue was missed; scale \
-         rows of very different sizes, or try another `seed`"
+        "rounding errors keep the search from settling whether an eigenvalue was missed, as under a \
+         nearly singular `mass`; raise `tol`, or ask for fewer pairs"
     )]
     Unsettled,
     /// Stops one method for the next, and never ends a solve.

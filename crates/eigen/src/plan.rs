@@ -12,9 +12,9 @@ use crate::{
     single,
 };
 
-/// A dense solve is the quickest up to this order, and for this share of the pairs or more.
+/// A dense solve is the quickest up to this order, and for a third of the pairs or more; for an
+/// eighth, if a tenth of the entries are nonzero.
 const DENSE_ORDER: usize = 200;
-const DENSE_SHARE: usize = 6;
 /// An eigenvalue below this share of ‖A‖ may be lost in the rounding errors of much larger rows.
 const DROWNED: f64 = 1e-6;
 const BY_NAME: &str = "asked for by name";
@@ -101,7 +101,8 @@ fn auto<'a, S: Scalar>(context: &mut Context<'a, S>) -> Attempt<'a, S> {
 /// Why a dense solve is the best way to this many pairs, if it is.
 pub(crate) fn why_dense<S: Scalar>(context: &Context<'_, S>, count: usize) -> Option<&'static str> {
     let (problem, n) = (context.problem, context.dimension());
-    let reason = match (n <= DENSE_ORDER, count * DENSE_SHARE >= n) {
+    let share = if problem.entries?.nnz() / n >= n / 10 { 8 } else { 3 };
+    let reason = match (n <= DENSE_ORDER, count * share >= n) {
         (true, _) => "the matrix is small",
         (_, true) => "a large share of the pairs is wanted",
         _ => return None,
@@ -109,7 +110,7 @@ pub(crate) fn why_dense<S: Scalar>(context: &Context<'_, S>, count: usize) -> Op
     let fits = context.request.memory.admit("", dense::bytes_needed(problem)).is_ok();
     // Its errors go by the largest rows, and could put the wrong eigenvalues nearest a point.
     let is_blind = context.which.is_interior() && is_graded(context);
-    (problem.entries.is_some() && fits && !is_blind).then_some(reason)
+    (fits && !is_blind).then_some(reason)
 }
 
 fn is_graded<S: Scalar>(context: &Context<'_, S>) -> bool {
@@ -147,7 +148,7 @@ fn reconsider<'a, S: Scalar>(
         Err(Shortfall::Outpaced) => {
             format!("{} products had cost as much as a factorization, and were not enough", context.space.products())
         }
-        Err(Shortfall::Unsettled) => "rounding errors stopped a method without a factorization".into(),
+        Err(Shortfall::Unsettled | Shortfall::AboveRoundingFloor) => "rounding errors stopped a method without a factorization".into(),
         Err(Shortfall::BelowRoundingFloor { .. }) if !attempt.found.pairs.iter().all(|pair| pair.is_sound(goal)) => {
             "rounding errors stopped a method without a factorization".into()
         }

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::filtered::{self, Filtered};
 use crate::inverse::Inverted;
 use crate::plan::{self, vectors_needed};
-use crate::several::{Found, Pair, Polish};
+use crate::several::{Found, Pair};
 use crate::space::Space;
 use crate::verdict::{Attempt, Settled};
 use crate::{Algorithm, Request, Shortfall, dense, single, start};
@@ -31,16 +31,10 @@ pub(crate) fn by_single<'a, S: Scalar>(
             single::solve(space, problem, request, context.budget, context.observer, is_outpaced);
         context.space.count(run.matvecs);
         context.goal.learn(run.norm);
-        let (value, residual, terms) = (run.value, run.residual, context.goal.terms(run.value));
+        let terms = context.goal.terms(run.value);
         attempt.found.basis.reserve(1, 0);
         attempt.found.basis.column_mut(0).copy_from_slice(&run.vector);
-        attempt.found.pairs.push(Pair {
-            value,
-            residual,
-            mass_length: 1.0,
-            terms,
-            polish: Polish::Done,
-        });
+        attempt.found.pairs.push(Pair::normwise(run.value, run.residual, terms, &context.goal));
         attempt.warnings = run.warnings;
         run.ending.map(|()| Settled { completeness: run.completeness, has_tie: false })
     })

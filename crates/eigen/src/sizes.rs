@@ -3,6 +3,9 @@
 //! A penalty of 10²⁰ in one row does not blur an eigenvalue whose vector is zero there. A
 //! factorization keeps to that, where a method of products alone knows only ‖A‖.
 
+use std::iter::Zip;
+use std::slice::Iter;
+
 use eigend_kernels::vector::CHUNK;
 use eigend_kernels::{Csr, Scalar, Team};
 
@@ -10,7 +13,7 @@ use eigend_kernels::{Csr, Scalar, Team};
 const GRADING: f64 = 1e6;
 
 pub(crate) struct RowSizes {
-    /// Sums of magnitudes.
+    /// Sums of magnitudes, weighted so that the units of the unknowns do not matter.
     matrix: Vec<f64>,
     mass: Option<Vec<f64>>,
     /// Of the ratios of the two, where both are positive: the largest, and the lowest decile.
@@ -20,7 +23,8 @@ pub(crate) struct RowSizes {
 
 impl RowSizes {
     pub fn new<S: Scalar>(team: &Team, matrix: &Csr<S>, mass: Option<&Csr<S>>) -> Self {
-        let (matrix, mass) = (row_sums(team, matrix), mass.map(|mass| row_sums(team, mass)));
+        let (matrix, mass) =
+            (weighted_sums(team, matrix), mass.map(|mass| weighted_sums(team, mass)));
         let mut sizes = Self { matrix, mass, largest: 1.0, small: 1.0 };
         let ratios = (0..sizes.matrix.len()).map(|row| sizes.matrix[row] / sizes.of_mass(row));
         let mut ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_normal()).collect();
@@ -53,8 +57,18 @@ impl RowSizes {
 
     /// The size of the terms of xᴴ(A − `shift`·B)x.
     pub fn under<S: Scalar>(&self, team: &Team, x: &[S], shift: f64) -> f64 {
+        self.sum(team, x, |row| self.of(row, shift))
+    }
+
+    /// How far a residual can move an eigenvalue with these `terms`. It is ‖r‖ under the inverse of
+    /// the mass, but for rows so stiff that they barely yield.
+    pub fn error<S: Scalar>(&self, team: &Team, r: &[S], value: f64, terms: f64) -> f64 {
+        self.sum(team, r, |row| terms / self.of(row, value).max(terms * self.of_mass(row))).sqrt()
+    }
+
+    fn sum<S: Scalar>(&self, team: &Team, x: &[S], weight: impl Fn(usize) -> f64 + Sync) -> f64 {
         team.sum(x.chunks(CHUNK).enumerate(), |(chunk, x)| {
-            (chunk * CHUNK..).zip(x).map(|(row, x)| self.of(row, shift) * x.norm_sqr()).sum()
+            (chunk * CHUNK..).zip(x).map(|(row, x)| weight(row) * x.norm_sqr()).sum()
         })
     }
 
@@ -69,14 +83,48 @@ impl RowSizes {
     }
 }
 
-fn row_sums<S: Scalar>(team: &Team, matrix: &Csr<S>) -> Vec<f64> {
-    let mut sums = vec![0.0; matrix.rows()];
-    team.map(sums.chunks_mut(CHUNK).enumerate(), |(chunk, sums)| {
-        for (row, sum) in (chunk * CHUNK..).zip(sums) {
-            let entries = &matrix.data()[matrix.indptr().outer_inds_sz(row)];
-            // No square, which might vanish.
-            *sum = entries.iter().map(|entry| entry.re().abs() + entry.im().abs()).sum();
+/// Σⱼ |aᵢⱼ|·√(dᵢ/dⱼ), which bounds |x|ᵀ|A||x| for any positive d. With d the diagonal, a change of
+/// an unknown's unit changes nothing else. Where the diagonal is too small for that, as in a
+/// constraint's row, d is the size of the pivot that the row will get.
+fn weighted_sums<S: Scalar>(team: &Team, matrix: &Csr<S>) -> Vec<f64> {
+    let diagonal =
+        by_row(team, matrix, |row, entries| entries.filter(|e| e.0 == row).map(|e| e.1).sum());
+    let roots = by_row(team, matrix, |_, entries| {
+        entries
+            .map(|(other, a)| a / diagonal[other].max(a).sqrt())
+            .fold(f64::MIN_POSITIVE, f64::max)
+    });
+    by_row(team, matrix, |row, entries| {
+        entries.map(|(other, a)| a / roots[other] * roots[row]).sum()
+    })
+}
+
+/// A number for each row, from its columns and magnitudes.
+fn by_row<S: Scalar>(
+    team: &Team,
+    matrix: &Csr<S>,
+    of_row: impl Fn(usize, Entries<'_, S>) -> f64 + Sync,
+) -> Vec<f64> {
+    let mut numbers = vec![0.0; matrix.rows()];
+    team.map(numbers.chunks_mut(CHUNK).enumerate(), |(chunk, numbers)| {
+        for (row, number) in (chunk * CHUNK..).zip(numbers) {
+            let range = matrix.indptr().outer_inds_sz(row);
+            *number = of_row(
+                row,
+                Entries(matrix.indices()[range.clone()].iter().zip(&matrix.data()[range])),
+            );
         }
     });
-    sums
+    numbers
+}
+
+struct Entries<'a, S>(Zip<Iter<'a, u32>, Iter<'a, S>>);
+
+impl<S: Scalar> Iterator for Entries<'_, S> {
+    type Item = (usize, f64);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        // No square, which might vanish.
+        self.0.next().map(|(&column, a)| (column as usize, a.re().abs() + a.im().abs()))
+    }
 }

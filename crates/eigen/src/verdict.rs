@@ -46,6 +46,7 @@ impl<S: Scalar> Attempt<'_, S> {
         };
         let chosen = self.found.choose(context).chosen;
         match chosen.iter().map(|&index| &self.found.pairs[index]).find(|pair| !passes(pair)) {
+            Some(_) if goal.floor_suffices() => Err(Shortfall::AboveRoundingFloor),
             Some(pair) => {
                 Err(Shortfall::BelowRoundingFloor { target: pair.target(goal) * problem.unit })
             }

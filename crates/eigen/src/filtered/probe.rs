@@ -103,11 +103,12 @@ fn judge<S: Scalar>(
         return Some(Finding::Missed(end));
     }
     let log_unlikely = (MISS_CHANCE / (context.dimension() as f64).sqrt()).ln();
-    if t.log_component_beyond(end, filter.theta(edge.outer)) <= log_unlikely {
+    let has_tie = beyond(edge.outer) >= 0.0;
+    if !has_tie && t.log_component_beyond(end, filter.theta(edge.outer)) <= log_unlikely {
         return Some(Finding::Nothing { has_tie: false });
     }
     // An eigenvalue further out would show in the residual, in proportion to its distance.
     let aim = context.goal.target(value).min(PRECISION * context.goal.norm()) / 10.0;
     let has_converged = residual <= aim || ritz.residual <= 16.0 * noise;
-    has_converged.then(|| Finding::Nothing { has_tie: beyond(edge.outer) >= 0.0 })
+    has_converged.then_some(Finding::Nothing { has_tie })
 }

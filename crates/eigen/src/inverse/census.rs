@@ -24,7 +24,7 @@ impl Count {
     /// Whether the count includes this pair, if that is certain.
     fn includes(&self, pair: &Pair) -> Option<bool> {
         let doubt =
-            pair.error() + (COUNT_ROUNDINGS * f64::EPSILON + self.lean.abs() / 4.0) * pair.terms;
+            pair.error + (COUNT_ROUNDINGS * f64::EPSILON + self.lean.abs() / 4.0) * pair.terms;
         let distance = self.at - (pair.value + self.lean * pair.terms);
         (distance.abs() > doubt).then_some(distance > 0.0)
     }
@@ -137,9 +137,11 @@ impl<'a, S: Scalar> Census<'a, S> {
     ) -> Result<Count, Shortfall> {
         let mut count = Count { at, lean: -push, below: 0 };
         while let Some(pair) = pairs.iter().find(|pair| count.includes(pair).is_none()) {
-            count.at += (pair.error() + push.abs() * pair.terms)
-                .max(f64::EPSILON * count.at.abs())
-                .copysign(push);
+            let stride = pair.error + push.abs() * pair.terms;
+            if !(stride > 0.0 && (count.at + stride + pair.value).is_finite()) {
+                return Err(Shortfall::Unsettled);
+            }
+            count.at += stride.max(f64::EPSILON * count.at.abs()).copysign(push);
         }
         if let Some(known) =
             self.counts.iter().find(|known| (known.at, known.lean) == (count.at, count.lean))

@@ -27,6 +27,9 @@ use crate::{Completeness, Shortfall, Which};
 const MOST_AT_ONE_SHIFT: usize = 48;
 /// Runs in a row that may find nothing wanted. Each narrows the search.
 const FRUITLESS_RUNS: i32 = 48;
+/// After so many of those, a pair may stay this far above the rounding of its own terms.
+const STRICT_RUNS: i32 = 12;
+const MOST_LENIENCY: f64 = 1e4;
 /// The roundings by which counts lean: at first, and at most while they disagree with the pairs.
 const LEAST_LEAN: f64 = 16.0;
 const MOST_LEAN: f64 = 4096.0;
@@ -88,11 +91,8 @@ impl<'a, S: Scalar> Inverted<'a, S> {
         context: &mut Context<'_, S>,
         found: &mut Found<'_, S>,
     ) -> Result<Settled, Shortfall> {
-        let (asked, n) = (context.request.basis_size, context.dimension());
+        let is_interval = matches!(context.which, Which::Interval(..));
         found.count = self.count(context)?;
-        self.census.pencil.claim(context, vectors_needed(found.count, asked, n))?;
-        let columns = (found.count + SPARE_PAIRS + basis_size(found.count, asked)).min(n);
-        found.basis.reserve(columns + 2 * SIDES, 0);
         let (mut fruitless, mut may_stay) = (0, false);
         while fruitless < FRUITLESS_RUNS {
             let (stretch, focus) = match self.review(context, found, fruitless)? {
@@ -102,6 +102,9 @@ impl<'a, S: Scalar> Inverted<'a, S> {
                 Err(lacking) => lacking,
             };
             fruitless += 1;
+            if fruitless == STRICT_RUNS {
+                found.leniency = MOST_LENIENCY;
+            }
             if stretch.missing <= 0 {
                 continue;
             }
@@ -112,17 +115,22 @@ impl<'a, S: Scalar> Inverted<'a, S> {
             if !(may_stay && self.shift().is_some_and(suits)) {
                 self.shifts.next(context, &mut self.census, &found.pairs, part, focus)?;
             }
-            let lacking = match found.count.saturating_sub(found.len()) {
-                lacking if lacking == 0 || matches!(context.which, Which::Interval(..)) => {
-                    found.count
-                }
-                lacking => lacking,
-            };
-            let wanted = lacking.min(stretch.missing as usize).max(1);
+
             let inside = |found: &Found<'_, S>| {
                 found.pairs.iter().filter(|pair| stretch.holds(pair)).count()
             };
             let before = inside(found);
+            let lacking = match found.count.saturating_sub(found.len()) {
+                _ if is_interval => usize::MAX,
+                0 => found.count,
+                lacking => lacking,
+            };
+            let wanted = lacking.min(stretch.missing as usize);
+            if is_interval {
+                // Its ends may have moved out, past eigenvalues that were too near them to count.
+                found.count = found.count.max(before + wanted);
+            }
+            self.make_room(context, found)?;
             let is_complete = self.run(context, found, wanted.min(MOST_AT_ONE_SHIFT))?;
             if inside(found) > before {
                 fruitless = 0;
@@ -166,6 +174,18 @@ impl<'a, S: Scalar> Inverted<'a, S> {
             }
         }
         Ok(Ok(has_any_tie))
+    }
+
+    fn make_room(
+        &self,
+        context: &mut Context<'_, S>,
+        found: &mut Found<'_, S>,
+    ) -> Result<(), Shortfall> {
+        let (asked, n) = (context.request.basis_size, context.dimension());
+        self.census.pencil.claim(context, vectors_needed(found.count, asked, n))?;
+        let columns = (found.count + SPARE_PAIRS + basis_size(found.count, asked)).min(n);
+        found.basis.reserve(columns + 2 * SIDES, found.len());
+        Ok(())
     }
 
     /// Looks for the pairs nearest the shift. Says whether they all converged.

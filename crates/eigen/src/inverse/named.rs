@@ -8,14 +8,19 @@ use eigend_kernels::{Scalar, Team};
 
 use super::Inverted;
 use super::map::Inverse;
+use super::pencil::sizes;
 use crate::context::Context;
+use crate::goal::FLOOR_ROUNDINGS;
 use crate::several::Found;
 use crate::space::Space;
 use crate::verdict::Settled;
 use crate::{
     Completeness, Criterion, Observer, Operator, Problem, Record, Request, Shortfall, Spectrum,
-    Start, Warning, Which, single,
+    Start, Warning, Which, single, start,
 };
+
+/// Products without a halving of the residual that show it to have levelled.
+const LEVEL_PRODUCTS: u64 = 200;
 
 impl<S: Scalar> Inverted<'_, S> {
     /// Adds what the method has seen to `warnings`.
@@ -34,6 +39,7 @@ impl<S: Scalar> Inverted<'_, S> {
             _ => vec![f64::INFINITY],
         };
         found.basis.reserve(foci.len(), 0);
+        (found.leniency, self.shifts.is_exact) = (super::MOST_LENIENCY, true);
         let mut completeness = Completeness::Probed;
         for focus in foci.into_iter().take(self.census.extent.finite) {
             let whole = self.census.whole(&[]);
@@ -55,6 +61,15 @@ impl<S: Scalar> Inverted<'_, S> {
         if context.request.criterion != criterion {
             request.tol = request.tol.min(Request::<S>::default().tol);
         }
+        let under_mass =
+            Space::new(context.team, context.problem.operator).under(context.problem.metric());
+        if start::given(&request.start, context.dimension(), 1)
+            .iter()
+            .any(|x| under_mass.norm(x) == 0.0)
+        {
+            // A start without mass holds nothing of any finite pair.
+            request.start = Start::Random;
+        }
         let (before, mut seen) = (found.len(), None);
         // The residual of T is only a guide to that of the pencil. A second run goes to the floor.
         for _ in 0..2 {
@@ -63,21 +78,21 @@ impl<S: Scalar> Inverted<'_, S> {
             found.basis.column_mut(before).copy_from_slice(&run.vector);
             found.lock(context, 1);
             let seen = seen.get_or_insert((run.warnings, run.completeness));
-            if matches!(run.ending, Ok(()) | Err(Shortfall::BelowRoundingFloor { .. })) {
-                found.polish(context, &mut Inverse::new(&mut self.census.pencil));
+            if !matches!(run.ending, Err(Shortfall::BelowRoundingFloor { .. })) {
+                run.ending?;
             }
-            // With no pair gained, it has come upon the first end's pair again, or is unsound.
-            if found
-                .pairs
-                .get(before)
-                .map_or(before == self.census.extent.finite, |pair| pair.is_sound(&context.goal))
-            {
+            let is_first_end_again = before > 0 && found.len() == before;
+            found.polish(context, &mut Inverse::new(&mut self.census.pencil));
+            context.allow(0)?;
+            if found.len() > before || is_first_end_again {
                 return Ok(seen.clone());
             }
-            run.ending?;
+            // It is unsound, but the best there is.
+            found.basis.column_mut(before).copy_from_slice(&run.vector);
+            found.lock(context, 1);
             (request.tol, request.start) = (0.0, Start::Vectors(run.vector.to_vec()));
         }
-        Err(Shortfall::Unsettled)
+        Err(Shortfall::AboveRoundingFloor)
     }
 
     fn run_method(
@@ -95,8 +110,18 @@ impl<S: Scalar> Inverted<'_, S> {
         let made = context.space.products();
         space.count(made);
         let mass_norm = context.goal.mass_norm() * context.problem.unit / unit;
-        let log = &mut MappedLog { observer: context.observer, shift: *shift * unit, mass_norm };
-        let run = single::solve(space, &problem, request, context.budget, log, &mut |_, _| false);
+        let floor = FLOOR_ROUNDINGS * f64::EPSILON * sizes(context).typical() * unit * mass_norm;
+        let (observer, shift, halved) =
+            (&mut *context.observer, *shift * unit, (made, f64::INFINITY));
+        let log = &mut MappedLog { observer, shift, mass_norm, floor, halved, has_levelled: false };
+        let mut run =
+            single::solve(space, &problem, request, context.budget, log, &mut |_, _| false);
+        if log.has_levelled && !context.observer.is_cancelled() {
+            let is_random = request.start == Start::Random;
+            run.completeness =
+                if is_random { Completeness::Probed } else { Completeness::Unchecked };
+            run.ending = Ok(());
+        }
         context.space.count(run.matvecs - made);
         run
     }
@@ -123,11 +148,16 @@ impl<S: Scalar> Operator<S> for Solves<'_, S> {
     }
 }
 
-/// Turns the records of that operator into the user's.
+/// Turns the records of that operator into the user's, and ends the run when they have levelled on
+/// the floor. On a repeated eigenvalue at the shift, the operator's own residual never falls.
 struct MappedLog<'a> {
     observer: &'a mut dyn Observer,
     shift: f64,
     mass_norm: f64,
+    floor: f64,
+    /// The products when the residual last halved, and that residual.
+    halved: (u64, f64),
+    has_levelled: bool,
 }
 
 impl Observer for MappedLog<'_> {
@@ -136,6 +166,11 @@ impl Observer for MappedLog<'_> {
         let residual = record.residual / record.value / record.value * self.mass_norm;
         if value.is_finite() && residual.is_finite() && record.stage != crate::Stage::Check {
             self.observer.record(Record { value, residual, ..record });
+            if residual < self.halved.1 / 2.0 {
+                self.halved = (record.matvecs, residual);
+            }
+            self.has_levelled |=
+                residual <= self.floor && record.matvecs > self.halved.0 + LEVEL_PRODUCTS;
         }
     }
 
@@ -144,6 +179,6 @@ impl Observer for MappedLog<'_> {
     }
 
     fn is_cancelled(&self) -> bool {
-        self.observer.is_cancelled()
+        self.has_levelled || self.observer.is_cancelled()
     }
 }

@@ -36,6 +36,8 @@ pub(super) struct Shifts {
     nudge: f64,
     /// Near eigenvalues that earlier runs saw and did not lock.
     hints: Vec<f64>,
+    /// Whether a shift goes right on its focus, as it must where no count backs it up.
+    pub is_exact: bool,
     used: Vec<f64>,
 }
 
@@ -53,16 +55,17 @@ impl Shifts {
             let scale = sizes(context).largest() / context.goal.norm().max(f64::MIN_POSITIVE);
             estimates = estimates.map(|(reach, _)| (reach * scale, (reach * scale).abs()));
         }
+        let noise = NUDGE * sizes(context).largest();
         let limits = [End::Top, End::Bottom].map(|end| {
             let (reach, doubt) = estimates[end as usize];
             // A spectrum that seems to stop short of zero often ends right at it.
-            let seems_definite = reach <= nudge && reach + doubt >= 0.0;
+            let seems_definite = reach <= noise && reach + doubt >= -noise;
             let (guess, stride) =
                 if seems_definite { (0.0, nudge) } else { (reach + doubt, doubt) };
             let guess = end.sign() * (guess + nudge + NUDGE * guess.abs());
             Limit { guess, stride: stride.max(nudge), is_counted: false }
         });
-        Self { limits, nudge, hints: Vec::new(), used: Vec::new() }
+        Self { limits, nudge, hints: Vec::new(), is_exact: false, used: Vec::new() }
     }
 
     /// The end that seems to be the larger in magnitude.
@@ -94,11 +97,9 @@ impl Shifts {
         let (low, high) = (part.low.at, part.high.at);
         let mut shift = if (low..=high).contains(&focus) && !self.used.contains(&focus) {
             self.used.push(focus);
-            self.within_limits(
-                context,
-                census,
-                focus - self.nudge - NUDGE * focus.abs().min(1e200),
-            )?
+            let nudge =
+                if self.is_exact { 0.0 } else { self.nudge + NUDGE * focus.abs().min(1e200) };
+            self.within_limits(context, census, focus - nudge)?
         } else if let Some(hint) = self.hints.iter().rposition(|&hint| low < hint && hint < high) {
             self.hints.remove(hint)
         } else {

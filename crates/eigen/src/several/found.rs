@@ -4,7 +4,7 @@ use eigend_kernels::{Buffer, Scalar, Step, vector};
 
 use super::basis::Basis;
 use crate::context::Context;
-use crate::goal::{FEW_ROUNDINGS, Goal};
+use crate::goal::{FEW_ROUNDINGS, FLOOR_ROUNDINGS, Goal};
 use crate::space::Space;
 use crate::wanted::{Choice, Level};
 use crate::{Stage, Which};
@@ -24,6 +24,8 @@ pub(crate) struct Pair {
     pub mass_length: f64,
     /// The size of the terms that the value is a sum of.
     pub terms: f64,
+    /// How far the value can be from an eigenvalue.
+    pub error: f64,
     pub polish: Polish,
 }
 
@@ -36,9 +38,15 @@ pub(crate) enum Polish {
 }
 
 impl Pair {
-    /// How far the value can be from an eigenvalue.
-    pub fn error(&self) -> f64 {
-        self.residual / self.mass_length
+    /// Of a unit vector, by a method whose rounding errors go by the norm.
+    pub fn normwise(value: f64, residual: f64, terms: f64, goal: &Goal) -> Self {
+        let (mass_length, error) = (goal.mass_norm(), residual / goal.mass_norm());
+        Self { value, residual, mass_length, terms, error, polish: Polish::Done }
+    }
+
+    /// The error that does not matter, to `tol` or to a tie.
+    pub fn digits(&self, goal: &Goal) -> f64 {
+        (self.target(goal) / self.mass_length).min(TIE * self.value.abs())
     }
 
     pub fn target(&self, goal: &Goal) -> f64 {
@@ -51,7 +59,7 @@ impl Pair {
     }
 
     pub fn is_numerical_zero(&self, goal: &Goal) -> bool {
-        let noise = self.error() + FEW_ROUNDINGS * f64::EPSILON * self.terms;
+        let noise = self.error + FEW_ROUNDINGS * f64::EPSILON * self.terms;
         self.value.abs() <= noise.min(goal.floor(self.value) / self.mass_length)
     }
 
@@ -60,10 +68,9 @@ impl Pair {
         let width = if let Which::Interval(..) = which {
             // A value is far more exact than its residual says, and the ends hold to rounding.
             let most = 1e-12 * self.value.abs() + goal.rounding(0.0) / goal.mass_norm();
-            self.error().min(most) + 2.0 * rounding
+            self.error.min(most) + rounding / 4.0 + (2.0 * rounding).min(TIE * self.value.abs())
         } else {
-            let digits = (self.target(goal) / self.mass_length).min(TIE * self.value.abs());
-            self.error().max(digits) + rounding
+            self.error.max(self.digits(goal)) + rounding
         };
         Level { value: self.value, width }
     }
@@ -75,6 +82,8 @@ pub(crate) struct Found<'a, S> {
     pub pairs: Vec<Pair>,
     /// How many pairs are wanted.
     pub count: usize,
+    /// How many times its aim a pair may stay above it, and still be kept.
+    pub leniency: f64,
     /// What the next run begins with.
     pub starts: Vec<Buffer<S>>,
 }
@@ -82,7 +91,7 @@ pub(crate) struct Found<'a, S> {
 impl<'a, S: Scalar> Found<'a, S> {
     pub fn new(context: &Context<'a, S>, count: usize, starts: Vec<Buffer<S>>) -> Self {
         let basis = Basis::new(context.team, context.problem.metric(), context.dimension());
-        Self { basis, pairs: Vec::new(), count, starts }
+        Self { basis, pairs: Vec::new(), count, leniency: FLOOR_ROUNDINGS / FEW_ROUNDINGS, starts }
     }
 
     pub fn len(&self) -> usize {
@@ -140,13 +149,12 @@ impl<'a, S: Scalar> Found<'a, S> {
         let mass_length = context.space.norm(bx) / length;
         context.space.give_back(weighted);
         context.goal.learn(energy / length / length);
-        Pair {
-            value,
-            residual,
-            mass_length,
-            terms: context.terms(x, value),
-            polish: Polish::MayHelp,
-        }
+        let terms = context.terms(x, value);
+        let error = context
+            .sizes
+            .as_ref()
+            .map_or(residual / mass_length, |sizes| sizes.error(team, r, value, terms));
+        Pair { value, residual, mass_length, terms, error, polish: Polish::MayHelp }
     }
 
     pub(super) fn swap(&mut self, a: usize, b: usize) {

@@ -4,7 +4,7 @@ use eigend_kernels::{Buffer, Scalar, vector};
 
 use super::{Found, Pair, Polish, SpectralMap};
 use crate::context::Context;
-use crate::goal::{FEW_ROUNDINGS, Goal};
+use crate::goal::FEW_ROUNDINGS;
 use crate::{Shortfall, start};
 
 /// The most corrections of one pair.
@@ -29,7 +29,8 @@ impl<S: Scalar> Found<'_, S> {
         }
         self.pairs.iter_mut().for_each(|pair| pair.polish = Polish::Done);
         let before = self.len();
-        self.retain(|_, pair| pair.is_sound(&context.goal));
+        let leniency = self.leniency;
+        self.retain(|_, pair| pair.is_sound(&context.goal) && excess(pair, context) <= leniency);
         if self.len() < before {
             let unsound = (self.len()..before).map(|column| self.basis.column(column));
             self.starts = start::fold(unsound, map.width());
@@ -41,9 +42,7 @@ impl<S: Scalar> Found<'_, S> {
         context: &mut Context<'_, S>,
         map: &mut dyn SpectralMap<S>,
     ) -> Result<(), Shortfall> {
-        let is_weak = |pair: &Pair| {
-            pair.polish == Polish::MayHelp && pair.residual > aim(pair, &context.goal)
-        };
+        let is_weak = |pair: &Pair| pair.polish == Polish::MayHelp && excess(pair, context) > 1.0;
         let weak: Vec<usize> =
             (0..self.len()).rev().filter(|&index| is_weak(&self.pairs[index])).collect();
         for block in weak.chunks(map.width()) {
@@ -65,7 +64,7 @@ impl<S: Scalar> Found<'_, S> {
     ) {
         let columns = self.len() - count..self.len();
         let before: Vec<f64> =
-            self.pairs[columns.clone()].iter().map(|pair| pair.residual).collect();
+            self.pairs[columns.clone()].iter().map(|pair| excess(pair, context)).collect();
         let mut work: Vec<Buffer<S>> = columns.clone().map(|_| context.space.take()).collect();
         for index in columns.clone() {
             self.decouple(context, index, &mut work[0]);
@@ -83,9 +82,8 @@ impl<S: Scalar> Found<'_, S> {
         if self.basis.orthonormalize(columns.clone(), columns.start).nrows() == columns.end {
             corrected.extend(columns.clone().map(|index| self.check(context, index, &mut r)));
         }
-        let excess =
-            |pairs: &[Pair]| pairs.iter().map(|p| p.residual / aim(p, &context.goal)).sum::<f64>();
-        if !corrected.is_empty() && excess(&corrected) < excess(&self.pairs[columns.clone()]) {
+        let total = |pairs: &[Pair]| pairs.iter().map(|pair| excess(pair, context)).sum::<f64>();
+        if !corrected.is_empty() && total(&corrected) < total(&self.pairs[columns.clone()]) {
             self.pairs[columns.clone()].copy_from_slice(&corrected);
         } else {
             columns
@@ -94,7 +92,8 @@ impl<S: Scalar> Found<'_, S> {
                 .for_each(|(i, old)| self.basis.column_mut(i).copy_from_slice(old));
         }
         for (pair, before) in self.pairs[columns].iter_mut().zip(before) {
-            pair.polish = if pair.residual < before / 2.0 { Polish::MayHelp } else { Polish::Done };
+            pair.polish =
+                if excess(pair, context) < before / 2.0 { Polish::MayHelp } else { Polish::Done };
         }
         work.into_iter().chain([r]).for_each(|vector| context.space.give_back(vector));
     }
@@ -104,10 +103,8 @@ impl<S: Scalar> Found<'_, S> {
     fn decouple(&mut self, context: &mut Context<'_, S>, index: usize, r: &mut [S]) {
         let pair = self.check(context, index, r);
         let couplings = self.basis.products_with(0..self.len(), r);
-        let noise = f64::EPSILON * pair.terms;
-        let least =
-            (0.2 * aim(&pair, &context.goal) / pair.mass_length / (self.len() as f64).sqrt())
-                .max(noise);
+        let (noise, aim) = (f64::EPSILON * pair.terms, pair.error / excess(&pair, context));
+        let least = (0.2 * aim / (self.len() as f64).sqrt()).max(noise);
         for other in (0..self.len()).filter(|&other| other != index) {
             let coupling = couplings[(other, 0)];
             let half_gap = (pair.value - self.pairs[other].value) / 2.0;
@@ -127,8 +124,14 @@ impl<S: Scalar> Found<'_, S> {
     }
 }
 
-/// The residual beyond which there is nothing to gain.
-fn aim(pair: &Pair, goal: &Goal) -> f64 {
-    let rounding = (f64::EPSILON * pair.terms * pair.mass_length).min(goal.rounding(pair.value));
-    pair.target(goal).max(FEW_ROUNDINGS * rounding).max(f64::MIN_POSITIVE)
+/// How many times further a pair is from its aim than it need be. With a factorization it is held
+/// to the rounding of its own terms too, which may be far below that of ‖A‖.
+fn excess<S: Scalar>(pair: &Pair, context: &Context<'_, S>) -> f64 {
+    let goal = &context.goal;
+    let ratio = |actual: f64, asked: f64, rounding: f64| {
+        actual / asked.max(FEW_ROUNDINGS * rounding).max(f64::MIN_POSITIVE)
+    };
+    let normwise = ratio(pair.residual, pair.target(goal), goal.rounding(pair.value));
+    let local = ratio(pair.error, 2.0 * pair.digits(goal), f64::EPSILON * pair.terms);
+    if context.sizes.is_some() { normwise.max(local) } else { normwise }
 }

@@ -64,7 +64,7 @@ pub(crate) fn run<S: Scalar>(
     let (locked, width) = (found.len(), map.width());
     let room = search.finite.saturating_sub(locked);
     let size = search.size.max(search.fewest + 2 * width).min(room);
-    context.allow(width * map.products())?;
+    context.allow(width * map.products() * (1 + usize::from(map.needs_pure_starts())))?;
     let starts = mem::take(&mut found.starts);
     let mut lanczos = Lanczos::new(context, &mut found.basis, map, [locked, size, room], starts);
     if lanczos.pending == 0 {
@@ -72,6 +72,7 @@ pub(crate) fn run<S: Scalar>(
     }
     let sweep = 8.0 * (context.dimension() * (locked + size)) as f64;
     let step_flops = width as f64 * (map.flops(context) + sweep);
+    // A start that has passed through T is made of the eigenvectors that the run is after.
     let first_terms = context.terms(found.basis.column(locked), 0.0);
     let (mut untested_flops, mut idle_steps, mut most_converged, mut has_restarted) =
         (0.0, 0, 0, false);
@@ -82,20 +83,19 @@ pub(crate) fn run<S: Scalar>(
         context.rival.other_work += sweep / 2.0 / context.problem.product_flops();
         let permission = context.allow(width * map.products());
         let is_full = lanczos.pending == 0 || lanczos.active + lanczos.pending > size;
-        let terms = match lanczos.pending {
-            0 => 0.0,
-            _ => context.terms(found.basis.column(lanczos.front()), 0.0),
+        let is_spoiled = || {
+            search.finite < context.dimension()
+                && context.terms(found.basis.column(lanczos.front()), 0.0)
+                    > UNSEEN_GROWTH * first_terms
         };
-        let is_spoiled = search.finite < context.dimension() && terms > UNSEEN_GROWTH * first_terms;
-        let must_end = permission.is_err() || lanczos.pending == 0 || is_spoiled;
+        let must_end = permission.is_err() || lanczos.pending == 0 || is_spoiled();
         let is_due = untested_flops >= TEST_FLOPS * (lanczos.active as f64).powi(3);
         if !(must_end || is_full || (is_due && lanczos.active >= search.fewest)) {
             continue;
         }
         untested_flops = 0.0;
         let ritz = lanczos.ritz().ok_or(Shortfall::Unsettled)?;
-        let noise = f64::EPSILON * if is_spoiled { first_terms } else { terms };
-        let standing = judge(context, map, &search, &ritz, noise);
+        let standing = judge(context, map, &search, &ritz, f64::EPSILON * first_terms);
         if standing.converged.len() > most_converged {
             (most_converged, idle_steps) = (standing.converged.len(), 0);
         }

@@ -2,6 +2,9 @@
 
 mod auto;
 mod endings;
+mod graded;
 mod matrices;
 mod paper;
 mod planted;
+mod several;
+mod shifted;

@@ -50,6 +50,29 @@ pub fn toeplitz_radius(n: usize) -> f64 {
     2.0 * (std::f64::consts::PI / (n + 1) as f64).cos()
 }
 
+/// Of the second difference with fixed ends, ascending.
+pub fn chain_values(n: usize) -> Vec<f64> {
+    let half_angle = std::f64::consts::FRAC_PI_2 / (n + 1) as f64;
+    (1..=n).map(|j| 4.0 * (j as f64 * half_angle).sin().powi(2)).collect()
+}
+
+/// The adjacency matrix of a square torus, and its eigenvalues, of which most are eightfold. Point
+/// p is row p·`stride` modulo their number.
+pub fn torus(side: usize, stride: usize) -> (Arc<Csr<f64>>, Vec<f64>) {
+    let (n, mut rows) = (side * side, vec![Vec::new(); side * side]);
+    for point in 0..n {
+        let across = |step: usize| point / side * side + (point + step) % side;
+        let neighbours = [across(1), across(side - 1), (point + side) % n, (point + n - side) % n];
+        rows[point * stride % n] = neighbours.map(|other| (other * stride % n, 1.0)).to_vec();
+        rows[point * stride % n].sort_by_key(|entry| entry.0);
+    }
+    let wave = |j: usize| 2.0 * (std::f64::consts::TAU * j as f64 / side as f64).cos();
+    let mut values: Vec<f64> =
+        (0..n).map(|point| wave(point / side) + wave(point % side)).collect();
+    values.sort_by(f64::total_cmp);
+    (from_rows(n, |i| rows[i].clone()), values)
+}
+
 fn random_dense<S: Scalar>(n: usize, seed: u64, density: f64) -> DMatrix<Complex64> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
     DMatrix::from_fn(n, n, |_, _| {
@@ -102,6 +125,10 @@ pub fn using<S>(algorithm: Algorithm) -> Request<S> {
     Request { algorithm, ..Request::default() }
 }
 
+pub fn asking<S>(k: usize, which: Which) -> Request<S> {
+    Request { k, which, ..Request::default() }
+}
+
 pub fn run<S: Scalar>(matrix: &Arc<Csr<S>>, request: &Request<S>) -> Outcome<S> {
     run_pencil(matrix, None, request)
 }
@@ -145,7 +172,8 @@ pub fn assert_honest<S: Scalar>(matrix: &Csr<S>, mass: Option<&Csr<S>>, outcome:
         let residual = norm(&r) / norm(x);
         assert!((residual - residuals[index] / unit).abs() <= rounding + 1e-12 * residual);
         for (other, y) in vectors.iter().enumerate().take(index + 1) {
-            let dot = y.iter().zip(&bx).fold(S::default(), |sum, (&y, &bx)| sum + y.conj() * bx);
+            let terms: Vec<S> = y.iter().zip(&bx).map(|(&y, &bx)| y.conj() * bx).collect();
+            let dot = pairwise_sum(&terms);
             let error = (dot - S::real(f64::from(other == index))).abs();
             let allowed = if mass.is_none() && other == index { 2e-13 } else { 1e-9 };
             assert!(error < allowed, "vectors {other} and {index}: {error:e}");
@@ -153,6 +181,11 @@ pub fn assert_honest<S: Scalar>(matrix: &Csr<S>, mass: Option<&Csr<S>>, outcome:
         let peak = x.iter().map(|x| x.abs()).fold(0.0, f64::max);
         assert!(x.iter().any(|x| x.im() == 0.0 && x.re() >= peak * (1.0 - 1e-14)));
     }
+}
+
+fn pairwise_sum<S: Scalar>(terms: &[S]) -> S {
+    let (left, right) = terms.split_at(terms.len() / 2);
+    if left.is_empty() { right[0] } else { pairwise_sum(left) + pairwise_sum(right) }
 }
 
 #[track_caller]
