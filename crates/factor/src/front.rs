@@ -116,8 +116,8 @@ impl<S: Scalar> Front<'_, S> {
         let (size, done) = (self.size(), self.done());
         let (earlier, rest) = self.scaled.split_at_mut(target * size);
         let column = &mut rest[..size];
-        for row in done..variable {
-            column[row] = self.entries[row * size + variable].conj();
+        for (row, entry) in (done..).zip(&mut column[done..variable]) {
+            *entry = self.entries[row * size + variable].conj();
         }
         column[variable..].copy_from_slice(&self.entries[variable * size..][variable..size]);
         if applied < done {

@@ -121,12 +121,8 @@ impl Sprout {
     fn zeros_with(&self, child: &Self) -> Option<usize> {
         let added = child.width * (self.width + self.height - child.height);
         let (zeros, width) = (self.zeros + child.zeros + added, self.width + child.width);
-        let share = match width {
-            ..=WIDTH => 1.0,
-            ..=16 => 0.3,
-            ..=48 => 0.1,
-            _ => 0.03,
-        };
+        let shares = [(WIDTH, 1.0), (16, 0.3), (48, 0.1)];
+        let share = shares.iter().find(|(widest, _)| width <= *widest).map_or(0.03, |row| row.1);
         let entries = width * (width + 1) / 2 + width * self.height;
         (added == 0 || zeros as f64 <= share * entries as f64).then_some(zeros)
     }

@@ -9,6 +9,10 @@ use crate::{Shortfall, Which};
 
 /// An eigenvalue of the mass, scaled to a unit diagonal, is zero within this.
 const MASSLESS: f64 = 1e-12;
+/// A light row may be what a cancellation left, with the rounding errors of heavy ones. So there it
+/// is zero within this, if that is no more than some roundings of the heaviest row.
+const MASSLESS_IF_LIGHT: f64 = 1e-8;
+const HEAVY_ROUNDINGS: f64 = 16.0;
 /// An eigenvalue of A − σB, scaled to rows of size 1, is zero within this.
 const SINGULAR: f64 = 1e-14;
 /// Eigenvalues beyond this many times the largest ratio of stiffness to mass are infinite.
@@ -70,7 +74,10 @@ fn nullity<S: Scalar>(
     if mass.iter().any(is_too_large) {
         return Err(Shortfall::IndefiniteMass);
     }
-    let sizes: Vec<f64> = diagonal.iter().map(|&entry| entry.max(1e-200)).collect();
+    let noise = HEAVY_ROUNDINGS * f64::EPSILON * diagonal.iter().copied().fold(0.0, f64::max);
+    let size =
+        |&entry: &f64| entry.max(noise.min(MASSLESS_IF_LIGHT * entry) / MASSLESS).max(1e-200);
+    let sizes: Vec<f64> = diagonal.iter().map(size).collect();
     let factorizer = pencil.factorizer_of(mass);
     let below = |limit: f64| {
         let sum = Sum { terms: &[(1.0, mass)], sizes: &sizes, lean: -limit };

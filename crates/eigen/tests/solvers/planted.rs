@@ -266,14 +266,17 @@ fn request<S: Scalar>(random: &mut Random, values: &[f64], n: usize, has_mass: b
 /// The method that ran, if it succeeded.
 fn solve_case<S: Scalar>(seed: u64) -> Option<Algorithm> {
     let case = Case::<S>::new(&mut Random::seed_from_u64(seed));
-    let outcome = run_pencil(&case.matrix, case.mass.as_ref(), &case.request);
     let Request { k, which, algorithm, criterion, tol, .. } = case.request;
-    let Outcome { ending, reason, matvecs, values, .. } = &outcome;
     let (n, finite) = (case.matrix.rows(), case.mass.as_ref().map(|_| case.values.len()));
-    let _context = OnPanic(format!(
-        "seed {seed}: n {n}, mass {finite:?}, k {k}, {which:?}, {algorithm:?}, {criterion:?} {tol:e}: \
-         {:?}, {reason}, {matvecs} products, {ending:?}\n{values:?}\n{:?}",
-        outcome.algorithm, case.planted
+    let _request = OnPanic(format!(
+        "seed {seed}: n {n}, mass {finite:?}, k {k}, {which:?}, {algorithm:?}, {criterion:?} {tol:e}\n{:?}",
+        case.planted
+    ));
+    let outcome = run_pencil(&case.matrix, case.mass.as_ref(), &case.request);
+    let Outcome { ending, reason, matvecs, values, .. } = &outcome;
+    let _outcome = OnPanic(format!(
+        "{:?}, {reason}, {matvecs} products, {ending:?}\n{values:?}",
+        outcome.algorithm
     ));
     if ending.is_err() {
         assert!(matches!(algorithm, Algorithm::ThickRestartLanczos | Algorithm::ChebyshevLanczos));

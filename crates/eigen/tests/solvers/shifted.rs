@@ -181,3 +181,16 @@ fn without_room_for_a_factor_products_take_over_or_the_need_is_named() {
     let inside = run(&matrix, &within(Which::Nearest(1.0))).ending;
     assert!(matches!(inside, Err(Shortfall::TooLarge { need: 2_000_001.., limit: 2_000_000, .. })));
 }
+
+#[test]
+fn a_rounding_error_in_light_rows_is_no_mass_of_either_sign() {
+    for noise in [2e-16, -2e-16] {
+        let mass = from_rows(3, |row| match row {
+            0 => vec![(0, 1.0)],
+            _ => vec![(1, 1e-5), (2, 1e-5 + noise * (row - 1) as f64)],
+        });
+        let outcome = run_pencil(&diagonal([1.0; 3]), Some(&mass), &asking(3, Which::Smallest));
+        assert_values(&outcome, &[1.0, 5e4], 5e4);
+        assert!(outcome.warnings.contains(&Warning::FewerThanK));
+    }
+}
