@@ -15,9 +15,11 @@ const TEST_FLOPS: f64 = 100.0;
 /// have raised a vector's terms by this factor.
 const UNSEEN_GROWTH: f64 = 1e7;
 
+/// From the Ritz values θ to their indices, the best first, and how many are wanted.
+type Rank<'a> = &'a dyn Fn(&[f64]) -> (Vec<usize>, usize);
+
 pub(crate) struct Search<'a> {
-    /// From the Ritz values θ to their indices, the best first, and how many are wanted.
-    pub rank: &'a dyn Fn(&[f64]) -> (Vec<usize>, usize),
+    pub rank: Rank<'a>,
     /// The run is not over before it has this many Ritz values.
     pub fewest: usize,
     /// The most columns of the basis.

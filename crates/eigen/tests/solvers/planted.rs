@@ -123,7 +123,7 @@ impl<S: Scalar> Case<S> {
         let diagonal = |entry: &dyn Fn(usize) -> f64| {
             Dense::from_fn(n, n, |i, j| (f64::from(i == j) * entry(i)).into())
         };
-        let mut dense = vec![diagonal(&stiffness), diagonal(&|i| weights[i])];
+        let mut dense = [diagonal(&stiffness), diagonal(&|i| weights[i])];
         mix::<S>(random, &mut dense[..1 + usize::from(kind > 0)]);
         let mut values = dense_values(&dense[0], &dense[1], finite);
         planted.truncate(finite);
