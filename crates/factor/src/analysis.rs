@@ -18,6 +18,8 @@ const DISSECTION_GAIN: f64 = 8.0;
 const DELAY_ALLOWANCE: f64 = 1.15;
 /// The graph, the tree while it grows, and the maps between rows and places.
 const BYTES_PER_ROW: usize = 250;
+/// The allocator keeps freed blocks of up to this size for each thread, where no other can use them.
+const KEPT_BY_ALLOCATOR: usize = 32 << 20;
 
 pub struct Analysis {
     pub(crate) tree: Tree,
@@ -96,10 +98,11 @@ impl Analysis {
         let rows = self.tree.rows.len();
         let numbers = entries + self.passing_entries(threads) + (SIDES + 4) * rows;
         let bytes = numbers * size_of::<S>() + (indices + threads * rows) * size_of::<u32>();
+        let kept = (2 * bytes / 3).min(threads * KEPT_BY_ALLOCATOR);
         Cost {
             flops: self.tree.flops(),
             entries,
-            bytes: (DELAY_ALLOWANCE * bytes as f64) as u64 + (BYTES_PER_ROW * rows) as u64,
+            bytes: (DELAY_ALLOWANCE * bytes as f64) as u64 + (BYTES_PER_ROW * rows + kept) as u64,
         }
     }
 

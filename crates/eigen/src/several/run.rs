@@ -12,8 +12,9 @@ use crate::{Shortfall, start};
 /// The cost of the projected eigenproblem, in flops for each cube of its order.
 const TEST_FLOPS: f64 = 100.0;
 /// Under a singular mass, vectors gather parts that no inner product sees. A run ends when those
-/// have raised a vector's terms by this factor.
-const UNSEEN_GROWTH: f64 = 1e7;
+/// have raised a vector's terms by this factor times the leniency. That grows after fruitless runs,
+/// since in a graded problem the terms of true eigenvectors can differ as much.
+const UNSEEN_GROWTH: f64 = 2e5;
 
 /// From the Ritz values θ to their indices, the best first, and how many are wanted.
 type Rank<'a> = &'a dyn Fn(&[f64]) -> (Vec<usize>, usize);
@@ -88,7 +89,7 @@ pub(crate) fn run<S: Scalar>(
         let is_spoiled = || {
             search.finite < context.dimension()
                 && context.terms(found.basis.column(lanczos.front()), 0.0)
-                    > UNSEEN_GROWTH * first_terms
+                    > UNSEEN_GROWTH * found.leniency * first_terms
         };
         let must_end = permission.is_err() || lanczos.pending == 0 || is_spoiled();
         let is_due = untested_flops >= TEST_FLOPS * (lanczos.active as f64).powi(3);

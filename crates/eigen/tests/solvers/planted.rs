@@ -298,6 +298,14 @@ impl Drop for OnPanic {
 }
 
 #[test]
+fn cases_that_once_failed_succeed() {
+    // Rounding errors in the mass's light rows, of either sign, and eigenvectors of unlike terms.
+    for seed in [3791, 6050, 9814, 8875] {
+        assert_eq!(solve_case::<f64>(seed), Some(Algorithm::ShiftInvert));
+    }
+}
+
+#[test]
 fn no_request_succeeds_with_a_wrong_answer() {
     let cases = std::env::var("EIGEND_TEST_CASES").unwrap_or("400".into());
     let (first, end) = cases.split_once("..").unwrap_or(("0", &cases));
