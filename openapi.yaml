@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: eigend
-  description: POST a matrix, poll, get its eigenpair. Words may come in any letter case. Unknown fields and query parameters are refused. Later versions may add fields, and values to those that the service reports.
+  description: POST a matrix, poll, get its eigenpairs. Words may come in any letter case. Unknown fields and query parameters are refused. Later versions may add fields, and values to those that the service reports.
   license:
     name: MIT
     identifier: MIT
