@@ -17,8 +17,11 @@ pub enum Code {
     NotHermitian,
     IndefiniteMass,
     TooLarge,
+    Unauthorized,
+    Forbidden,
     NotFound,
     Conflict,
+    TooManyRequests,
     NotConverged,
     Stagnated,
     Diverged,
@@ -81,9 +84,39 @@ impl Error {
         Code::Internal.error("a fault in eigend, which its log describes; please report it")
     }
 
+    /// A failure of the database or a disk, which `part` names. The cause goes to the log.
+    pub fn unavailable(part: &str, cause: &(dyn std::error::Error + 'static)) -> Self {
+        tracing::error!(%cause, "the {part} failed");
+        let mut causes = std::iter::successors(Some(cause), |cause| cause.source());
+        Code::Unavailable.error(if causes.any(is_lack_of_space) {
+            "the service's disk is full; delete matrices or jobs, or free some space, and try again"
+                .into()
+        } else {
+            format!("the {part} failed (the service's log says how); try again later")
+        })
+    }
+
+    pub fn memory_in_use(need: u64) -> Self {
+        Code::TooManyRequests.error(format!(
+            "this needs {} of memory, and other requests and jobs leave less of `--memory-limit`; \
+             try again when they have ended",
+            bytesize::ByteSize(need)
+        ))
+    }
+
     pub fn not_found(kind: &str, id: &str) -> Self {
         Code::NotFound.error(format!("there is no {kind} {id:.64}; it may have been deleted"))
     }
+}
+
+fn is_lack_of_space(cause: &(dyn std::error::Error + 'static)) -> bool {
+    use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    // SQLite's code, and PostgreSQL's.
+    let is_full = |code: std::borrow::Cow<'_, str>| code == "13" || code == "53100";
+    let of_database = cause.downcast_ref().and_then(sqlx::Error::as_database_error);
+    let kind = cause.downcast_ref().map(std::io::Error::kind);
+    matches!(kind, Some(StorageFull | QuotaExceeded | FileTooLarge))
+        || of_database.and_then(|error| error.code()).is_some_and(is_full)
 }
 
 impl std::fmt::Display for Error {
@@ -101,6 +134,7 @@ impl From<ReadError> for Error {
             ReadError::Ambiguous(_) => Code::AmbiguousMatrix,
             ReadError::TooLarge(_) => Code::TooLarge,
             ReadError::BadOption(_) => Code::InvalidRequest,
+            ReadError::Busy { need } => return Self::memory_in_use(need),
         };
         code.error(error.to_string())
     }

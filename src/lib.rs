@@ -1,14 +1,19 @@
 //! The eigend service and command line. This library is internal: what stays compatible is HTTP,
 //! the command line and stored data.
 
+mod access;
 pub mod cli;
 mod error;
+mod faults;
 mod fields;
 mod http;
 mod jobs;
 mod matrices;
+mod memory;
+mod metrics;
 mod service;
 mod solver;
+mod spool;
 mod stamp;
 mod store;
 mod worker;

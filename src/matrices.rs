@@ -1,7 +1,7 @@
 //! An upload's options, and what is said of a stored matrix.
 
 use clap::{Args, ValueEnum};
-use eigend_formats::{Matrix, MemoryLimit, Reading, Symmetry};
+use eigend_formats::{Limits, Matrix, Reading, Symmetry};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -49,8 +49,14 @@ impl UploadOptions {
         })
     }
 
-    /// Takes as long as the file is large, so not on an async thread.
-    pub fn read(&self, file: &[u8], limit: MemoryLimit) -> Result<(MatrixRecord, Matrix)> {
+    /// Takes as long as the file is large, so not on an async thread. Asks `reserve` before its
+    /// memory grows.
+    pub fn read(
+        &self,
+        file: &[u8],
+        limits: Limits,
+        reserve: &dyn Fn(u64) -> bool,
+    ) -> Result<(MatrixRecord, Matrix)> {
         let name = self.name.as_deref().unwrap_or_default();
         if name.chars().count() > LONGEST_NAME || name.contains('\0') {
             return Err(invalid_request!(
@@ -64,10 +70,17 @@ impl UploadOptions {
             Symmetrize::Lower => eigend_formats::Symmetrize::Lower,
         });
         let options =
-            eigend_formats::Options { variable: self.variable.clone(), symmetrize, limit };
-        let reading = eigend_formats::read(file, &options)?;
+            eigend_formats::Options { variable: self.variable.clone(), symmetrize, limits };
+        let reading = eigend_formats::read_sharing(file, &options, reserve)?;
         Ok((MatrixRecord::new(&reading, self.name.clone()), reading.matrix))
     }
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum MatrixFormat {
+    Mtx,
+    Npz,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -150,6 +163,11 @@ impl MatrixRecord {
             "{role} is not Hermitian: {why}. If it is meant to be, upload it with `symmetrize` \
              (average, max, upper or lower); `hermitian` is this version's only `problem`"
         )))
+    }
+
+    /// As compressed rows.
+    pub fn bytes(&self) -> u64 {
+        self.nnz * (self.entry_bytes() + 4) + 8 * self.rows
     }
 
     pub fn entry_bytes(&self) -> u64 {

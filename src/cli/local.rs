@@ -19,9 +19,9 @@ const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<Answer> {
     let Order { matrix, mass, job: options, vectors: format } = order;
-    let memory = resources.memory();
+    let (memory, limits) = (resources.memory(), resources.reading_limits());
     let read = |Upload { file, options }: Upload| {
-        spawn_blocking(move || options.read(&file, memory.for_reading()))
+        spawn_blocking(move || options.read(&file, limits, &|_| true))
     };
     let mut matrices = vec![read(matrix).await??];
     if let Some(mass) = mass {
@@ -46,9 +46,8 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
     let mut solve = spawn_blocking(move || {
         cores.lead(|team| {
             let prepare = |(record, entries)| Arc::new(Prepared::new(team, record, entries));
-            let (matrices, reserve) =
-                (matrices.into_iter().map(prepare).collect(), Box::new(|_| ()));
-            Task { operands, matrices, options, start, memory, reserve }.solve(team, &shared)
+            let (matrices, keeper) = (matrices.into_iter().map(prepare).collect(), Box::new(()));
+            Task { operands, matrices, options, start, memory, keeper }.solve(team, &shared)
         })
     });
     let (mut stop, mut is_stopping) = (pin!(super::stop_signal()), false);

@@ -1,6 +1,8 @@
 //! The command line.
 
+mod door;
 mod local;
+mod logging;
 mod progress;
 mod remote;
 mod resources;
@@ -25,7 +27,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Runs the HTTP API and its workers.
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
     /// Solves one file, here or on a service.
     #[command(after_help = solve::EXIT_STATUS)]
     Solve(Box<solve::Solve>),

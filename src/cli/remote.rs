@@ -3,6 +3,7 @@
 use std::pin::pin;
 use std::time::Duration;
 
+use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
 use reqwest::{Client, RequestBuilder, Response};
 use serde::Deserialize;
 use serde_json::Value;
@@ -16,11 +17,11 @@ use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Start};
 /// A service that restarts is given this many seconds to come back.
 const RETRIES: u32 = 30;
 
-pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
+pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> Result<Answer> {
     #[allow(deprecated, reason = "it lacks only post-quantum key exchange, and builds far faster")]
     let _already_installed = rustls::crypto::ring::default_provider().install_default();
-    let client =
-        Client::builder().connect_timeout(Duration::from_secs(10)).build().map_err(unreachable)?;
+    let client = Client::builder().connect_timeout(Duration::from_secs(10));
+    let client = client.default_headers(authorization(key)?).build().map_err(unreachable)?;
     let scheme = if url.contains("://") { "" } else { "http://" };
     let base = format!("{scheme}{}/v1", url.trim_end_matches('/'));
     reqwest::Url::parse(&base)
@@ -65,6 +66,16 @@ pub async fn solve(url: &str, order: Order, mut bar: Bar) -> Result<Answer> {
     Ok(Answer { job, json, vectors })
 }
 
+fn authorization(key: Option<&str>) -> Result<HeaderMap> {
+    let Some(key) = key.map(str::trim).filter(|key| !key.is_empty()) else {
+        return Ok(HeaderMap::new());
+    };
+    let mut value = HeaderValue::try_from(format!("Bearer {key}"))
+        .map_err(|_| invalid_request!("`--api-key` has characters that no key has"))?;
+    value.set_sensitive(true);
+    Ok(HeaderMap::from_iter([(AUTHORIZATION, value)]))
+}
+
 /// Gives the id of the matrix.
 async fn store(upload: RequestBuilder) -> Result<String> {
     let matrix: Value = send(upload).await?.json().await.map_err(unreachable)?;
@@ -78,7 +89,10 @@ async fn wait(client: &Client, job_url: &str) -> Result<(Job, Value)> {
         match fetch_job(poll).await {
             Ok(ended) if ended.0.status.has_ended() => return Ok(ended),
             Ok(_) => failures = 0,
-            Err(error) if error.code == Code::Unavailable && failures < RETRIES => {
+            Err(error)
+                if matches!(error.code, Code::Unavailable | Code::TooManyRequests)
+                    && failures < RETRIES =>
+            {
                 failures += 1;
                 tokio::time::sleep(Duration::from_secs(1)).await;
             }

@@ -1,98 +1,104 @@
 //! `eigend serve`.
 
-use std::io::IsTerminal;
 use std::path::PathBuf;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use axum::serve::ListenerExt;
 use bytesize::ByteSize;
-use clap::builder::BoolishValueParser;
-use clap::{Args, ValueEnum};
+use clap::Args;
 use eigend_kernels::{Cores, Isa};
-use tokio::net::TcpListener;
+use futures_util::FutureExt;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+use super::door::Door;
+use super::logging::Logging;
 use super::resources::Resources;
-use crate::service::Service;
-use crate::store::Store;
-use crate::worker::Workers;
+use crate::http;
+use crate::memory::Ledger;
+use crate::service::{Limits, Service};
+use crate::spool::Spool;
+use crate::store::{Lane, Store};
+use crate::worker::{EXPRESS_WORKERS, Workers};
 
-/// How long a stop waits for requests and workers.
-const STOP_WITHIN: Duration = Duration::from_secs(5);
-/// Whoever sets one of these counts on it, for access or for where the data is.
-const NOT_OFFERED: [&str; 3] = ["EIGEND_API_KEYS_FILE", "EIGEND_DATABASE_URL", "EIGEND_BLOB_URL"];
+/// How long a stop waits for requests and checkpoints. Docker waits ten seconds.
+const STOP_WITHIN: Duration = Duration::from_secs(8);
+/// Whoever sets one of these counts on it, for where the data is.
+const NOT_OFFERED: [&str; 2] = ["EIGEND_DATABASE_URL", "EIGEND_BLOB_URL"];
 
 #[derive(Args)]
 pub struct Serve {
-    /// The address and port of the API.
-    #[arg(long, env = "EIGEND_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:8080")]
-    listen: String,
-    /// Permits an address beyond loopback. Whoever reaches it can read, submit and delete.
-    #[arg(long, env = "EIGEND_ALLOW_UNAUTHENTICATED", value_parser = BoolishValueParser::new())]
-    allow_unauthenticated: bool,
     /// The folder for matrices, jobs and results.
     #[arg(long, env = "EIGEND_DATA_DIR", value_name = "DIR", default_value = "eigend-data")]
     data_dir: PathBuf,
-    /// Jobs that run at once; with 0, jobs only queue. Default: four for each thread.
+    /// Jobs that run at once, beside four small ones; with 0, jobs only queue. Default: four for
+    /// each thread.
     #[arg(long, env = "EIGEND_WORKERS")]
     workers: Option<usize>,
+    /// The time between a running job's checkpoints, unless that would cost over 4% of it.
+    #[arg(long, env = "EIGEND_CHECKPOINT_SECONDS", value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    checkpoint_seconds: Duration,
+    /// Deletes jobs this long after their end, and matrices after their last use, such as 30d or
+    /// 12h. Default: never.
+    #[arg(long, env = "EIGEND_RETENTION", value_name = "AGE", value_parser = age)]
+    retention: Option<Duration>,
     #[command(flatten)]
+    logging: Logging,
+    #[command(flatten, next_help_heading = "Access")]
+    door: Door,
+    #[command(flatten, next_help_heading = "Limits")]
     resources: Resources,
-    /// The form of the log on standard error. Default: text on a terminal, else json.
-    #[arg(long, env = "EIGEND_LOG_FORMAT", ignore_case = true)]
-    log_format: Option<LogFormat>,
-    /// The least level to log: error, warn, info or debug.
-    #[arg(long, env = "EIGEND_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
-    log_level: tracing::Level,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum LogFormat {
-    Text,
-    Json,
+    /// The largest body of a request. Default: half the memory limit.
+    #[arg(long, env = "EIGEND_MAX_UPLOAD", value_name = "SIZE")]
+    max_upload: Option<ByteSize>,
+    /// The most queued jobs of one owner.
+    #[arg(long, env = "EIGEND_MAX_QUEUE", value_name = "N", default_value = "100000")]
+    max_queue: std::num::NonZeroU64,
+    /// Drops a client that neither sends nor reads for this long.
+    #[arg(long, env = "EIGEND_STALL_SECONDS", value_name = "SECONDS", default_value = "120", value_parser = seconds)]
+    stall_seconds: Duration,
 }
 
 impl Serve {
     pub async fn run(self) -> anyhow::Result<()> {
-        self.start_log();
+        self.logging.start();
         if let Some(name) = NOT_OFFERED.iter().find(|name| std::env::var_os(name).is_some()) {
             bail!("{name} is set, but this version does not offer it; unset it");
         }
-        let listener = self.bind().await?;
+        let (gate, listener) = (self.door.gate()?, self.door.bind().await?);
         let store = Store::open_folder(&self.data_dir).await;
-        let store = Arc::new(
-            store.with_context(|| format!("the data folder {}", self.data_dir.display()))?,
-        );
+        let store =
+            store.with_context(|| format!("the data folder {}", self.data_dir.display()))?;
+        // From here on a signal must not count as a crash of the jobs that are claimed.
+        let mut stop_signal = pin!(super::stop_signal().fuse());
+        if (&mut stop_signal).now_or_never().is_some() {
+            return Ok(());
+        }
 
-        let (threads, memory) = (self.resources.threads(), self.resources.memory());
-        let (count, stopping) = (self.workers.unwrap_or(4 * threads), CancellationToken::new());
-        let cores = Cores::new(threads, count)?;
-        let workers = Arc::new(Workers::new(store.clone(), cores, memory, stopping.clone()));
-        let mut tasks: JoinSet<()> = (0..count).map(|_| workers.clone().work()).collect();
-
-        let workers = (count > 0).then_some(workers);
-        let service = Service { store, workers, memory, stopping: stopping.clone() };
-        let router = crate::http::router(Arc::new(service))?;
+        let service = Arc::new(self.service(Arc::new(store))?);
+        let (router, stopping) = (http::router(service.clone(), gate)?, service.stopping.clone());
         tracing::info!(
             url = format!("http://{}", listener.local_addr()?),
             data_dir = %self.data_dir.display(),
-            threads,
-            workers = count,
-            memory_limit = %ByteSize(memory.limit),
+            threads = self.resources.threads(),
+            workers = self.worker_count(),
+            memory_limit = %ByteSize(service.memory.limit),
             instructions = Isa::widest().name(),
             "listening"
         );
-        let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-        let server = axum::serve(listener, router)
-            .with_graceful_shutdown(stopping.clone().cancelled_owned());
-        tasks.spawn(async { drop(server.await) });
+        let mut tasks = JoinSet::new();
+        if let Some(workers) = &service.workers {
+            tasks.extend((0..self.worker_count()).map(|_| workers.clone().work(Lane::Any)));
+            tasks.extend((0..EXPRESS_WORKERS).map(|_| workers.clone().work(Lane::Small)));
+        }
+        tasks.spawn(service.keep_tidy(self.retention));
+        tasks.spawn(http::serve(listener, router, self.stall_seconds, stopping.clone()));
 
         // No task ends by itself, unless by a panic.
         let failed = tokio::select! {
-            () = super::stop_signal() => false,
+            () = stop_signal => false,
             _ = tasks.join_next() => true,
         };
         tracing::info!("stopping");
@@ -105,35 +111,46 @@ impl Serve {
         Ok(())
     }
 
-    async fn bind(&self) -> anyhow::Result<TcpListener> {
-        let failure = || {
-            format!("cannot listen on {}; choose another HOST:PORT with `--listen`", self.listen)
-        };
-        let addresses: Vec<_> =
-            tokio::net::lookup_host(&self.listen).await.with_context(failure)?.collect();
-        if !self.allow_unauthenticated
-            && !addresses.iter().all(|address| address.ip().is_loopback())
-        {
-            bail!(
-                "{} is beyond loopback, and whoever reaches it could read, submit and delete; if the \
-                 network is trusted, add `--allow-unauthenticated`",
-                self.listen
-            );
-        }
-        TcpListener::bind(&addresses[..]).await.with_context(failure)
+    fn worker_count(&self) -> usize {
+        self.workers.unwrap_or(4 * self.resources.threads())
     }
 
-    fn start_log(&self) {
-        let is_terminal = std::io::stderr().is_terminal();
-        let log = tracing_subscriber::fmt()
-            .with_max_level(self.log_level)
-            .with_writer(std::io::stderr)
-            .with_ansi(is_terminal)
-            .with_target(false);
-        match self.log_format.unwrap_or(if is_terminal { LogFormat::Text } else { LogFormat::Json })
-        {
-            LogFormat::Text => log.init(),
-            LogFormat::Json => log.json().flatten_event(true).with_span_list(false).init(),
-        }
+    fn service(&self, store: Arc<Store>) -> anyhow::Result<Service> {
+        let (memory, stopping) = (self.resources.memory(), CancellationToken::new());
+        let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.data_dir));
+        let workers = match self.worker_count() {
+            0 => None,
+            count => Some(Arc::new(Workers {
+                store: store.clone(),
+                cores: Cores::new(self.resources.threads(), count + EXPRESS_WORKERS)?,
+                memory,
+                ledger: ledger.clone(),
+                spool: spool.clone(),
+                checkpoint_every: self.checkpoint_seconds,
+                stopping: stopping.clone(),
+                idle: Default::default(),
+            })),
+        };
+        let limits = Limits {
+            upload: self.max_upload.map_or(memory.limit / 2, |size| size.0),
+            reading: self.resources.reading_limits(),
+            queue: self.max_queue.get(),
+            stall: self.stall_seconds,
+        };
+        Ok(Service { store, workers, memory, ledger, spool, limits, stopping })
     }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.trim().parse().ok().filter(|seconds| (0.001..=1e9).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds, from 0.001 to 1e9")
+}
+
+/// Minutes and months differ only in their letter case, which is too little where data is deleted.
+fn age(text: &str) -> Result<Duration, &'static str> {
+    let is_doubtful =
+        text.split(|c: char| !c.is_alphabetic()).any(|unit| unit.eq_ignore_ascii_case("m"));
+    let age = humantime::parse_duration(&text.to_lowercase()).ok();
+    age.filter(|age| age.as_secs() > 0 && !is_doubtful)
+        .ok_or("give an age of a second or more with its unit, such as 45min, 12h, 30d or 6months")
 }

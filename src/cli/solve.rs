@@ -37,6 +37,9 @@ pub struct Solve {
     /// Solves on this service, which keeps the job.
     #[arg(long, env = "EIGEND_URL", value_name = "URL", hide_env_values = true)]
     server: Option<String>,
+    /// The key for that service. The variable keeps it out of the list of processes.
+    #[arg(long, env = "EIGEND_API_KEY", value_name = "KEY", hide_env_values = true)]
+    api_key: Option<String>,
     #[command(flatten, next_help_heading = "Job")]
     job: JobOptions,
     #[command(flatten, next_help_heading = "File")]
@@ -68,7 +71,9 @@ pub struct Answer {
 
 impl Solve {
     pub async fn run(self) -> ExitCode {
-        let fault = |error: &Error| if error.code.is_the_users_fault() { None } else { Some(3) };
+        let fault = |error: &Error| {
+            (!error.code.is_the_users_fault() || error.code == Code::TooManyRequests).then_some(3)
+        };
         ExitCode::from(match self.solve().await {
             Ok(job) if job.status == Status::Succeeded => 0,
             Ok(job) => job.error.as_ref().and_then(fault).unwrap_or(1),
@@ -99,7 +104,7 @@ impl Solve {
         let bar = Bar::new(&self.job);
         let Answer { job, json, vectors } =
             match self.server.as_deref().filter(|url| !url.is_empty()) {
-                Some(url) => remote::solve(url, order, bar).await?,
+                Some(url) => remote::solve(url, self.api_key.as_deref(), order, bar).await?,
                 None => local::solve(&self.resources, order, bar).await?,
             };
         if let Some((path, vectors)) = self.vectors.as_ref().zip(vectors) {

@@ -2,19 +2,15 @@
 
 use std::time::Duration;
 
-use axum::body::HttpBody;
-use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, StatusCode, Uri};
-use bytes::Bytes;
-use bytesize::ByteSize;
-use eigend_kernels::Buffer;
-use futures_util::TryStreamExt;
+use axum::http::{HeaderMap, Uri};
 use utoipa::IntoParams;
 
 use super::problem::Problem;
 use super::{App, Reply};
-use crate::error::{Code, Error, Result, invalid_request};
+use crate::access::Owner;
+use crate::error::{Error, Result, invalid_request};
 use crate::fields::Fields;
 use crate::stamp;
 
@@ -31,6 +27,14 @@ pub fn query<T>(uri: &Uri, take: impl FnOnce(&mut Fields) -> Result<T>) -> Resul
 
 pub fn no_query(uri: &Uri) -> Result<()> {
     query(uri, |_| Ok(()))
+}
+
+impl FromRequestParts<App> for Owner {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Reply<Self> {
+        Ok(parts.extensions.remove().ok_or_else(|| Error::internal("a route has no gate"))?)
+    }
 }
 
 #[derive(IntoParams)]
@@ -90,46 +94,5 @@ impl IdempotencyKey {
                 "`Idempotency-Key` must be 1 to {LONGEST_KEY} ASCII characters"
             )),
         }
-    }
-}
-
-/// The whole body, whatever its `Content-Type`. Handlers take it before they look at anything
-/// else: a client that is still sending would see an early refusal as a broken connection.
-pub struct Body(pub Bytes);
-
-impl FromRequest<App> for Body {
-    type Rejection = Problem;
-
-    async fn from_request(request: Request, app: &App) -> Reply<Self> {
-        let limit = app.memory.for_reading().largest_file();
-        let admit = |size: u64| {
-            if size <= limit {
-                return Ok(());
-            }
-            let (size, limit) = (ByteSize(size), ByteSize(limit));
-            let detail = format!(
-                "the body has {size} or more, and the limit is {limit}; raise `--memory-limit`"
-            );
-            Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, Code::TooLarge.error(detail)))
-        };
-        let declared = request.body().size_hint().lower();
-        admit(declared)?;
-        let mut chunks = request.into_body().into_data_stream().map_err(|cause| {
-            let error = invalid_request!("the body did not arrive whole ({cause}); send it again");
-            Problem::new(StatusCode::BAD_REQUEST, error)
-        });
-        let (mut content, mut len) = (Buffer::zeroed(declared as usize), 0);
-        while let Some(chunk) = chunks.try_next().await? {
-            let end = len + chunk.len();
-            if end > content.len() {
-                admit(end as u64)?;
-                let received =
-                    std::mem::replace(&mut content, Buffer::zeroed((2 * end).min(limit as usize)));
-                content[..len].copy_from_slice(&received[..len]);
-            }
-            content[len..end].copy_from_slice(&chunk);
-            len = end;
-        }
-        Ok(Self(Bytes::from_owner(content).slice(..len)))
     }
 }

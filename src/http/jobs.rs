@@ -7,12 +7,12 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
 
-use super::extract::{Body, Id, IdempotencyKey, Wait, no_query, query};
+use super::body::Body;
+use super::extract::{Id, IdempotencyKey, Wait, no_query, query};
 use super::page::{Page, Paging};
-use super::problem::Problem;
 use super::spec::{File, MATRIX_EXAMPLE};
 use super::{App, Reply, download};
-use crate::error::{Error, invalid_request};
+use crate::access::Owner;
 use crate::jobs::{Job, JobOptions, JobRequest, Status, VectorFormat, VectorsJson};
 use crate::matrices::UploadOptions;
 use crate::store::JobFilter;
@@ -27,25 +27,14 @@ use crate::store::JobFilter;
 )]
 pub async fn submit_job(
     State(app): State<App>,
+    owner: Owner,
     uri: Uri,
     headers: HeaderMap,
-    Body(body): Body,
+    body: Body,
 ) -> Reply {
     let (wait, key) = (query(&uri, Wait::take_from)?, IdempotencyKey::of(&headers)?.key);
-    // A start vector can make the body long.
-    let request =
-        tokio::task::spawn_blocking(move || parse(&body)).await.map_err(Error::from)??;
-    let job = app.clone().submit(request, key).await?;
-    created(&app, job, wait.or_seconds(0.0)).await
-}
-
-fn parse(body: &[u8]) -> Reply<JobRequest> {
-    let text = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body);
-    let json = serde_json::from_slice(text).map_err(|cause| {
-        let error = invalid_request!("the body is not JSON ({cause}); send {{\"matrix\": ID, …}}");
-        Problem::new(StatusCode::BAD_REQUEST, error)
-    })?;
-    Ok(JobRequest::from_json(json)?)
+    let job = app.clone().submit(owner.clone(), body.job_request(&app).await?, key).await?;
+    created(&app, &owner, job, wait.or_seconds(0.0)).await
 }
 
 /// Upload and solve in one call
@@ -70,6 +59,7 @@ fn parse(body: &[u8]) -> Reply<JobRequest> {
 )]
 pub async fn solve(
     State(app): State<App>,
+    owner: Owner,
     uri: Uri,
     headers: HeaderMap,
     Body(file): Body,
@@ -82,13 +72,13 @@ pub async fn solve(
             Wait::take_from(fields)?,
         ))
     })?;
-    let job =
-        app.clone().solve(file, upload, mass, options, IdempotencyKey::of(&headers)?.key).await?;
-    created(&app, job, wait.or_seconds(60.0)).await
+    let key = IdempotencyKey::of(&headers)?.key;
+    let job = app.clone().solve(owner.clone(), (file, upload), mass, options, key).await?;
+    created(&app, &owner, job, wait.or_seconds(60.0)).await
 }
 
-async fn created(app: &App, job: Job, wait: Duration) -> Reply {
-    let job = if wait.is_zero() { job } else { app.wait_for_new(&job, wait).await? };
+async fn created(app: &App, owner: &Owner, job: Job, wait: Duration) -> Reply {
+    let job = if wait.is_zero() { job } else { app.wait_for_new(owner, &job, wait).await? };
     let saw_its_end = !wait.is_zero() && job.status.has_ended();
     let status = if saw_its_end { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)).into_response())
@@ -104,12 +94,12 @@ async fn created(app: &App, job: Job, wait: Duration) -> Reply {
     ),
     responses((status = 200, description = "A page", body = Page<Job>)),
 )]
-pub async fn list_jobs(State(app): State<App>, uri: Uri) -> Reply<Json<Page<Job>>> {
+pub async fn list_jobs(State(app): State<App>, owner: Owner, uri: Uri) -> Reply<Json<Page<Job>>> {
     let (filter, paging) = query(&uri, |fields| {
         let filter = JobFilter { status: fields.word("status")?, matrix: fields.id("matrix")? };
         Ok((filter, Paging::take_from(fields)?))
     })?;
-    Ok(Json(paging.page(app.store.jobs(&filter, &paging.request()).await?, |job| &job.id)))
+    Ok(Json(paging.page(app.store.jobs(&owner, &filter, &paging.request()).await?, |job| &job.id)))
 }
 
 /// Poll a job
@@ -117,8 +107,13 @@ pub async fn list_jobs(State(app): State<App>, uri: Uri) -> Reply<Json<Page<Job>
     get, path = "/v1/jobs/{id}", tag = "jobs", params(Id, Wait),
     responses((status = 200, description = "The job", body = Job)),
 )]
-pub async fn get_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json<Job>> {
-    Ok(Json(app.wait_for(&id, query(&uri, Wait::take_from)?.or_seconds(0.0)).await?))
+pub async fn get_job(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+) -> Reply<Json<Job>> {
+    Ok(Json(app.wait_for(&owner, &id, query(&uri, Wait::take_from)?.or_seconds(0.0)).await?))
 }
 
 /// Delete a job, with its log and vectors
@@ -128,9 +123,14 @@ pub async fn get_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json
     delete, path = "/v1/jobs/{id}", tag = "jobs", params(Id),
     responses((status = 204, description = "Deleted")),
 )]
-pub async fn delete_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<StatusCode> {
+pub async fn delete_job(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+) -> Reply<StatusCode> {
     no_query(&uri)?;
-    app.delete_job(&id).await?;
+    app.delete_job(owner, id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -141,9 +141,14 @@ pub async fn delete_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<S
     post, path = "/v1/jobs/{id}/cancel", tag = "jobs", params(Id),
     responses((status = 200, description = "The job", body = Job)),
 )]
-pub async fn cancel_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json<Job>> {
+pub async fn cancel_job(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+) -> Reply<Json<Job>> {
     no_query(&uri)?;
-    Ok(Json(app.cancel(&id).await?))
+    Ok(Json(app.cancel(&owner, &id).await?))
 }
 
 /// Download a job's vectors
@@ -158,8 +163,7 @@ pub async fn cancel_job(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<J
         (VectorsJson = "application/json"), (String = "text/plain"), (File = "application/octet-stream"),
     ))),
 )]
-pub async fn get_vectors(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply {
+pub async fn get_vectors(State(app): State<App>, owner: Owner, Id(id): Id, uri: Uri) -> Reply {
     let format = query(&uri, |fields| fields.word("format"))?.unwrap_or(VectorFormat::Json);
-    let vectors = app.store.vectors(&id).await?;
-    download(&id, format, move || format.write(&vectors)).await
+    Ok(download(&id, format, app.vectors_file(&owner, &id, format).await?))
 }

@@ -11,6 +11,7 @@ use futures_util::{StreamExt, stream};
 
 use super::extract::{Id, query};
 use super::{App, Reply};
+use crate::access::Owner;
 use crate::error::{Result, invalid_request};
 use crate::jobs::LogRecord;
 use crate::service::LogLine;
@@ -39,14 +40,20 @@ use crate::service::LogLine;
         (status = 204, description = "The last line has been read already"),
     ),
 )]
-pub async fn get_log(State(app): State<App>, Id(id): Id, uri: Uri, headers: HeaderMap) -> Reply {
+pub async fn get_log(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Reply {
     let after = query(&uri, |fields| fields.whole_number("after"))?;
     let after = last_event_id(&headers)?.or(after).unwrap_or(0);
     // This status is what stops a browser's EventSource from reconnecting for ever.
-    if app.store.log_end(&id).await?.is_some_and(|end| end.seq <= after) {
+    if app.store.log_end(&owner, &id).await?.is_some_and(|end| end.seq <= after) {
         return Ok(StatusCode::NO_CONTENT.into_response());
     }
-    let batches = app.follow_log(id, after);
+    let batches = app.follow_log(owner, id, after);
     let unbuffered = [("x-accel-buffering", "no")];
     let accept = headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok());
     if accept.is_some_and(|accept| accept.to_ascii_lowercase().contains("text/event-stream")) {

@@ -4,17 +4,14 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
-use clap::ValueEnum;
-use eigend_formats::{mtx, npz};
-use serde::Serialize;
-use utoipa::ToSchema;
 
-use super::extract::{Body, Id, IdempotencyKey, no_query, query};
+use super::body::Body;
+use super::extract::{Id, IdempotencyKey, no_query, query};
 use super::page::{Page, Paging};
 use super::spec::{File, MATRIX_EXAMPLE};
 use super::{App, Reply, download};
-use crate::error::Error;
-use crate::matrices::{MatrixRecord, UploadOptions};
+use crate::access::Owner;
+use crate::matrices::{MatrixFormat, MatrixRecord, UploadOptions};
 
 /// Store a matrix
 ///
@@ -32,12 +29,13 @@ use crate::matrices::{MatrixRecord, UploadOptions};
 )]
 pub async fn upload_matrix(
     State(app): State<App>,
+    owner: Owner,
     uri: Uri,
     headers: HeaderMap,
     Body(file): Body,
 ) -> Reply {
     let options = query(&uri, UploadOptions::take_from)?;
-    let matrix = app.upload(file, options, IdempotencyKey::of(&headers)?.key).await?;
+    let matrix = app.upload(owner, file, options, IdempotencyKey::of(&headers)?.key).await?;
     let location = [(header::LOCATION, format!("/v1/matrices/{}", matrix.id))];
     Ok((StatusCode::CREATED, location, Json(matrix)).into_response())
 }
@@ -47,9 +45,13 @@ pub async fn upload_matrix(
     get, path = "/v1/matrices", tag = "matrices", params(Paging),
     responses((status = 200, description = "A page", body = Page<MatrixRecord>)),
 )]
-pub async fn list_matrices(State(app): State<App>, uri: Uri) -> Reply<Json<Page<MatrixRecord>>> {
+pub async fn list_matrices(
+    State(app): State<App>,
+    owner: Owner,
+    uri: Uri,
+) -> Reply<Json<Page<MatrixRecord>>> {
     let paging = query(&uri, Paging::take_from)?;
-    Ok(Json(paging.page(app.store.matrices(&paging.request()).await?, |matrix| &matrix.id)))
+    Ok(Json(paging.page(app.store.matrices(&owner, &paging.request()).await?, |matrix| &matrix.id)))
 }
 
 /// Describe a matrix
@@ -57,9 +59,14 @@ pub async fn list_matrices(State(app): State<App>, uri: Uri) -> Reply<Json<Page<
     get, path = "/v1/matrices/{id}", tag = "matrices", params(Id),
     responses((status = 200, description = "The matrix", body = MatrixRecord)),
 )]
-pub async fn get_matrix(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Json<MatrixRecord>> {
+pub async fn get_matrix(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+) -> Reply<Json<MatrixRecord>> {
     no_query(&uri)?;
-    Ok(Json(app.store.matrix(&id).await?))
+    Ok(Json(app.store.matrix(&owner, &id).await?))
 }
 
 /// Delete a matrix
@@ -69,17 +76,15 @@ pub async fn get_matrix(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<J
     delete, path = "/v1/matrices/{id}", tag = "matrices", params(Id),
     responses((status = 204, description = "Deleted")),
 )]
-pub async fn delete_matrix(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<StatusCode> {
+pub async fn delete_matrix(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+) -> Reply<StatusCode> {
     no_query(&uri)?;
-    app.delete_matrix(&id).await?;
+    app.delete_matrix(owner, id).await?;
     Ok(StatusCode::NO_CONTENT)
-}
-
-#[derive(Clone, Copy, Serialize, ToSchema, ValueEnum)]
-#[serde(rename_all = "snake_case")]
-enum MatrixFormat {
-    Mtx,
-    Npz,
 }
 
 /// Download a matrix as it was understood
@@ -90,12 +95,12 @@ enum MatrixFormat {
         (String = "text/plain"), (File = "application/octet-stream"),
     ))),
 )]
-pub async fn get_matrix_data(State(app): State<App>, Id(id): Id, uri: Uri) -> Reply<Response> {
+pub async fn get_matrix_data(
+    State(app): State<App>,
+    owner: Owner,
+    Id(id): Id,
+    uri: Uri,
+) -> Reply<Response> {
     let format = query(&uri, |fields| fields.word("format"))?.unwrap_or(MatrixFormat::Mtx);
-    let matrix = app.store.matrix_entries(&id).await?;
-    download(&id, format, move || match format {
-        MatrixFormat::Mtx => Ok(mtx::write_matrix(&matrix)),
-        MatrixFormat::Npz => npz::write_matrix(&matrix).map_err(Error::internal),
-    })
-    .await
+    Ok(download(&id, format, app.matrix_file(&owner, &id, format).await?))
 }

@@ -1,25 +1,30 @@
 //! Routes, wire types and errors. No SQL and no numerics.
 
+mod body;
 mod extract;
+mod gate;
 mod health;
 mod jobs;
 mod log;
 mod matrices;
+mod observe;
 mod page;
 mod problem;
+mod server;
 mod spec;
 
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::Request;
 use axum::http::{Method, StatusCode, Uri, header};
+use axum::middleware::{from_fn, from_fn_with_state};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
+use bytes::Bytes;
+pub use gate::Gate;
 use serde::Serialize;
+pub use server::serve;
 use tower_http::catch_panic::CatchPanicLayer;
-use tower_http::trace::{DefaultOnResponse, TraceLayer};
-use tracing::Level;
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -32,7 +37,7 @@ use crate::service::Service;
 type App = Arc<Service>;
 type Reply<T = Response> = Result<T, Problem>;
 
-pub fn router(app: App) -> anyhow::Result<Router> {
+pub fn router(app: App, gate: Gate) -> anyhow::Result<Router> {
     let (api, spec) = OpenApiRouter::with_openapi(spec::Spec::openapi())
         .routes(routes!(matrices::upload_matrix, matrices::list_matrices))
         .routes(routes!(matrices::get_matrix, matrices::delete_matrix))
@@ -43,25 +48,22 @@ pub fn router(app: App) -> anyhow::Result<Router> {
         .routes(routes!(jobs::cancel_job))
         .routes(routes!(jobs::get_vectors))
         .routes(routes!(log::get_log))
+        .routes(routes!(health::metrics))
         .split_for_parts();
     let (probes, probes_spec) = OpenApiRouter::default()
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .split_for_parts();
-    let trace = TraceLayer::new_for_http()
-        .make_span_with(|request: &Request| {
-            tracing::info_span!("request", method = %request.method(), path = request.uri().path())
-        })
-        .on_response(DefaultOnResponse::new().level(Level::INFO));
     let on_panic = |_| Problem::from(Error::internal("a handler panicked")).into_response();
     Ok(api
-        .layer(trace)
+        .route_layer(from_fn_with_state(Arc::new(gate), gate::admit))
         .merge(probes)
         .merge(spec::routes(spec.merge_from(probes_spec))?)
         .route("/", get(|| async { Redirect::temporary("docs/") }))
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         .layer(CatchPanicLayer::custom(on_panic))
+        .layer(from_fn(observe::observe))
         .with_state(app))
 }
 
@@ -75,12 +77,8 @@ async fn wrong_method(method: Method, uri: Uri) -> Problem {
     Problem::new(StatusCode::METHOD_NOT_ALLOWED, error)
 }
 
-/// A file named after the id and its format, written off the async threads.
-async fn download(
-    id: &str,
-    format: impl Serialize,
-    write: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
-) -> Reply {
+/// A file named after the id and its format.
+fn download(id: &str, format: impl Serialize, file: Bytes) -> Response {
     let extension = word_of(format);
     let media_type = match &extension[..] {
         "json" => "application/json",
@@ -91,6 +89,5 @@ async fn download(
         (header::CONTENT_TYPE, media_type.to_owned()),
         (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{id}.{extension}\"")),
     ];
-    let file = tokio::task::spawn_blocking(write).await.map_err(Error::from)??;
-    Ok((headers, file).into_response())
+    (headers, file).into_response()
 }

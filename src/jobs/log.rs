@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use eigend_eigen::{Record, Stage};
 use serde::{Deserialize, Serialize};
@@ -26,7 +26,7 @@ pub struct LogRecord {
     pub residual: f64,
     /// `power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`.
     pub stage: String,
-    /// Since the attempt began.
+    /// Of solving, with those before the checkpoint that it went on from.
     pub seconds: f64,
 }
 
@@ -52,6 +52,9 @@ struct Page {
     last_seq: u64,
     /// The products and seconds of the last record that was kept.
     last_kept: (u64, f64),
+    /// Up to the checkpoint that the solve went on from.
+    earlier_time: Duration,
+    counted_products: u64,
 }
 
 impl Journal {
@@ -59,6 +62,24 @@ impl Journal {
     pub fn new(last_seq: u64) -> Self {
         let page = Mutex::new(Page { last_seq, ..Page::default() });
         Self { began: Instant::now(), cancelled: AtomicBool::new(false), page }
+    }
+
+    pub fn resume(&self, matvecs: u64, elapsed: Duration) {
+        let mut page = self.page();
+        (page.counted_products, page.earlier_time) = (matvecs, elapsed);
+    }
+
+    pub fn earlier_time(&self) -> Duration {
+        self.page().earlier_time
+    }
+
+    /// The products since the last call.
+    pub fn take_products(&self) -> u64 {
+        let mut page = self.page();
+        let made = page.progress.map_or(0, |progress| progress.matvecs);
+        let new = made.saturating_sub(page.counted_products);
+        page.counted_products += new;
+        new
     }
 
     pub fn cancel(&self) {
@@ -75,7 +96,8 @@ impl Journal {
     }
 
     pub fn record(&self, Record { matvecs, value, residual, stage }: Record) {
-        let (seconds, mut page) = (self.began.elapsed().as_secs_f64(), self.page());
+        let mut page = self.page();
+        let seconds = (page.earlier_time + self.began.elapsed()).as_secs_f64();
         page.progress = Some(Progress { matvecs, value, residual });
         let is_due = matvecs as f64 >= THINNED_GROWTH * page.last_kept.0 as f64
             || seconds >= page.last_kept.1 + 1.0;

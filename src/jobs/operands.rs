@@ -7,6 +7,9 @@ use super::{JobOptions, JobRequest, Start};
 use crate::error::{Result, invalid_request};
 use crate::matrices::{Field, MatrixRecord, Warning};
 
+/// A job is small if a step touches no more numbers than this. Most such end within milliseconds.
+const SMALL_STEP: u64 = 300_000;
+
 /// Hermitian, and of one size.
 #[derive(Clone)]
 pub struct Operands {
@@ -65,9 +68,14 @@ impl Operands {
                 true => 3,
                 false => 2 * u64::from(record.entry_bytes() < entry),
             };
-            2 * size(record, record.entry_bytes()) + copies * size(record, entry)
+            2 * record.bytes() + copies * size(record, entry)
         });
         each.sum()
+    }
+
+    pub fn is_small(&self, options: &JobOptions) -> bool {
+        let entries: u64 = self.records.iter().map(|record| record.nnz).sum();
+        entries.saturating_add(self.rows().saturating_mul(options.k() + 10)) <= SMALL_STEP
     }
 
     pub fn warnings(&self) -> Vec<Warning> {

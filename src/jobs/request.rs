@@ -53,6 +53,17 @@ impl JobRequest {
         Ok(Self { matrix: matrix.ok_or_else(missing)?, mass, options })
     }
 
+    /// The most memory that this JSON takes as a tree of values.
+    pub fn bytes_to_parse(text: &[u8]) -> u64 {
+        let cost = |byte: &u8| match byte {
+            b',' => 72,
+            b'[' => 160,
+            b':' => 700,
+            _ => 2,
+        };
+        text.iter().map(cost).sum()
+    }
+
     /// At least one.
     pub fn terms(&self) -> Vec<Term> {
         match &self.matrix {

@@ -7,6 +7,7 @@ use futures_util::{Stream, stream};
 use tokio::time::{Instant, timeout_at};
 
 use super::Service;
+use crate::access::Owner;
 use crate::error::{Error, Result};
 use crate::jobs::Job;
 
@@ -24,7 +25,7 @@ pub struct LogLine {
 
 impl Service {
     /// As `wait_for`, but it does not read back at once a job that has only just been queued.
-    pub async fn wait_for_new(&self, job: &Job, wait: Duration) -> Result<Job> {
+    pub async fn wait_for_new(&self, owner: &Owner, job: &Job, wait: Duration) -> Result<Job> {
         let began = Instant::now();
         if !job.status.has_ended() {
             let _timed_out = timeout_at(
@@ -33,14 +34,14 @@ impl Service {
             )
             .await;
         }
-        self.wait_for(&job.id, wait.saturating_sub(began.elapsed())).await
+        self.wait_for(owner, &job.id, wait.saturating_sub(began.elapsed())).await
     }
 
     /// The job once it has ended, the time is up or the service is stopping.
-    pub async fn wait_for(&self, id: &str, wait: Duration) -> Result<Job> {
+    pub async fn wait_for(&self, owner: &Owner, id: &str, wait: Duration) -> Result<Job> {
         let (deadline, mut watch) = (Instant::now() + wait, self.store.changes.watch(id));
         loop {
-            let job = self.store.job(id).await?;
+            let job = self.store.job(owner, id).await?;
             if job.status.has_ended() || Instant::now() >= deadline || self.stopping.is_cancelled()
             {
                 return Ok(job);
@@ -49,18 +50,24 @@ impl Service {
         }
     }
 
-    pub async fn cancel(&self, id: &str) -> Result<Job> {
-        self.store.request_cancel(id).await?;
-        self.wait_for(id, CANCEL_WAIT).await
+    pub async fn cancel(&self, owner: &Owner, id: &str) -> Result<Job> {
+        self.store.request_cancel(owner, id).await?;
+        self.wait_for(owner, id, CANCEL_WAIT).await
     }
 
     /// The lines that follow `after`, in batches, up to the end line. If the service stops or the
     /// job is deleted first, the stream closes without one.
-    pub fn follow_log(self: Arc<Self>, id: String, after: u64) -> impl Stream<Item = Vec<LogLine>> {
+    pub fn follow_log(
+        self: Arc<Self>,
+        owner: Owner,
+        id: String,
+        after: u64,
+    ) -> impl Stream<Item = Vec<LogLine>> {
         stream::unfold(Some(after), move |after| {
-            let (service, id) = (self.clone(), id.clone());
+            let (service, owner, id) = (self.clone(), owner.clone(), id.clone());
             async move {
-                let lines = service.stopping.run_until_cancelled(service.next_lines(&id, after?));
+                let lines =
+                    service.stopping.run_until_cancelled(service.next_lines(&owner, &id, after?));
                 let lines = lines.await?.ok()?;
                 let after = lines.last().filter(|line| !line.is_end).map(|line| line.seq);
                 Some((lines, after))
@@ -68,11 +75,11 @@ impl Service {
         })
     }
 
-    async fn next_lines(&self, id: &str, after: u64) -> Result<Vec<LogLine>> {
+    async fn next_lines(&self, owner: &Owner, id: &str, after: u64) -> Result<Vec<LogLine>> {
         let mut watch = self.store.changes.watch(id);
         loop {
             // In this order, no record can arrive between the last one read and the end.
-            let end = self.store.log_end(id).await?;
+            let end = self.store.log_end(owner, id).await?;
             let records = self.store.log_records(id, after).await?;
             if !records.is_empty() {
                 let line = |(seq, json)| LogLine { seq, json, is_end: false };

@@ -3,108 +3,142 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use eigend_formats::{Matrix, Vectors};
+use eigend_formats::Matrix;
 use serde::Serialize;
+use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 
-use super::Service;
+use super::{Service, to_completion};
+use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
 use crate::matrices::{MatrixRecord, UploadOptions};
+use crate::memory::{Share, Use};
 use crate::store::{Idempotency, NewJob, NewMatrix};
+
+/// From this size on, a file is worth a look at the queue before it is read.
+const LARGE_FILE: usize = 1 << 20;
+
+/// A file as it was read, with the memory that it is in.
+struct Upload {
+    record: MatrixRecord,
+    matrix: Matrix,
+    _share: Arc<Share>,
+}
 
 impl Service {
     pub async fn upload(
         self: Arc<Self>,
+        owner: Owner,
         file: Bytes,
         options: UploadOptions,
         key: Option<String>,
     ) -> Result<MatrixRecord> {
-        let key = idempotency(key, &options, file.clone()).await?;
+        let key = idempotency(&owner, key, &options, file.clone()).await?;
         if let Some(earlier) = self.store.matrix_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        let (record, matrix) = self.read(file, options).await?;
+        let upload = self.read(file, options).await?;
         to_completion(async move {
-            let new = self.stage(record, matrix).await?;
-            self.store.insert_matrix(new, key).await
+            self.store.insert_matrix(owner, self.stage(upload).await?, key).await
         })
         .await
     }
 
     pub async fn submit(
         self: Arc<Self>,
-        mut request: JobRequest,
+        owner: Owner,
+        request: JobRequest,
         key: Option<String>,
     ) -> Result<Job> {
-        let key = idempotency(key, &request, Bytes::new()).await?;
+        let key = idempotency(&owner, key, &request, Bytes::new()).await?;
         if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        let start = self.admit(&mut request, None).await?;
-        let new = NewJob { job: Job::queued(request), start, matrix: None, key };
-        to_completion(
-            async move { self.store.insert_job(new).await.map_err(as_invalid("an input")) },
-        )
-        .await
+        let new = NewJob { key, ..self.admit(owner, request, None).await? };
+        to_completion(async move { self.queue(new).await }).await
     }
 
     /// An upload and its job, in one transaction.
     pub async fn solve(
         self: Arc<Self>,
-        file: Bytes,
-        upload: UploadOptions,
+        owner: Owner,
+        (file, upload): (Bytes, UploadOptions),
         mass: Option<String>,
         options: JobOptions,
         key: Option<String>,
     ) -> Result<Job> {
         let key = match &mass {
-            Some(mass) => idempotency(key, &(&upload, &options, mass), file.clone()).await?,
-            None => idempotency(key, &(&upload, &options), file.clone()).await?,
+            Some(mass) => {
+                idempotency(&owner, key, &(&upload, &options, mass), file.clone()).await?
+            }
+            None => idempotency(&owner, key, &(&upload, &options), file.clone()).await?,
         };
         if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        let (record, matrix) = self.read(file, upload).await?;
-        let mut request =
-            JobRequest { matrix: MatrixChoice::Stored(record.id.clone()), mass, options };
-        let start = self.admit(&mut request, Some(record.clone())).await?;
+        if file.len() >= LARGE_FILE {
+            self.store.require_room_in_queue(&owner, self.limits.queue).await?;
+        }
+        let upload = self.read(file, upload).await?;
+        let matrix = MatrixChoice::Stored(upload.record.id.clone());
+        let new = self
+            .admit(owner, JobRequest { matrix, mass, options }, Some(upload.record.clone()))
+            .await?;
         to_completion(async move {
-            let matrix = Some(self.stage(record, matrix).await?);
-            let new = NewJob { job: Job::queued(request), start, matrix, key };
-            self.store.insert_job(new).await.map_err(as_invalid("an input"))
+            self.queue(NewJob { matrix: Some(self.stage(upload).await?), key, ..new }).await
         })
         .await
     }
 
-    /// Checks a request against what it uses, of which `uploaded` is not stored yet. Gives the
-    /// start that came as an array.
+    /// Checks a request against what it uses, of which `uploaded` is not stored yet.
     async fn admit(
         &self,
-        request: &mut JobRequest,
+        owner: Owner,
+        mut request: JobRequest,
         uploaded: Option<MatrixRecord>,
-    ) -> Result<Option<Vectors>> {
+    ) -> Result<NewJob> {
         let mut records = Vec::from_iter(uploaded);
         for id in request.matrix_ids().split_off(records.len()) {
             let field = if request.mass.as_ref() == Some(&id) { "`mass`" } else { "`matrix`" };
-            records.push(self.store.matrix(&id).await.map_err(as_invalid(field))?);
+            records.push(self.store.matrix(&owner, &id).await.map_err(as_invalid(field))?);
         }
-        let operands = Operands::new(request, records)?;
+        let operands = Operands::new(&request, records)?;
         let start = operands.admit(&mut request.options)?;
         self.memory.admit(&operands, &request.options)?;
         if let Some(job) = request.earlier_job() {
-            operands.admit_start(&self.store.vectors(job).await.map_err(as_invalid("`start`"))?)?;
+            let bytes =
+                self.store.vectors_bytes(&owner, job).await.map_err(as_invalid("`start`"))?;
+            let _share = self.share_for(bytes, false).await?;
+            operands.admit_start(
+                &self.store.vectors(&owner, job).await.map_err(as_invalid("`start`"))?,
+            )?;
         }
-        Ok(start)
+        let is_small = operands.is_small(&request.options);
+        Ok(NewJob { owner, job: Job::queued(request), is_small, start, matrix: None, key: None })
     }
 
-    async fn read(&self, file: Bytes, options: UploadOptions) -> Result<(MatrixRecord, Matrix)> {
-        let limit = self.memory.for_reading();
-        spawn_blocking(move || options.read(&file, limit)).await?
+    async fn queue(&self, new: NewJob) -> Result<Job> {
+        self.store.insert_job(new, self.limits.queue).await.map_err(|error| match error.code {
+            // A conflict here is about the idempotency key.
+            Code::Conflict => error,
+            _ => as_invalid("an input")(error),
+        })
+    }
+
+    async fn read(&self, file: Bytes, options: UploadOptions) -> Result<Upload> {
+        let (limits, share, runtime) =
+            (self.limits.reading, self.ledger.share(Use::Transfer), Handle::current());
+        spawn_blocking(move || {
+            let reserve = |bytes: u64| runtime.block_on(share.grow_soon_to(bytes)).is_ok();
+            let (record, matrix) = options.read(&file, limits, &reserve)?;
+            Ok(Upload { record, matrix, _share: share })
+        })
+        .await?
     }
 
     /// Prepares the matrix for its first job while the disk takes its entries.
-    async fn stage(&self, record: MatrixRecord, matrix: Matrix) -> Result<NewMatrix> {
+    async fn stage(&self, Upload { record, matrix, _share }: Upload) -> Result<NewMatrix> {
         let prepare = async {
             if let Some(workers) = self.workers.as_ref().filter(|_| record.hermitian) {
                 // A job that finds nothing in the cache prepares the matrix itself.
@@ -124,18 +158,12 @@ fn as_invalid(field: &str) -> impl Fn(Error) -> Error {
 }
 
 async fn idempotency(
+    owner: &Owner,
     key: Option<String>,
     options: &impl Serialize,
     file: Bytes,
 ) -> Result<Option<Idempotency>> {
     let Some(key) = key else { return Ok(None) };
-    let options = serde_json::to_vec(options).map_err(Error::internal)?;
-    Ok(Some(spawn_blocking(move || Idempotency::new(key, &[&options, &file])).await?))
-}
-
-/// A client that goes away must not leave a blob without its row, or a job that wakes no worker.
-async fn to_completion<T: Send + 'static>(
-    work: impl Future<Output = Result<T>> + Send + 'static,
-) -> Result<T> {
-    tokio::spawn(work).await?
+    let (owner, options) = (owner.clone(), serde_json::to_vec(options).map_err(Error::internal)?);
+    Ok(Some(spawn_blocking(move || Idempotency::new(owner, key, &[&options, &file])).await?))
 }

@@ -2,7 +2,6 @@
 
 use bytesize::ByteSize;
 use eigend_eigen as eigen;
-use eigend_formats::MemoryLimit;
 
 use super::words;
 use crate::error::{Code, Result};
@@ -17,10 +16,6 @@ pub struct Memory {
 }
 
 impl Memory {
-    pub fn for_reading(self) -> MemoryLimit {
-        MemoryLimit(self.limit)
-    }
-
     /// What this job begins with, if that is within the limit. A solve asks before it takes more.
     pub fn admit(self, operands: &Operands, options: &JobOptions) -> Result<u64> {
         let need = fixed_need(operands, options).saturating_add(self.basis_for(operands, options));

@@ -4,7 +4,7 @@ mod memory;
 mod words;
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use eigend_eigen::{self as eigen, Hermitian, Observer, Problem, Record};
 use eigend_formats::{Matrix, Vectors};
@@ -59,8 +59,8 @@ pub struct Task {
     pub options: JobOptions,
     pub start: Option<Vectors>,
     pub memory: Memory,
-    /// Returns once the job may hold this many bytes, or has been cancelled.
-    pub reserve: Box<dyn FnMut(u64) + Send + Sync>,
+    /// Is asked for memory and about checkpoints. The rest goes to the journal.
+    pub keeper: Box<dyn Observer + Send>,
 }
 
 impl Task {
@@ -102,7 +102,7 @@ impl Task {
         journal: &Journal,
         began: Instant,
     ) -> (Ending, Option<Vectors>) {
-        let Self { operands, options, start, memory, reserve, .. } = self;
+        let Self { operands, options, start, memory, keeper, .. } = self;
         let mut request = eigen::Request {
             basis_bytes: memory.basis_for(&operands, &options) as usize,
             memory: eigen::Memory {
@@ -120,8 +120,9 @@ impl Task {
             );
         }
         let problem = mass.into_iter().fold(matrix.problem(), Problem::with_mass);
-        let outcome = eigen::solve(team, &problem, &request, &mut Host { journal, reserve });
-        let result = words::result(&outcome, began.elapsed().as_secs_f64(), operands.warnings());
+        let outcome = eigen::solve(team, &problem, &request, &mut Host { journal, keeper });
+        let seconds = (journal.earlier_time() + began.elapsed()).as_secs_f64();
+        let result = words::result(&outcome, seconds, operands.warnings());
         let (status, error) = match outcome.ending.map_err(Error::of_shortfall) {
             Ok(()) => (Status::Succeeded, None),
             Err(None) => (Status::Cancelled, None),
@@ -138,7 +139,7 @@ impl Task {
 
 struct Host<'a> {
     journal: &'a Journal,
-    reserve: Box<dyn FnMut(u64) + Send + Sync>,
+    keeper: Box<dyn Observer + Send>,
 }
 
 impl Observer for Host<'_> {
@@ -155,6 +156,23 @@ impl Observer for Host<'_> {
     }
 
     fn reserve(&mut self, bytes: u64) {
-        (self.reserve)(bytes);
+        self.keeper.reserve(bytes);
+    }
+
+    fn wants_checkpoint(&self) -> bool {
+        self.keeper.wants_checkpoint()
+    }
+
+    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
+        self.keeper.save_checkpoint(sections);
+    }
+
+    fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {
+        self.keeper.earlier_checkpoint()
+    }
+
+    fn resumed(&mut self, matvecs: u64, elapsed: Duration) {
+        self.journal.resume(matvecs, elapsed);
+        self.keeper.resumed(matvecs, elapsed);
     }
 }

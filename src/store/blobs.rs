@@ -11,10 +11,13 @@ use object_store::{ObjectStoreExt, PutPayload};
 use sqlx::{AnyConnection, Row};
 use tokio::task::spawn_blocking;
 
-use super::{Store, unavailable, unreadable};
+use super::{Store, unreadable};
 use crate::error::{Error, Result};
+use crate::faults;
 
 const LARGEST_INLINE: usize = 256 << 10;
+/// A blob's name is its kind, a slash, and an id with perhaps more after it.
+pub(super) const KINDS: [&str; 4] = ["matrices", "vectors", "starts", "checkpoints"];
 
 /// A blob that still needs its row.
 #[derive(Clone)]
@@ -52,16 +55,26 @@ impl Store {
         }
         let shared = content.clone();
         let hash = spawn_blocking(move || hash(&shared));
+        let kind = name.split('/').next().unwrap_or_default();
+        faults::before(kind)?;
         self.objects.put(&Path::from(&name[..]), content).await.map_err(failed)?;
+        faults::after(kind);
         Ok(Staged { name, hash: hash.await?, size, inline: None })
     }
 
-    /// For blobs whose rows were refused. After a fault the rows may exist, so the sweep decides.
-    pub(super) async fn unstage(&self, blobs: Vec<Staged>, error: Option<&Error>) {
-        if error.is_none_or(|error| error.code.is_the_users_fault()) {
-            let stored = blobs.into_iter().filter(|blob| blob.inline.is_none());
-            self.remove_objects(stored.map(|blob| blob.name).collect()).await;
+    /// For blobs whose write was refused or failed. After a fault their rows may exist all the same.
+    pub(super) async fn unstage(&self, blobs: impl IntoIterator<Item = Staged>) {
+        let stored: Vec<_> = blobs.into_iter().filter(|blob| blob.inline.is_none()).collect();
+        for Staged { name, .. } in stored {
+            if let Ok(None) = self.size_of(&name).await {
+                self.remove_objects(vec![name]).await;
+            }
         }
+    }
+
+    pub(super) async fn size_of(&self, name: &str) -> Result<Option<u64>> {
+        let query = sqlx::query_scalar("SELECT size FROM blobs WHERE name = $1").bind(name);
+        Ok(query.fetch_optional(&self.readers).await?.map(|size: i64| size as u64))
     }
 
     /// Reads, checks and decodes a blob; `None` if it has been deleted.
@@ -122,10 +135,10 @@ impl Store {
 }
 
 /// A data folder may be one that holds other things too.
-fn is_ours(name: &str) -> bool {
+pub(super) fn is_ours(name: &str) -> bool {
     name.split_once('/').is_some_and(|(kind, rest)| {
         let id = rest.get(..36).and_then(crate::stamp::parse_id);
-        ["matrices", "vectors", "starts"].contains(&kind) && id.is_some()
+        KINDS.contains(&kind) && id.is_some()
     })
 }
 
@@ -137,6 +150,6 @@ fn hash(content: &PutPayload) -> String {
     hasher.finalize().to_hex().to_string()
 }
 
-fn failed(cause: object_store::Error) -> Error {
-    unavailable("blob store", cause)
+pub(super) fn failed(cause: object_store::Error) -> Error {
+    Error::unavailable("blob store", &cause)
 }

@@ -10,6 +10,9 @@ use tokio::sync::{Notify, watch};
 pub struct Changes {
     /// Notified once for each job that is queued.
     pub queued: Notify,
+    /// And this too, if the job is small.
+    pub queued_small: Notify,
+    pub deleted: Notify,
     watched: Mutex<HashMap<String, watch::Sender<()>>>,
 }
 

@@ -5,17 +5,22 @@ use std::collections::BTreeSet;
 use sqlx::AnyConnection;
 
 use super::{jobs, matrices};
+use crate::access::Owner;
 use crate::error::{Code, Result};
 use crate::jobs::Job;
 
 /// All but the first matrix, which is in the job's own row, if they still exist.
-pub(super) async fn require(db: &mut AnyConnection, job: &Job) -> Result<BTreeSet<String>> {
+pub(super) async fn require(
+    db: &mut AnyConnection,
+    owner: &Owner,
+    job: &Job,
+) -> Result<BTreeSet<String>> {
     let mut inputs: BTreeSet<String> = job.request.matrix_ids().into_iter().skip(1).collect();
     for matrix in &inputs {
-        matrices::require(db, matrix).await?;
+        matrices::require(db, owner, matrix).await?;
     }
     if let Some(earlier) = job.request.earlier_job() {
-        jobs::row(&mut *db, earlier).await?;
+        jobs::row(&mut *db, owner, earlier).await?;
         inputs.insert(earlier.into());
     }
     Ok(inputs)

@@ -6,20 +6,24 @@ use sqlx::{Any, AnyConnection, AssertSqlSafe, Executor, Row};
 
 use super::blobs::{self, Staged};
 use super::idempotency::earlier;
-use super::inputs;
 use super::matrices::{self, NewMatrix};
 use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
+use super::{checkpoints, inputs};
+use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
-use crate::jobs::{Job, Status};
+use crate::jobs::{Ending, Job, Status};
+use crate::metrics::METRICS;
 use crate::stamp;
 
-const BY_KEY: &str = "SELECT * FROM jobs WHERE idempotency_key = $1";
+const BY_KEY: &str = "SELECT * FROM jobs WHERE owner = $1 AND idempotency_key = $2";
 const USES_MATRIX: &str =
     " AND (matrix_id = $? OR id IN (SELECT job_id FROM job_inputs WHERE input_id = $?))";
 
 pub struct NewJob {
+    pub owner: Owner,
     pub job: Job,
+    pub is_small: bool,
     pub start: Option<Vectors>,
     /// A matrix that is stored, and deleted, with the job.
     pub matrix: Option<NewMatrix>,
@@ -33,21 +37,29 @@ pub struct JobFilter {
 
 impl Store {
     /// Gives the earlier job instead if the key has been used meanwhile.
-    pub async fn insert_job(&self, mut new: NewJob) -> Result<Job> {
-        let id = new.job.id.clone();
-        let start = match new.start.take() {
-            Some(start) => {
-                Some(self.stage(start_name(&id), stored::encode_vectors(&start).into()).await?)
-            }
-            None => None,
+    pub async fn insert_job(&self, mut new: NewJob, longest_queue: u64) -> Result<Job> {
+        let (id, is_small) = (new.job.id.clone(), new.is_small);
+        let mut staged: Vec<_> = new.matrix.iter().map(|new| new.entries.clone()).collect();
+        let inserted = async {
+            let start = match new.start.take() {
+                Some(start) => {
+                    Some(self.stage(start_name(&id), stored::encode_vectors(&start).into()).await?)
+                }
+                None => None,
+            };
+            staged.extend(start.clone());
+            self.writer
+                .write("submit", move |db| Box::pin(insert(db, new, start, longest_queue)))
+                .await
         };
-        let staged =
-            start.iter().chain(new.matrix.iter().map(|new| &new.entries)).cloned().collect();
-        let inserted = self.writer.write(move |db| Box::pin(insert(db, new, start))).await;
+        let inserted = inserted.await;
         if inserted.as_ref().is_ok_and(|job| job.id == id) {
             self.changes.queued.notify_one();
+            if is_small {
+                self.changes.queued_small.notify_one();
+            }
         } else {
-            self.unstage(staged, inserted.as_ref().err()).await;
+            self.unstage(staged).await;
         }
         inserted
     }
@@ -56,11 +68,20 @@ impl Store {
         earlier(&self.readers, BY_KEY, key).await?.as_ref().map(job).transpose()
     }
 
-    pub async fn job(&self, id: &str) -> Result<Job> {
-        job(&row(&self.readers, id).await?)
+    pub async fn require_room_in_queue(&self, owner: &Owner, longest: u64) -> Result<()> {
+        require_room(&self.readers, owner, longest).await
     }
 
-    pub async fn jobs(&self, filter: &JobFilter, page: &PageRequest) -> Result<Vec<Job>> {
+    pub async fn job(&self, owner: &Owner, id: &str) -> Result<Job> {
+        job(&row(&self.readers, owner, id).await?)
+    }
+
+    pub async fn jobs(
+        &self,
+        owner: &Owner,
+        filter: &JobFilter,
+        page: &PageRequest,
+    ) -> Result<Vec<Job>> {
         // Each filter has an index, which a catch-all `$1 IS NULL OR …` would not use.
         let filters = [
             (" AND status = $?", filter.status.map(word_of)),
@@ -69,9 +90,14 @@ impl Store {
         let (tests, values): (Vec<_>, Vec<_>) =
             filters.into_iter().filter_map(|(test, value)| Some((test, value?))).unzip();
         let conditions: String =
-            (3..).zip(tests).map(|(place, test)| test.replace('?', &place.to_string())).collect();
-        let sql = format!("SELECT * FROM jobs WHERE id < $1{conditions} ORDER BY id DESC LIMIT $2");
-        let query = sqlx::query(AssertSqlSafe(sql)).bind(page.bound()).bind(page.limit as i64);
+            (4..).zip(tests).map(|(place, test)| test.replace('?', &place.to_string())).collect();
+        let sql = format!(
+            "SELECT * FROM jobs WHERE owner = $1 AND id < $2{conditions} ORDER BY id DESC LIMIT $3"
+        );
+        let query = sqlx::query(AssertSqlSafe(sql))
+            .bind(owner.name())
+            .bind(page.bound())
+            .bind(page.limit as i64);
         let query = values.into_iter().fold(query, |query, value| query.bind(value));
         query.fetch_all(&self.readers).await?.iter().map(job).collect()
     }
@@ -80,8 +106,17 @@ impl Store {
         self.load(&start_name(id), stored::decode_vectors).await?.ok_or_else(|| missing(id))
     }
 
-    pub async fn vectors(&self, id: &str) -> Result<Vectors> {
-        let row = row(&self.readers, id).await?;
+    pub async fn vectors(&self, owner: &Owner, id: &str) -> Result<Vectors> {
+        let name = self.vectors_name(owner, id).await?;
+        self.load(&name, stored::decode_vectors).await?.ok_or_else(|| missing(id))
+    }
+
+    pub async fn vectors_bytes(&self, owner: &Owner, id: &str) -> Result<u64> {
+        self.size_of(&self.vectors_name(owner, id).await?).await?.ok_or_else(|| missing(id))
+    }
+
+    async fn vectors_name(&self, owner: &Owner, id: &str) -> Result<String> {
+        let row = row(&self.readers, owner, id).await?;
         let Some(name) = row.try_get::<Option<String>, _>("vectors")? else {
             let status: Status = word_column(&row, "status")?;
             let advice = if status.has_ended() { "it found none" } else { "wait for its end" };
@@ -90,50 +125,61 @@ impl Store {
                 Code::Conflict.error(format!("the job is {status} and has no vectors; {advice}"))
             );
         };
-        self.load(&name, stored::decode_vectors).await?.ok_or_else(|| missing(id))
+        Ok(name)
     }
 
     /// Ends a queued job at once, and asks a running one's worker to stop.
-    pub async fn request_cancel(&self, id: &str) -> Result<()> {
-        let query = sqlx::query(
-            "UPDATE jobs SET cancel_requested = 1,
-                 finished_at = CASE status WHEN 'queued' THEN $2 END,
-                 status = CASE status WHEN 'queued' THEN 'cancelled' ELSE status END
-             WHERE id = $1 AND status IN ('queued', 'running')",
-        );
-        self.writer.execute(query.bind(id.to_owned()).bind(stamp::now())).await?;
+    pub async fn request_cancel(&self, owner: &Owner, id: &str) -> Result<()> {
+        let attempt = || {
+            let (owner, id) = (owner.clone(), id.to_owned());
+            self.writer.write("cancel", move |db| Box::pin(cancel(db, owner, id)))
+        };
+        if let Some(blobs) = self.folder.even_if_full(attempt).await? {
+            METRICS.count_ending(&Ending::CANCELLED);
+            self.remove_objects(blobs).await;
+        }
         self.changes.announce(id);
         Ok(())
     }
 
     /// Gives the id of a matrix that went with it.
-    pub async fn delete_job(&self, id: &str) -> Result<Option<String>> {
-        let owned_id = id.to_owned();
-        let (matrix, blobs) = self.writer.write(move |db| Box::pin(delete(db, owned_id))).await?;
+    pub async fn delete_job(&self, owner: &Owner, id: &str) -> Result<Option<String>> {
+        let attempt = || {
+            let (owner, id) = (owner.clone(), id.to_owned());
+            self.writer.write("delete_job", move |db| Box::pin(delete(db, owner, id)))
+        };
+        let (matrix, blobs) = self.folder.even_if_full(attempt).await?;
         self.remove_objects(blobs).await;
+        self.changes.deleted.notify_one();
         self.changes.announce(id);
         Ok(matrix)
     }
 }
 
-async fn insert(db: &mut AnyConnection, new: NewJob, start: Option<Staged>) -> Result<Job> {
-    let NewJob { job: queued, matrix, key, .. } = new;
+async fn insert(
+    db: &mut AnyConnection,
+    new: NewJob,
+    start: Option<Staged>,
+    longest_queue: u64,
+) -> Result<Job> {
+    let NewJob { owner, job: queued, is_small, matrix, key, .. } = new;
     if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
         return job(&row);
     }
-    let inputs = inputs::require(db, &queued).await?;
+    require_room(&mut *db, &owner, longest_queue).await?;
+    let inputs = inputs::require(db, &owner, &queued).await?;
     let first_matrix = queued.request.matrix_ids().swap_remove(0);
     match &matrix {
-        Some(matrix) => matrix.insert(db, None).await?,
-        None => matrices::require(db, &first_matrix).await?,
+        Some(matrix) => matrix.insert(db, &owner, None).await?,
+        None => matrices::require(db, &owner, &first_matrix).await?,
     }
     if let Some(start) = start {
         start.record(db).await?;
     }
     sqlx::query(
         "INSERT INTO jobs (id, matrix_id, owns_matrix, status, request, created_at,
-                           idempotency_key, fingerprint)
-         VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7)",
+                           idempotency_key, fingerprint, owner, is_small)
+         VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7, $8, $9)",
     )
     .bind(&queued.id)
     .bind(first_matrix)
@@ -142,15 +188,57 @@ async fn insert(db: &mut AnyConnection, new: NewJob, start: Option<Staged>) -> R
     .bind(&queued.created_at)
     .bind(key.as_ref().map(|key| &key.key[..]))
     .bind(key.as_ref().map(|key| &key.fingerprint[..]))
+    .bind(owner.name())
+    .bind(i64::from(is_small))
     .execute(&mut *db)
     .await?;
     inputs::insert(db, &queued.id, inputs).await?;
     Ok(queued)
 }
 
+async fn require_room(
+    db: impl Executor<'_, Database = Any>,
+    owner: &Owner,
+    longest: u64,
+) -> Result<()> {
+    let count =
+        sqlx::query_scalar("SELECT COUNT(*) FROM jobs WHERE status = 'queued' AND owner = $1");
+    let queued: i64 = count.bind(owner.name()).fetch_one(db).await?;
+    if queued as u64 >= longest {
+        return Err(Code::TooManyRequests.error(format!(
+            "you have {queued} queued jobs, and the limit is {longest}; wait for some, cancel \
+             some, or raise `--max-queue`"
+        )));
+    }
+    Ok(())
+}
+
+/// If that ended the job, gives the blobs that it no longer needs.
+async fn cancel(db: &mut AnyConnection, owner: Owner, id: String) -> Result<Option<Vec<String>>> {
+    let status: Vec<String> = sqlx::query_scalar(
+        "UPDATE jobs SET cancel_requested = 1,
+             finished_at = CASE status WHEN 'queued' THEN $3 END,
+             status = CASE status WHEN 'queued' THEN 'cancelled' ELSE status END
+         WHERE id = $1 AND owner = $2 AND status IN ('queued', 'running') RETURNING status",
+    )
+    .bind(&id)
+    .bind(owner.name())
+    .bind(stamp::now())
+    .fetch_all(&mut *db)
+    .await?;
+    if status != ["cancelled"] {
+        return Ok(None);
+    }
+    Ok(Some(Vec::from_iter(checkpoints::discard(db, &id).await?)))
+}
+
 /// Gives the matrix and the blobs that went with the job.
-async fn delete(db: &mut AnyConnection, id: String) -> Result<(Option<String>, Vec<String>)> {
-    let row = row(&mut *db, &id).await?;
+async fn delete(
+    db: &mut AnyConnection,
+    owner: Owner,
+    id: String,
+) -> Result<(Option<String>, Vec<String>)> {
+    let row = row(&mut *db, &owner, &id).await?;
     if !word_column::<Status>(&row, "status")?.has_ended() {
         return Err(Code::Conflict.error("the job is unfinished; cancel it, or wait for its end"));
     }
@@ -168,9 +256,13 @@ async fn delete(db: &mut AnyConnection, id: String) -> Result<(Option<String>, V
     Ok((matrix, names))
 }
 
-pub(super) async fn row(db: impl Executor<'_, Database = Any>, id: &str) -> Result<AnyRow> {
-    let query = sqlx::query("SELECT * FROM jobs WHERE id = $1").bind(id);
-    query.fetch_optional(db).await?.ok_or_else(|| missing(id))
+pub(super) async fn row(
+    db: impl Executor<'_, Database = Any>,
+    owner: &Owner,
+    id: &str,
+) -> Result<AnyRow> {
+    let query = sqlx::query("SELECT * FROM jobs WHERE id = $1 AND owner = $2");
+    query.bind(id).bind(owner.name()).fetch_optional(db).await?.ok_or_else(|| missing(id))
 }
 
 fn job(row: &AnyRow) -> Result<Job> {

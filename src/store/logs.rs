@@ -4,6 +4,7 @@
 use sqlx::{AnyConnection, Row};
 
 use super::{Store, count_column, jobs, to_json, word_column};
+use crate::access::Owner;
 use crate::error::Result;
 use crate::jobs::{LogEnd, LogRecord, Status};
 
@@ -23,8 +24,8 @@ pub(super) async fn append(db: &mut AnyConnection, job: &str, records: &[LogReco
 
 impl Store {
     /// The log's last line, once the job has ended.
-    pub async fn log_end(&self, job: &str) -> Result<Option<LogEnd>> {
-        let row = jobs::row(&self.readers, job).await?;
+    pub async fn log_end(&self, owner: &Owner, job: &str) -> Result<Option<LogEnd>> {
+        let row = jobs::row(&self.readers, owner, job).await?;
         let (status, length): (Status, _) =
             (word_column(&row, "status")?, count_column(&row, "log_length")?);
         Ok(status.has_ended().then_some(LogEnd { seq: length + 1, status }))

@@ -3,16 +3,18 @@
 use bytes::Bytes;
 use eigend_formats::{Matrix, stored};
 use sqlx::any::AnyRow;
-use sqlx::{AnyConnection, Row};
+use sqlx::{Any, AnyConnection, Executor, Row};
 
 use super::blobs::{self, Staged};
 use super::idempotency::earlier;
 use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
-use crate::error::{Error, Result};
+use crate::access::Owner;
+use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
 use crate::matrices::MatrixRecord;
+use crate::stamp;
 
-const BY_KEY: &str = "SELECT * FROM matrices WHERE idempotency_key = $1";
+const BY_KEY: &str = "SELECT * FROM matrices WHERE owner = $1 AND idempotency_key = $2";
 
 /// A matrix whose entries are durable, and which still needs its row.
 pub struct NewMatrix {
@@ -24,13 +26,14 @@ impl NewMatrix {
     pub(super) async fn insert(
         &self,
         db: &mut AnyConnection,
+        owner: &Owner,
         key: Option<&Idempotency>,
     ) -> Result<()> {
         self.entries.record(db).await?;
         sqlx::query(
             "INSERT INTO matrices (id, name, row_count, column_count, nnz, field, asymmetry,
-                                   warnings, created_at, idempotency_key, fingerprint)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+                                   warnings, created_at, idempotency_key, fingerprint, owner)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)",
         )
         .bind(&self.record.id)
         .bind(self.record.name.as_deref())
@@ -43,6 +46,7 @@ impl NewMatrix {
         .bind(&self.record.created_at)
         .bind(key.map(|key| &key.key[..]))
         .bind(key.map(|key| &key.fingerprint[..]))
+        .bind(owner.name())
         .execute(db)
         .await?;
         Ok(())
@@ -58,22 +62,23 @@ impl Store {
     /// Gives the earlier matrix instead if the key has been used meanwhile.
     pub async fn insert_matrix(
         &self,
+        owner: Owner,
         new: NewMatrix,
         key: Option<Idempotency>,
     ) -> Result<MatrixRecord> {
         let (id, staged) = (new.record.id.clone(), vec![new.entries.clone()]);
-        let inserted = self.writer.write(move |db| {
+        let inserted = self.writer.write("upload", move |db| {
             Box::pin(async move {
                 if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
                     return record(&row);
                 }
-                new.insert(db, key.as_ref()).await?;
+                new.insert(db, &owner, key.as_ref()).await?;
                 Ok(new.record)
             })
         });
         let inserted = inserted.await;
         if !inserted.as_ref().is_ok_and(|record| record.id == id) {
-            self.unstage(staged, inserted.as_ref().err()).await;
+            self.unstage(staged).await;
         }
         inserted
     }
@@ -82,36 +87,59 @@ impl Store {
         earlier(&self.readers, BY_KEY, key).await?.as_ref().map(record).transpose()
     }
 
-    pub async fn matrix(&self, id: &str) -> Result<MatrixRecord> {
-        let query = sqlx::query("SELECT * FROM matrices WHERE id = $1").bind(id);
-        record(&query.fetch_optional(&self.readers).await?.ok_or_else(|| missing(id))?)
+    pub async fn matrix(&self, owner: &Owner, id: &str) -> Result<MatrixRecord> {
+        record(&row(&self.readers, owner, id).await?)
     }
 
-    pub async fn matrix_entries(&self, id: &str) -> Result<Matrix> {
+    pub async fn matrix_entries(&self, MatrixRecord { id, .. }: &MatrixRecord) -> Result<Matrix> {
         self.load(&blob_name(id), stored::decode_matrix).await?.ok_or_else(|| missing(id))
     }
 
-    pub async fn matrices(&self, page: &PageRequest) -> Result<Vec<MatrixRecord>> {
-        let query = sqlx::query("SELECT * FROM matrices WHERE id < $1 ORDER BY id DESC LIMIT $2");
-        let rows =
-            query.bind(page.bound()).bind(page.limit as i64).fetch_all(&self.readers).await?;
+    pub async fn matrices(&self, owner: &Owner, page: &PageRequest) -> Result<Vec<MatrixRecord>> {
+        let query = sqlx::query(
+            "SELECT * FROM matrices WHERE owner = $1 AND id < $2 ORDER BY id DESC LIMIT $3",
+        );
+        let rows = query
+            .bind(owner.name())
+            .bind(page.bound())
+            .bind(page.limit as i64)
+            .fetch_all(&self.readers)
+            .await?;
         rows.iter().map(record).collect()
     }
 
-    pub async fn delete_matrix(&self, id: &str) -> Result<()> {
-        let id = id.to_owned();
-        let deleted = self.writer.write(move |db| {
-            Box::pin(async move { delete(db, &id).await?.ok_or_else(|| missing(&id)) })
-        });
-        self.remove_objects(vec![deleted.await?]).await;
+    /// With a `time`, only if no job has named it since.
+    pub async fn delete_matrix(&self, owner: &Owner, id: &str, time: Option<&str>) -> Result<()> {
+        let attempt = || {
+            let (owner, id, time) = (owner.clone(), id.to_owned(), time.map(String::from));
+            self.writer.write("delete_matrix", move |db| {
+                Box::pin(async move {
+                    let used_at: Option<String> =
+                        row(&mut *db, &owner, &id).await?.try_get("used_at")?;
+                    if time.is_some() && used_at >= time {
+                        return Err(Code::Conflict.error("a job has just named the matrix"));
+                    }
+                    delete(db, &id).await
+                })
+            })
+        };
+        let blob = self.folder.even_if_full(attempt).await?;
+        self.remove_objects(Vec::from_iter(blob)).await;
+        self.changes.deleted.notify_one();
         Ok(())
     }
 }
 
-pub(super) async fn require(db: &mut AnyConnection, id: &str) -> Result<()> {
-    let row =
-        sqlx::query("SELECT id FROM matrices WHERE id = $1").bind(id).fetch_optional(db).await?;
-    row.map(drop).ok_or_else(|| missing(id))
+async fn row(db: impl Executor<'_, Database = Any>, owner: &Owner, id: &str) -> Result<AnyRow> {
+    let query = sqlx::query("SELECT * FROM matrices WHERE id = $1 AND owner = $2");
+    query.bind(id).bind(owner.name()).fetch_optional(db).await?.ok_or_else(|| missing(id))
+}
+
+/// Notes that a job names it. That may stand even if the job is then refused.
+pub(super) async fn require(db: &mut AnyConnection, owner: &Owner, id: &str) -> Result<()> {
+    let query = sqlx::query("UPDATE matrices SET used_at = $3 WHERE id = $1 AND owner = $2");
+    let noted = query.bind(id).bind(owner.name()).bind(stamp::now()).execute(db).await?;
+    if noted.rows_affected() == 0 { Err(missing(id)) } else { Ok(()) }
 }
 
 /// Gives the name of its blob, or `None` if there is no such matrix.

@@ -5,16 +5,18 @@
 
 mod blobs;
 mod changes;
+mod checkpoints;
 mod folder;
+mod health;
 mod idempotency;
 mod inputs;
 mod jobs;
 mod logs;
 mod matrices;
 mod queue;
+mod retention;
 mod writer;
 
-use std::fs::File;
 use std::sync::Arc;
 
 pub use changes::Changes;
@@ -22,12 +24,14 @@ pub use idempotency::Idempotency;
 pub use jobs::{JobFilter, NewJob};
 pub use matrices::NewMatrix;
 use object_store::ObjectStore;
-pub use queue::{Attempt, Claim, Report};
+pub use queue::{Attempt, Claim, Lane, Report};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sqlx::any::AnyRow;
 use sqlx::{AnyPool, Row};
 
+use self::folder::Folder;
+use self::health::LastCheck;
 use self::writer::Writer;
 use crate::error::{Code, Error, Result};
 
@@ -36,7 +40,8 @@ pub struct Store {
     writer: Writer,
     objects: Arc<dyn ObjectStore>,
     pub changes: Changes,
-    _folder_lock: File,
+    folder: Folder,
+    last_check: LastCheck,
 }
 
 /// A part of a list, newest first.
@@ -55,15 +60,8 @@ impl PageRequest {
 
 impl From<sqlx::Error> for Error {
     fn from(cause: sqlx::Error) -> Self {
-        unavailable("database", cause)
+        Self::unavailable("database", &cause)
     }
-}
-
-fn unavailable(part: &str, cause: impl std::fmt::Display) -> Error {
-    tracing::error!(%cause, "the {part} failed");
-    Code::Unavailable.error(format!(
-        "the {part} failed, perhaps on a full disk (see the service's log); try again later"
-    ))
 }
 
 fn to_json(value: &impl Serialize) -> Result<String> {
@@ -88,5 +86,5 @@ fn count_column(row: &AnyRow, column: &str) -> Result<u64> {
 
 fn unreadable(what: &str, cause: impl std::fmt::Display) -> Error {
     tracing::error!(what, %cause, "stored data is unreadable");
-    Code::CorruptData.error(format!("the stored `{what}` is unreadable ({cause}); submit it again"))
+    Code::CorruptData.error(format!("the stored `{what}` is damaged ({cause}); delete it and submit it again, or restore a backup"))
 }

@@ -2,13 +2,16 @@
 //! lost its job can change nothing.
 
 use eigend_formats::{Vectors, stored};
-use sqlx::{AnyConnection, Row};
+use sqlx::any::AnyRow;
+use sqlx::{AnyConnection, AssertSqlSafe, Row};
 
 use super::blobs::Staged;
-use super::{Store, count_column, json_column, logs, to_json};
-use crate::error::{Code, Result};
+use super::{Store, checkpoints, count_column, json_column, logs, to_json};
+use crate::access::Owner;
+use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
 use crate::jobs::{Ending, JobRequest, LogRecord, Progress};
+use crate::metrics::METRICS;
 use crate::stamp;
 
 /// A job that has been running at this many crashes is taken to cause them.
@@ -22,9 +25,12 @@ pub struct Attempt {
 
 pub struct Claim {
     pub attempt: Attempt,
+    pub owner: Owner,
     /// An error if the stored request cannot be read, which fails this job and no other.
     pub request: Result<JobRequest>,
     pub log_length: u64,
+    /// The name of the one that an earlier attempt left.
+    pub checkpoint: Option<String>,
 }
 
 /// What a worker has to tell since its last report.
@@ -40,31 +46,46 @@ impl Report {
     }
 }
 
+/// The jobs that a worker takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Lane {
+    Any,
+    Small,
+}
+
+pub struct QueueLength {
+    pub queued: u64,
+    pub running: u64,
+    pub oldest_seconds: f64,
+}
+
 impl Store {
-    /// Begins an attempt on the oldest queued job.
-    pub async fn claim(&self) -> Result<Option<Claim>> {
-        let claimed = self.writer.write(|db| {
-            let query = sqlx::query(
-                "UPDATE jobs SET status = 'running', attempts = attempts + 1, progress = NULL,
-                     started_at = COALESCE(started_at, $1)
-                 WHERE status = 'queued'
-                   AND id = (SELECT id FROM jobs WHERE status = 'queued' ORDER BY id LIMIT 1)
-                 RETURNING id, attempts, request, log_length",
-            );
-            Box::pin(async { Ok(query.bind(stamp::now()).fetch_all(db).await?.pop()) })
-        });
-        let Some(row) = claimed.await? else { return Ok(None) };
+    /// Begins an attempt on the lane's oldest queued job.
+    pub async fn claim(&self, lane: Lane) -> Result<Option<Claim>> {
+        let row = match self.writer.write("claim", move |db| Box::pin(begin(db, lane))).await {
+            Err(error) if error.code == Code::NotFound => return Ok(None),
+            row => row?,
+        };
+        let attempt = Attempt { job: row.try_get("id")?, number: row.try_get("attempts")? };
+        if attempt.number == 1 {
+            METRICS
+                .queue_wait
+                .observe(stamp::seconds_since(&row.try_get::<String, _>("created_at")?));
+        }
         Ok(Some(Claim {
-            attempt: Attempt { job: row.try_get("id")?, number: row.try_get("attempts")? },
+            attempt,
+            owner: Owner::named(&row.try_get::<String, _>("owner")?),
             request: json_column(&row, "request"),
             log_length: count_column(&row, "log_length")?,
+            checkpoint: row.try_get("checkpoint")?,
         }))
     }
 
     /// Stores progress and records. False if the job is to stop: cancelled, or no longer ours.
     pub async fn report(&self, attempt: &Attempt, report: Report) -> Result<bool> {
         let owned = attempt.clone();
-        let goes_on = self.writer.write(move |db| Box::pin(update(db, owned, report))).await?;
+        let goes_on =
+            self.writer.write("report", move |db| Box::pin(update(db, owned, report))).await?;
         self.changes.announce(&attempt.job);
         Ok(goes_on)
     }
@@ -78,12 +99,19 @@ impl Store {
         &self,
         attempt: &Attempt,
         report: Report,
-        ending: Ending,
+        ending: &Ending,
         vectors: Option<Staged>,
     ) -> Result<()> {
-        let (owned, staged) = (attempt.clone(), vectors.iter().cloned().collect());
-        if !self.writer.write(move |db| Box::pin(end(db, owned, report, ending, vectors))).await? {
-            self.unstage(staged, None).await;
+        let (owned, stored, staged) = (attempt.clone(), ending.clone(), vectors.clone());
+        let ended = self
+            .writer
+            .write("finish", move |db| Box::pin(end(db, owned, report, stored, vectors)));
+        match ended.await? {
+            Some(blobs) => {
+                METRICS.count_ending(ending);
+                self.remove_objects(blobs).await;
+            }
+            None => self.unstage(staged).await,
         }
         self.changes.announce(&attempt.job);
         Ok(())
@@ -94,35 +122,76 @@ impl Store {
         let query = sqlx::query(
             "UPDATE jobs SET status = 'queued' WHERE id = $1 AND attempts = $2 AND status = 'running'",
         );
-        self.writer.execute(query.bind(attempt.job.clone()).bind(attempt.number)).await.map(drop)
+        let query = query.bind(attempt.job.clone()).bind(attempt.number);
+        self.writer.execute("release", query).await.map(drop)
     }
 
     /// For a lone node at its start: whatever is marked as running was interrupted by a crash.
     pub(super) async fn take_back_running_jobs(&self) -> Result<()> {
-        let error = Code::WorkerCrashed.error(format!(
+        let failure = Ending::failure(Code::WorkerCrashed.error(format!(
             "the service died {MOST_CRASHES} times while running this job; check its memory and log"
-        ));
-        let give_up = sqlx::query(
-            "UPDATE jobs SET status = 'failed', error = $1, finished_at = $2
-             WHERE status = 'running' AND crashes + 1 >= $3",
-        );
-        self.writer
-            .execute(give_up.bind(to_json(&error)?).bind(stamp::now()).bind(MOST_CRASHES))
-            .await?;
-        let retry =
-            "UPDATE jobs SET status = 'queued', crashes = crashes + 1 WHERE status = 'running'";
-        let jobs = self.writer.execute(sqlx::query(retry)).await?;
-        if jobs > 0 {
-            tracing::warn!(jobs, "interrupted jobs will start again");
+        )));
+        let attempt = || {
+            let error = failure.error.clone();
+            self.writer.write("take_back", move |db| Box::pin(take_back(db, error)))
+        };
+        for job in self.folder.even_if_full(attempt).await? {
+            tracing::error!(job, "the job has failed, after {MOST_CRASHES} crashes");
+            METRICS.count_ending(&failure);
         }
         Ok(())
     }
 
-    /// Whether the database answers.
-    pub async fn ping(&self) -> Result<()> {
-        sqlx::query("SELECT id FROM jobs LIMIT 1").fetch_optional(&self.readers).await?;
-        Ok(())
+    pub async fn queue_length(&self) -> Result<QueueLength> {
+        let row = sqlx::query(
+            "SELECT (SELECT COUNT(*) FROM jobs WHERE status = 'queued') AS queued,
+                    (SELECT COUNT(*) FROM jobs WHERE status = 'running') AS running,
+                    COALESCE((SELECT created_at FROM jobs WHERE status = 'queued'
+                              ORDER BY id LIMIT 1), '') AS oldest",
+        );
+        let row = row.fetch_one(&self.readers).await?;
+        Ok(QueueLength {
+            queued: count_column(&row, "queued")?,
+            running: count_column(&row, "running")?,
+            oldest_seconds: stamp::seconds_since(&row.try_get::<String, _>("oldest")?),
+        })
     }
+}
+
+/// Jobs that one more crash would fail take turns, so that the culprit takes no other with it.
+async fn begin(db: &mut AnyConnection, lane: Lane) -> Result<AnyRow> {
+    let of_lane = if lane == Lane::Small { "AND is_small = 1" } else { "" };
+    let query = sqlx::query(AssertSqlSafe(format!(
+        "UPDATE jobs SET status = 'running', attempts = attempts + 1, progress = NULL,
+             started_at = COALESCE(started_at, $1)
+         WHERE status = 'queued' AND id = (
+             SELECT id FROM jobs WHERE status = 'queued' {of_lane}
+               AND (crashes < $2
+                    OR NOT EXISTS (SELECT 1 FROM jobs WHERE status = 'running' AND crashes >= $2))
+             ORDER BY id LIMIT 1)
+         RETURNING id, attempts, owner, request, log_length, checkpoint, created_at"
+    )));
+    let mut rows = query.bind(stamp::now()).bind(MOST_CRASHES - 1).fetch_all(db).await?;
+    rows.pop().ok_or_else(|| Code::NotFound.error("no job is queued"))
+}
+
+/// Gives the jobs that have failed. Their checkpoints' objects are left to the sweep.
+async fn take_back(db: &mut AnyConnection, error: Option<Error>) -> Result<Vec<String>> {
+    let give_up = sqlx::query_scalar(
+        "UPDATE jobs SET status = 'failed', error = $1, finished_at = $2
+         WHERE status = 'running' AND crashes + 1 >= $3 RETURNING id",
+    );
+    let give_up = give_up.bind(to_json(&error)?).bind(stamp::now()).bind(MOST_CRASHES);
+    let failed: Vec<String> = give_up.fetch_all(&mut *db).await?;
+    for job in &failed {
+        checkpoints::discard(db, job).await?;
+    }
+    let retry = "UPDATE jobs SET status = 'queued', crashes = crashes + 1 WHERE status = 'running'";
+    let jobs = sqlx::query(retry).execute(db).await?.rows_affected();
+    if jobs > 0 {
+        tracing::warn!(jobs, "interrupted jobs will go on");
+    }
+    Ok(failed)
 }
 
 async fn update(db: &mut AnyConnection, attempt: Attempt, report: Report) -> Result<bool> {
@@ -142,18 +211,18 @@ async fn update(db: &mut AnyConnection, attempt: Attempt, report: Report) -> Res
     Ok(cancelled == [0])
 }
 
-/// False if the job is no longer this attempt's.
+/// Gives the blobs that the job no longer needs; `None` if it is no longer this attempt's.
 async fn end(
     db: &mut AnyConnection,
     attempt: Attempt,
     report: Report,
     ending: Ending,
     vectors: Option<Staged>,
-) -> Result<bool> {
-    let updated = sqlx::query(
+) -> Result<Option<Vec<String>>> {
+    let checkpoint: Vec<Option<String>> = sqlx::query_scalar(
         "UPDATE jobs SET progress = $3, log_length = COALESCE($4, log_length), status = $5,
              result = $6, error = $7, vectors = $8, finished_at = $9
-         WHERE id = $1 AND attempts = $2 AND status = 'running'",
+         WHERE id = $1 AND attempts = $2 AND status = 'running' RETURNING checkpoint",
     )
     .bind(&attempt.job)
     .bind(attempt.number)
@@ -164,14 +233,15 @@ async fn end(
     .bind(to_json(&ending.error)?)
     .bind(vectors.as_ref().map(|vectors| &vectors.name[..]))
     .bind(stamp::now())
-    .execute(&mut *db)
+    .fetch_all(&mut *db)
     .await?;
-    if updated.rows_affected() == 0 {
-        return Ok(false);
-    }
+    let [checkpoint] = &checkpoint[..] else { return Ok(None) };
     logs::append(db, &attempt.job, &report.records).await?;
     if let Some(vectors) = vectors {
         vectors.record(db).await?;
     }
-    Ok(true)
+    if checkpoint.is_none() {
+        return Ok(Some(Vec::new()));
+    }
+    Ok(Some(Vec::from_iter(checkpoints::discard(db, &attempt.job).await?)))
 }

@@ -1,7 +1,9 @@
 //! Group commit: the writes that are waiting share one transaction, and so one flush to disk.
 
+use std::panic::AssertUnwindSafe;
 use std::{io, thread};
 
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use sqlx::any::AnyArguments;
 use sqlx::query::Query;
@@ -9,7 +11,8 @@ use sqlx::{Any, AnyConnection, AnyPool};
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
+use crate::faults;
 
 const LARGEST_GROUP: usize = 256;
 
@@ -40,29 +43,45 @@ impl Writer {
     /// Returns once `work` is durable; it runs to its end even if the caller goes away.
     ///
     /// `work` may refuse, with an error that is the user's fault, only before it has changed
-    /// anything. Any other error undoes the whole group.
+    /// anything. Any other error undoes the whole group. `step` names the write for the tests.
     pub async fn write<T: Send + 'static>(
         &self,
+        step: &'static str,
         work: impl for<'c> FnOnce(&'c mut AnyConnection) -> BoxFuture<'c, Result<T>> + Send + 'static,
     ) -> Result<T> {
         let (sender, receiver) = oneshot::channel();
-        let write: Write = Box::new(|connection| {
+        let write: Write = Box::new(move |connection| {
             Box::pin(async move {
-                let result = work(connection).await;
+                let work = async {
+                    let done = work(connection).await?;
+                    faults::before(step).map(|()| done)
+                };
+                let result = AssertUnwindSafe(work).catch_unwind().await;
+                let result = result.unwrap_or_else(|_| Err(Error::internal("a write panicked")));
                 let fault = result.as_ref().err().filter(|error| !error.code.is_the_users_fault());
                 let health = fault.cloned().map_or(Ok(()), Err);
-                let reply: Reply = Box::new(move |commit| drop(sender.send(commit.and(result))));
+                let reply: Reply = Box::new(move |commit| {
+                    drop(sender.send(commit.and(result).inspect(|_| faults::after(step))));
+                });
                 (reply, health)
             })
         });
         self.0.send(write).map_err(|_| Error::internal("the writer has stopped"))?;
-        receiver.await.map_err(|_| super::unavailable("database", "no transaction could begin"))?
+        receiver
+            .await
+            .map_err(|_| Code::Unavailable.error("the database failed; try again later"))?
     }
 
     /// A write of one statement. Gives the number of rows that it changed.
-    pub async fn execute(&self, query: Query<'static, Any, AnyArguments>) -> Result<u64> {
-        self.write(move |db| Box::pin(async move { Ok(query.execute(db).await?.rows_affected()) }))
-            .await
+    pub async fn execute(
+        &self,
+        step: &'static str,
+        query: Query<'static, Any, AnyArguments>,
+    ) -> Result<u64> {
+        self.write(step, move |db| {
+            Box::pin(async move { Ok(query.execute(db).await?.rows_affected()) })
+        })
+        .await
     }
 }
 

@@ -1,65 +1,74 @@
 //! Claims jobs, runs them on the rayon pool, and reports.
 
 mod attempt;
-mod cache;
-mod memory;
+mod checkpoints;
+mod conclude;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
 use eigend_formats::Matrix;
 use eigend_kernels::{Cores, Team};
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
-use self::cache::Cache;
-use self::memory::FreeMemory;
 use crate::error::{Error, Result};
 use crate::matrices::MatrixRecord;
+use crate::memory::Ledger;
 use crate::solver::{Memory, Prepared};
-use crate::store::{Changes, Claim, Store};
+use crate::spool::Spool;
+use crate::store::{Changes, Claim, Lane, Store};
 
-/// The share of the memory limit that prepared matrices may stay in.
-const CACHE_SHARE: u64 = 4;
+/// Workers that take small jobs alone, while all the others are busy.
+pub const EXPRESS_WORKERS: usize = 4;
 
 pub struct Workers {
-    store: Arc<Store>,
-    cores: Arc<Cores>,
-    cache: Cache,
-    memory: Memory,
-    free_memory: FreeMemory,
-    stopping: CancellationToken,
+    pub store: Arc<Store>,
+    pub cores: Arc<Cores>,
+    pub memory: Memory,
+    pub ledger: Arc<Ledger>,
+    pub spool: Spool,
+    pub checkpoint_every: Duration,
+    pub stopping: CancellationToken,
+    /// The workers for any job that have none.
+    pub idle: AtomicUsize,
 }
 
 impl Workers {
-    pub fn new(
-        store: Arc<Store>,
-        cores: Arc<Cores>,
-        memory: Memory,
-        stopping: CancellationToken,
-    ) -> Self {
-        let cache = Cache::new(memory.limit / CACHE_SHARE);
-        let free_memory = FreeMemory::new(memory.limit);
-        Self { store, cores, cache, memory, free_memory, stopping }
-    }
-
     /// One worker: runs job after job until the service stops.
-    pub async fn work(self: Arc<Self>) {
-        let mut next = self.next_claim().await;
+    pub async fn work(self: Arc<Self>, lane: Lane) {
+        let mut next = self.next_claim(lane).await;
         while let Some(claim) = next {
             let solved = self.attempt(claim).await;
             // Side by side, one job's end and the next one's claim share a transaction.
-            next = tokio::join!(self.conclude(solved), self.next_claim()).1;
+            next = tokio::join!(self.conclude(solved), self.next_claim(lane)).1;
         }
     }
 
-    async fn next_claim(&self) -> Option<Claim> {
+    async fn next_claim(&self, lane: Lane) -> Option<Claim> {
+        let changes = &self.store.changes;
+        if lane == Lane::Small {
+            return self.wait_for_claim(lane, &changes.queued_small).await;
+        }
+        self.idle.fetch_add(1, Relaxed);
+        let claim = self.wait_for_claim(lane, &changes.queued).await;
+        if self.idle.fetch_sub(1, Relaxed) == 1 {
+            // An express worker may have left a small job to this one.
+            changes.queued_small.notify_one();
+        }
+        claim
+    }
+
+    async fn wait_for_claim(&self, lane: Lane, queued: &tokio::sync::Notify) -> Option<Claim> {
         while !self.stopping.is_cancelled() {
-            let mut queued = pin!(self.store.changes.queued.notified());
+            let mut queued = pin!(queued.notified());
             queued.as_mut().enable();
+            let is_needed = lane == Lane::Any || self.idle.load(Relaxed) == 0;
             // The store has logged any failure, and the next round tries again.
-            if let Ok(Some(claim)) = self.store.claim().await {
+            if is_needed && let Ok(Some(claim)) = self.store.claim(lane).await {
                 return Some(claim);
             }
             self.stopping.run_until_cancelled(tokio::time::timeout(Changes::POLL, queued)).await;
@@ -73,12 +82,8 @@ impl Workers {
         let cores = self.cores.clone();
         let prepare = move || cores.lead(|team| Prepared::new(team, record, matrix));
         let prepared = Arc::new(tokio::task::spawn_blocking(prepare).await?);
-        self.cache.insert(prepared.clone());
+        self.ledger.cache(prepared.clone());
         Ok(prepared)
-    }
-
-    pub fn forget(&self, matrix: &str) {
-        self.cache.remove(matrix);
     }
 
     /// A panic fails this work alone.

@@ -13,12 +13,18 @@ pub(crate) struct Budget {
     max_matvecs: u64,
     time_limit: Duration,
     began: Instant,
+    /// The time up to the checkpoint that the solve goes on from.
+    earlier: Duration,
     cancelled_at: Option<Instant>,
 }
 
 impl Budget {
-    pub fn new(max_matvecs: u64, time_limit: Duration) -> Self {
-        Self { max_matvecs, time_limit, began: Instant::now(), cancelled_at: None }
+    pub fn new(max_matvecs: u64, time_limit: Duration, earlier: Duration) -> Self {
+        Self { max_matvecs, time_limit, began: Instant::now(), earlier, cancelled_at: None }
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        self.earlier + self.began.elapsed()
     }
 
     /// With the same clock, and no more products than these.
@@ -28,7 +34,7 @@ impl Budget {
 
     /// For long work without products to ask now and then, from any thread.
     pub fn halt(self, observer: &dyn Observer) -> impl Fn() -> bool + Sync {
-        move || observer.is_cancelled() || self.began.elapsed() >= self.time_limit
+        move || observer.is_cancelled() || self.elapsed() >= self.time_limit
     }
 
     pub fn note_cancelled(&mut self, cancelled: bool) {
@@ -39,7 +45,7 @@ impl Budget {
 
     /// Whether there is room for another step, and for the products `owed` to form the vector.
     pub fn allows_step(&self, products: u64, owed: u64) -> Result<(), Shortfall> {
-        let elapsed = self.began.elapsed();
+        let elapsed = self.elapsed();
         let projected = elapsed.mul_f64(1.0 + owed as f64 / products.max(1) as f64);
         if self.cancelled_at.is_some() {
             Err(Shortfall::Cancelled)
@@ -54,7 +60,7 @@ impl Budget {
 
     /// The products that a cancelled solve has time for, at its pace so far and with a margin.
     pub fn products_left(&self, products: u64) -> u64 {
-        let share = 0.75 * CANCEL_GRACE.div_duration_f64(self.began.elapsed());
+        let share = 0.75 * CANCEL_GRACE.div_duration_f64(self.elapsed());
         if self.cancelled_at.is_some() { (share * products as f64) as u64 } else { u64::MAX }
     }
 
@@ -64,7 +70,7 @@ impl Budget {
             Err(Shortfall::Cancelled)
         } else if products >= self.max_matvecs {
             Err(Shortfall::OutOfProducts { limit: self.max_matvecs })
-        } else if self.began.elapsed() >= self.time_limit.saturating_add(GRACE) {
+        } else if self.elapsed() >= self.time_limit.saturating_add(GRACE) {
             Err(self.out_of_time())
         } else {
             Ok(())

@@ -1,10 +1,11 @@
 //! What the methods of one solve share: the count of products, the limits, the goal and the log.
 
-use eigend_kernels::{Renumbered, Scalar, Team};
+use eigend_kernels::{Buffer, Renumbered, Scalar, Team};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::budget::Budget;
+use crate::checkpoint::{Checkpoint, Route, State};
 use crate::goal::Goal;
 use crate::inverse::Rival;
 use crate::scout::{self, Node};
@@ -34,6 +35,8 @@ pub(crate) struct Context<'a, S> {
     /// Set where a filter's products are quicker in another order of the rows.
     pub renumbered: Option<Renumbered<S>>,
     pub planned_bytes: u64,
+    /// What an interrupted solve left, until its method takes it.
+    earlier: Option<Checkpoint<Buffer<S>>>,
     seeds: Xoshiro256PlusPlus,
 }
 
@@ -51,19 +54,27 @@ impl<'a, S: Scalar> Context<'a, S> {
             Which::BothEnds if request.k == 1 => Which::Largest,
             other => other,
         };
+        let earlier = observer.earlier_checkpoint();
+        let earlier = earlier.and_then(|bytes| Checkpoint::read(&bytes, problem.dimension()));
+        let done = earlier.as_ref().map(|earlier| (earlier.products, earlier.elapsed));
+        done.inspect(|&(products, elapsed)| observer.resumed(products, elapsed));
+        let ((products, elapsed), mut space) =
+            (done.unwrap_or_default(), Space::new(team, problem.operator));
+        space.count(products);
         Self {
             team,
             problem,
             request,
             which,
-            space: Space::new(team, problem.operator),
+            space,
             goal: Goal::new(problem, request, Transform::IDENTITY),
-            budget: Budget::new(request.max_matvecs, request.time_limit),
+            budget: Budget::new(request.max_matvecs, request.time_limit, elapsed),
             observer,
             rival: Rival::default(),
             sizes: None,
             renumbered: None,
             planned_bytes: request.memory.held,
+            earlier,
             seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed ^ fingerprint(&request.start)),
         }
     }
@@ -74,6 +85,23 @@ impl<'a, S: Scalar> Context<'a, S> {
 
     pub fn next_seed(&mut self) -> u64 {
         self.seeds.random()
+    }
+
+    pub fn was_interrupted_in(&self, route: Route) -> bool {
+        self.earlier.as_ref().is_some_and(|earlier| earlier.route == route)
+    }
+
+    /// What this kind of method saved before the solve was interrupted.
+    pub fn recall(&mut self, route: Route) -> Option<State<Buffer<S>>> {
+        let earlier = self.earlier.take_if(|earlier| earlier.route == route)?;
+        // As with a warm start, a probe must not repeat a vector that the pairs were made from.
+        self.seeds = Xoshiro256PlusPlus::seed_from_u64(self.next_seed() ^ earlier.products);
+        Some(earlier.state)
+    }
+
+    pub fn save(&mut self, route: Route, state: State<&[S]>) {
+        let (products, elapsed) = (self.space.products(), self.budget.elapsed());
+        Checkpoint { route, products, elapsed, state }.save(self.observer);
     }
 
     /// Whether the limits leave room for these products, and no factorization should take over.

@@ -4,6 +4,7 @@ use std::mem;
 
 use eigend_kernels::{Buffer, Chain, Link, Previous, Scalar, Step};
 
+use crate::checkpoint::State;
 use crate::space::Space;
 use crate::tridiagonal::Tridiagonal;
 
@@ -31,6 +32,21 @@ impl<S: Scalar> Krylov<S> {
         let mut krylov = Self { vectors: vec![start], kept: kept.max(2), start_norm, t };
         krylov.extend(space);
         krylov
+    }
+
+    /// The first two vectors and the last two: a second pass makes the others again.
+    pub fn state(&self) -> Option<State<&[S]>> {
+        let (t, last) = (&self.t, Some(self.t.len()).filter(|&last| last > 2)?);
+        let (even, odd) = (last - last % 2, last - (last + 1) % 2);
+        let vectors = [0, 1, even, odd].map(|j| &self.vectors[self.place(j)][..]).into();
+        let steps = (0..last).flat_map(|j| [t.alpha(j), t.beta(j)]);
+        Some(State { numbers: [self.start_norm].into_iter().chain(steps).collect(), vectors })
+    }
+
+    pub fn recalled(numbers: &[f64], vectors: Vec<Buffer<S>>) -> Self {
+        let mut t = Tridiagonal::default();
+        numbers[1..].chunks(2).for_each(|step| t.push(step[0], step[1]));
+        Self { vectors, kept: 2, start_norm: numbers[0], t }
     }
 
     /// One step: w = A q_j − β_{j−1} q_{j−1}, α_j = ⟨q_j, w⟩, u_{j+1} = w − α_j q_j.

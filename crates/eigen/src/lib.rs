@@ -18,6 +18,7 @@
 //! ```
 
 mod budget;
+mod checkpoint;
 mod context;
 mod dense;
 mod errand;

@@ -1,5 +1,7 @@
 //! A view of a solve while it runs.
 
+use std::time::Duration;
+
 /// The kind of work that led to a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
@@ -39,7 +41,7 @@ pub struct Record {
     pub stage: Stage,
 }
 
-/// Called from the solver's own threads, so nothing here but `reserve` may wait.
+/// Called from the solver's own threads, so nothing here but `reserve` and `save_checkpoint` may wait.
 pub trait Observer: Sync {
     fn record(&mut self, _record: Record) {}
 
@@ -53,6 +55,22 @@ pub trait Observer: Sync {
     /// Called before the solve's memory, with its matrices, grows to this many bytes. They are
     /// within its limit. May wait until they are free, or the solve is cancelled.
     fn reserve(&mut self, _bytes: u64) {}
+
+    /// Asked at most steps. Saving changes nothing in the solve.
+    fn wants_checkpoint(&self) -> bool {
+        false
+    }
+
+    /// The checkpoint is these sections, one after another.
+    fn save_checkpoint(&mut self, _sections: &[&[u8]]) {}
+
+    /// Asked once, for what an interrupted solve of this very problem and request saved.
+    fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// Called if that could be read, with the work that led up to it.
+    fn resumed(&mut self, _matvecs: u64, _elapsed: Duration) {}
 }
 
 impl Observer for () {}

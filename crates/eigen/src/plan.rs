@@ -2,6 +2,7 @@
 
 use eigend_kernels::{Scalar, Team};
 
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::routes::{by_dense, by_filter, by_inverse, by_single};
 use crate::several::Pair;
@@ -60,6 +61,13 @@ pub fn solve<S: Scalar>(
 }
 
 fn auto<'a, S: Scalar>(context: &mut Context<'a, S>) -> Attempt<'a, S> {
+    if context.was_interrupted_in(Route::Inverse) {
+        let attempt =
+            by_inverse(context, "it had been chosen before the job was interrupted", None);
+        if !matches!(attempt.ending, Err(Shortfall::TooLarge { .. } | Shortfall::Outpaced)) {
+            return attempt;
+        }
+    }
     let (has_mass, k) = (context.problem.mass.is_some(), context.request.k);
     let is_inverted = has_mass || context.which.is_interior();
     if let Some(reason) = why_dense(context, k).filter(|_| is_inverted || k > 1) {

@@ -3,11 +3,13 @@
 use eigend_kernels::Scalar;
 use eigend_kernels::strips::SIDES;
 
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::filtered::{self, Filtered};
 use crate::inverse::Inverted;
 use crate::plan::{self, vectors_needed};
 use crate::several::{Found, Pair};
+use crate::single::Keeping;
 use crate::space::Space;
 use crate::verdict::{Attempt, Settled};
 use crate::{Algorithm, Request, Shortfall, dense, single, start};
@@ -23,13 +25,17 @@ pub(crate) fn by_single<'a, S: Scalar>(
     attempt(context, algorithm, reason, 1, |context, attempt| {
         let bytes = single::vectors_needed(algorithm, n) * n * size_of::<S>() + basis_bytes;
         context.claim("the basis", bytes as u64)?;
-        let (space, rival) = (Space::new(context.team, problem.operator), &mut context.rival);
+        let keeping = Keeping::Checkpoints(context.recall(Route::OnePair));
+        let (mut space, made) =
+            (Space::new(context.team, problem.operator), context.space.products());
+        space.count(made);
+        let (rival, budget) = (&mut context.rival, context.budget);
         let is_outpaced = &mut |products, halt: &dyn Fn() -> bool| {
             rival.outpaces(problem, request, products, halt)
         };
         let run =
-            single::solve(space, problem, request, context.budget, context.observer, is_outpaced);
-        context.space.count(run.matvecs);
+            single::solve(space, problem, request, budget, context.observer, is_outpaced, keeping);
+        context.space.count(run.matvecs - made);
         context.goal.learn(run.norm);
         let terms = context.goal.terms(run.value);
         attempt.found.basis.reserve(1, 0);

@@ -4,11 +4,10 @@ use std::borrow::Cow;
 
 use flate2::bufread::GzDecoder;
 
+use crate::ReadError;
 use crate::error::{invalid, quoted};
-use crate::{MemoryLimit, ReadError};
+use crate::limit::Allowance;
 
-/// A download that is gzipped again in transit has two layers.
-const MOST_LAYERS: usize = 3;
 const SUPPORTED: &str =
     "send Matrix Market, JSON, scipy's npz or MAT 5 (`save -v7`), plain or gzipped";
 
@@ -32,12 +31,18 @@ pub(crate) enum Format {
 }
 
 /// The content under any gzip layers and byte order mark; UTF-16 becomes UTF-8.
-pub(crate) fn unwrap(file: &[u8], limit: MemoryLimit) -> Result<Cow<'_, [u8]>, ReadError> {
-    let mut content = Cow::Borrowed(file);
-    for _ in 0..MOST_LAYERS {
-        if content.starts_with(b"\x1f\x8b") {
-            content = gunzip(&content, limit)?.into();
-        }
+pub(crate) fn unwrap<'a>(
+    file: &'a [u8],
+    allowance: &Allowance<'_>,
+) -> Result<Cow<'a, [u8]>, ReadError> {
+    let (mut content, mut layers) = (Cow::Borrowed(file), 0);
+    while content.starts_with(b"\x1f\x8b") {
+        layers += 1;
+        allowance.admit_nesting(layers, "layers of gzip")?;
+        content = gunzip(&content, allowance)?.into();
+    }
+    if let [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] = content[..] {
+        allowance.hold(content.len() / 2 * 3)?;
     }
     Ok(match &content[..] {
         [0xef, 0xbb, 0xbf, text @ ..] => text.to_vec().into(),
@@ -48,10 +53,10 @@ pub(crate) fn unwrap(file: &[u8], limit: MemoryLimit) -> Result<Cow<'_, [u8]>, R
 }
 
 /// Every member. Zeros after the last are padding, as `gzip` takes them to be.
-fn gunzip(mut rest: &[u8], limit: MemoryLimit) -> Result<Vec<u8>, ReadError> {
-    let mut content = limit.inflate(GzDecoder::new(&mut rest), 0)?;
+fn gunzip(mut rest: &[u8], allowance: &Allowance<'_>) -> Result<Vec<u8>, ReadError> {
+    let mut content = Vec::new();
     while rest.iter().any(|&byte| byte != 0) {
-        content.append(&mut limit.inflate(GzDecoder::new(&mut rest), content.len())?);
+        allowance.inflate(GzDecoder::new(&mut rest), &mut content)?;
     }
     Ok(content)
 }

@@ -10,6 +10,9 @@ pub enum ReadError {
     Ambiguous(String),
     #[error("{0}")]
     TooLarge(String),
+    /// Within the limit, but others are using the memory.
+    #[error("reading it needs {} of memory, which is in use", bytesize::ByteSize(*need))]
+    Busy { need: u64 },
     /// An option does not fit the file.
     #[error("{0}")]
     BadOption(String),

@@ -5,8 +5,9 @@ use serde::Deserialize;
 use crate::assemble::{self, Order, Values};
 use crate::error::invalid;
 use crate::hermitian::Precision;
+use crate::limit::Allowance;
 use crate::numbers::{count, index};
-use crate::{Matrix, MemoryLimit, Parsed, ReadError};
+use crate::{Matrix, Parsed, ReadError};
 
 /// The most that one element of an array takes while it is parsed.
 const BYTES_PER_ELEMENT: u64 = 24;
@@ -26,13 +27,13 @@ struct Sparse {
     values_imag: Option<Vec<f64>>,
 }
 
-pub(crate) fn read(text: &[u8], limit: MemoryLimit) -> Result<Parsed, ReadError> {
+pub(crate) fn read(text: &[u8], allowance: &Allowance<'_>) -> Result<Parsed, ReadError> {
     let elements = memchr::memchr_iter(b',', text).count() as u64;
-    limit.admit(elements * BYTES_PER_ELEMENT, "parsing this JSON")?;
+    allowance.admit(elements * BYTES_PER_ELEMENT, "parsing this JSON")?;
     let matrix = if text.trim_ascii_start().starts_with(b"[") {
-        dense(parse(text)?, limit)
+        dense(parse(text)?, allowance)
     } else {
-        sparse(parse(text)?, limit)
+        sparse(parse(text)?, allowance)
     }?;
     Ok(Parsed { matrix, precision: Precision::Double })
 }
@@ -47,7 +48,7 @@ fn parse<'a, T: Deserialize<'a>>(text: &'a [u8]) -> Result<T, ReadError> {
     })
 }
 
-fn dense(rows: Vec<Vec<f64>>, limit: MemoryLimit) -> Result<Matrix, ReadError> {
+fn dense(rows: Vec<Vec<f64>>, allowance: &Allowance<'_>) -> Result<Matrix, ReadError> {
     let width = rows.first().map_or(0, Vec::len);
     if let Some((at, row)) = rows.iter().enumerate().find(|(_, row)| row.len() != width) {
         return Err(invalid!(
@@ -56,16 +57,16 @@ fn dense(rows: Vec<Vec<f64>>, limit: MemoryLimit) -> Result<Matrix, ReadError> {
             row.len()
         ));
     }
-    let shape = limit.admit_matrix((rows.len() as u64, width as u64), rows.len() * width)?;
+    let shape = allowance.admit_matrix((rows.len() as u64, width as u64), rows.len() * width)?;
     assemble::from_dense(shape, Order::ByRows, &Values::Real(rows.concat()))
 }
 
-fn sparse(matrix: Sparse, limit: MemoryLimit) -> Result<Matrix, ReadError> {
+fn sparse(matrix: Sparse, allowance: &Allowance<'_>) -> Result<Matrix, ReadError> {
     let (rows, cols) = matrix.shape;
     if [rows, cols].iter().any(|&size| size < 0.0 || size.fract() != 0.0) {
         return Err(invalid!("`shape` must be two whole numbers, the rows and the columns"));
     }
-    let shape = limit.admit_matrix((rows as u64, cols as u64), matrix.values.len())?;
+    let shape = allowance.admit_matrix((rows as u64, cols as u64), matrix.values.len())?;
     let values = Values::new(matrix.values, matrix.values_imag)?;
     let indices = |numbers: Vec<f64>| numbers.into_iter().map(index).collect::<Vec<_>>();
     match (matrix.rows, matrix.cols, matrix.indptr, matrix.indices) {

@@ -18,18 +18,19 @@ mod sum;
 
 pub use error::ReadError;
 pub use hermitian::{Symmetrize, Symmetry};
-pub use limit::MemoryLimit;
+pub use limit::Limits;
 pub use matrix::{Matrix, Vectors};
 
 use crate::detect::Format;
 use crate::hermitian::Precision;
+use crate::limit::Allowance;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// Which matrix of a file that holds several.
     pub variable: Option<String>,
     pub symmetrize: Option<Symmetrize>,
-    pub limit: MemoryLimit,
+    pub limits: Limits,
 }
 
 /// A file as it was understood.
@@ -47,7 +48,18 @@ struct Parsed {
 
 /// Recognizes the format and any compression from the content.
 pub fn read(file: &[u8], options: &Options) -> Result<Reading, ReadError> {
-    let content = detect::unwrap(file, options.limit)?;
+    read_sharing(file, options, &|_| true)
+}
+
+/// As [`read`], asking `reserve` before its memory grows to so many bytes.
+pub fn read_sharing(
+    file: &[u8],
+    options: &Options,
+    reserve: &dyn Fn(u64) -> bool,
+) -> Result<Reading, ReadError> {
+    let allowance = &Allowance::new(options.limits, reserve);
+    allowance.hold(file.len())?;
+    let content = detect::unwrap(file, allowance)?;
     let format = detect::format(&content)?;
     if options.variable.is_some() && format != Format::Mat {
         return Err(ReadError::BadOption(
@@ -55,10 +67,10 @@ pub fn read(file: &[u8], options: &Options) -> Result<Reading, ReadError> {
         ));
     }
     let parsed = match format {
-        Format::MatrixMarket => mtx::read(&content, options),
-        Format::Json => json::read(&content, options.limit),
-        Format::Npz => npz::read(&content, options.limit),
-        Format::Mat => mat::read(&content, options),
+        Format::MatrixMarket => mtx::read(&content, options, allowance),
+        Format::Json => json::read(&content, allowance),
+        Format::Npz => npz::read(&content, allowance),
+        Format::Mat => mat::read(&content, options, allowance),
     }?;
     drop(content);
     hermitian::settle(parsed, options.symmetrize)

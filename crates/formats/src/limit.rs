@@ -1,5 +1,6 @@
 //! The check that comes before every large allocation.
 
+use std::cell::Cell;
 use std::io::Read;
 
 use bytesize::ByteSize;
@@ -7,51 +8,85 @@ use bytesize::ByteSize;
 use crate::ReadError;
 use crate::error::invalid;
 
-/// Column indices are 32 bits wide, and other programs read them as signed.
-const LARGEST_DIMENSION: u64 = i32::MAX as u64;
 /// A row costs its pointer and its place in the vectors of the smallest solve.
 const BYTES_PER_ROW: u64 = 64;
 /// An entry is held as read, as assembled and as transposed.
 const BYTES_PER_ENTRY: u64 = 48;
+/// Decompressed between two looks at the limits.
+const INFLATED_AT_ONCE: u64 = 1 << 20;
 
-/// The bytes that reading one file may take.
+/// On reading one file.
 #[derive(Clone, Copy, Debug)]
-pub struct MemoryLimit(pub u64);
+pub struct Limits {
+    /// In bytes, with the file itself.
+    pub memory: u64,
+    /// The bytes that all its compressed parts together may give.
+    pub decompressed: u64,
+    /// Rows or columns, up to [`Limits::LARGEST_DIMENSION`].
+    pub dimension: u64,
+    /// Layers of compression, or structs within structs.
+    pub nesting: usize,
+}
 
-impl Default for MemoryLimit {
+impl Limits {
+    /// Column indices are 32 bits wide, and other programs read them as signed.
+    pub const LARGEST_DIMENSION: u64 = i32::MAX as u64;
+}
+
+impl Default for Limits {
     fn default() -> Self {
-        Self(u64::MAX)
+        let dimension = Self::LARGEST_DIMENSION;
+        Self { memory: u64::MAX, decompressed: u64::MAX, dimension, nesting: 16 }
     }
 }
 
-impl MemoryLimit {
-    /// The largest file, as sent or decompressed: half, to leave room for its matrix.
-    pub fn largest_file(self) -> u64 {
-        self.0 / 2
+/// What one reading has taken, and may take.
+pub(crate) struct Allowance<'a> {
+    limits: Limits,
+    reserve: &'a dyn Fn(u64) -> bool,
+    /// The file, and what it has been decoded to.
+    content: Cell<u64>,
+    inflated: Cell<u64>,
+}
+
+impl<'a> Allowance<'a> {
+    pub fn new(limits: Limits, reserve: &'a dyn Fn(u64) -> bool) -> Self {
+        Self { limits, reserve, content: Cell::new(0), inflated: Cell::new(0) }
     }
 
-    pub(crate) fn admit(self, bytes: u64, what: &str) -> Result<(), ReadError> {
-        if bytes <= self.0 {
-            return Ok(());
+    /// Counts bytes that stay while the file is parsed.
+    pub fn hold(&self, bytes: usize) -> Result<(), ReadError> {
+        self.content.update(|content| content + bytes as u64);
+        self.admit(0, "the file's content")
+    }
+
+    /// Whether `what` may take these bytes beside the content.
+    pub fn admit(&self, bytes: u64, what: &str) -> Result<(), ReadError> {
+        let need = bytes.saturating_add(self.content.get());
+        if need > self.limits.memory {
+            let (need, limit) = (ByteSize(need), ByteSize(self.limits.memory));
+            return Err(ReadError::TooLarge(format!(
+                "{what} needs {need} of memory, and the limit is {limit}; raise `--memory-limit`"
+            )));
         }
-        let (need, limit) = (ByteSize(bytes), ByteSize(self.0));
-        Err(ReadError::TooLarge(format!(
-            "{what} needs {need} of memory, and the limit is {limit}; raise `--memory-limit`"
-        )))
+        if (self.reserve)(need) { Ok(()) } else { Err(ReadError::Busy { need }) }
     }
 
     /// The shape, if a matrix of it with this many entries can be held.
-    pub(crate) fn admit_matrix(
-        self,
+    pub fn admit_matrix(
+        &self,
         (rows, cols): (u64, u64),
         entries: usize,
     ) -> Result<(usize, usize), ReadError> {
         if rows == 0 || cols == 0 {
             return Err(invalid!("the matrix is {rows} by {cols}; it needs a row and a column"));
         }
-        if rows.max(cols) > LARGEST_DIMENSION {
+        let limit = self.limits.dimension.min(Limits::LARGEST_DIMENSION);
+        if rows.max(cols) > limit {
+            let may_be_raised = rows.max(cols) <= Limits::LARGEST_DIMENSION;
             return Err(ReadError::TooLarge(format!(
-                "the matrix is {rows} by {cols}, and the limit is {LARGEST_DIMENSION} rows or columns"
+                "the matrix is {rows} by {cols}, and the limit is {limit} rows or columns{}",
+                if may_be_raised { "; raise `--max-dimension`" } else { "" }
             )));
         }
         let for_entries = (entries as u64).saturating_mul(BYTES_PER_ENTRY);
@@ -60,19 +95,40 @@ impl MemoryLimit {
         Ok((rows as usize, cols as usize))
     }
 
-    /// Reads a compressed stream, of a file that has already given `earlier` bytes.
-    pub(crate) fn inflate(self, stream: impl Read, earlier: usize) -> Result<Vec<u8>, ReadError> {
-        let room = self.largest_file().saturating_sub(earlier as u64);
-        let mut content = Vec::new();
-        stream.take(room + 1).read_to_end(&mut content).map_err(|error| {
-            invalid!("the compressed data is damaged or cut short ({error}); get the file again")
-        })?;
-        if content.len() as u64 > room {
+    /// `what` is in the plural.
+    pub fn admit_nesting(&self, depth: usize, what: &str) -> Result<(), ReadError> {
+        let limit = self.limits.nesting;
+        if depth > limit {
             return Err(ReadError::TooLarge(format!(
-                "decompressed, the file is over the limit of {}; raise `--memory-limit`",
-                ByteSize(self.largest_file())
+                "the file has {what} nested {depth} deep or more, and the limit is {limit}; raise \
+                 `--max-nesting`"
             )));
         }
-        Ok(content)
+        Ok(())
+    }
+
+    /// Adds a compressed stream to `content`.
+    pub fn inflate(&self, mut stream: impl Read, content: &mut Vec<u8>) -> Result<(), ReadError> {
+        loop {
+            let added =
+                (&mut stream).take(INFLATED_AT_ONCE).read_to_end(content).map_err(|error| {
+                    invalid!(
+                        "the compressed data is damaged or cut short ({error}); get the file again"
+                    )
+                })?;
+            self.inflated.update(|inflated| inflated + added as u64);
+            if self.inflated.get() > self.limits.decompressed {
+                return Err(ReadError::TooLarge(format!(
+                    "decompressed, the file has {} or more, and the limit is {}; raise \
+                     `--max-decompressed`",
+                    ByteSize(self.inflated.get()),
+                    ByteSize(self.limits.decompressed)
+                )));
+            }
+            self.hold(added)?;
+            if (added as u64) < INFLATED_AT_ONCE {
+                return Ok(());
+            }
+        }
     }
 }

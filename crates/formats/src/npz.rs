@@ -8,8 +8,9 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use crate::assemble::{self, Order, Values};
 use crate::error::{invalid, quoted};
+use crate::limit::Allowance;
 use crate::npy::{self, Array};
-use crate::{Matrix, MemoryLimit, Parsed, ReadError};
+use crate::{Matrix, Parsed, ReadError};
 
 /// As compressed sparse rows, not deflated.
 pub fn write_matrix(matrix: &Matrix) -> io::Result<Vec<u8>> {
@@ -34,16 +35,16 @@ pub fn write_matrix(matrix: &Matrix) -> io::Result<Vec<u8>> {
     Ok(archive.finish()?.into_inner())
 }
 
-pub(crate) fn read(file: &[u8], limit: MemoryLimit) -> Result<Parsed, ReadError> {
+pub(crate) fn read(file: &[u8], allowance: &Allowance<'_>) -> Result<Parsed, ReadError> {
     let zip = ZipArchive::new(Cursor::new(file)).map_err(damaged)?;
-    let mut archive = Archive { file, zip, limit, inflated: 0 };
+    let mut archive = Archive { file, zip, allowance };
     let layout = archive.decode("format", |array| Ok(array.word()))?;
     let [rows, cols] = archive.counts("shape")?[..] else {
         return Err(invalid!("the npz holds no matrix: its `shape` is not two numbers"));
     };
     let (shape, data) = archive.decode("data", |array| {
         let numbers = array.numbers()?;
-        let shape = limit.admit_matrix((rows as u64, cols as u64), numbers.len())?;
+        let shape = allowance.admit_matrix((rows as u64, cols as u64), numbers.len())?;
         let (axes, by_columns) = (array.shape.clone(), array.by_columns);
         Ok((shape, (Data { values: array.values()?, axes, by_columns }, numbers.precision())))
     })?;
@@ -72,8 +73,7 @@ fn damaged(cause: impl std::fmt::Display) -> ReadError {
 struct Archive<'a> {
     file: &'a [u8],
     zip: ZipArchive<Cursor<&'a [u8]>>,
-    limit: MemoryLimit,
-    inflated: usize,
+    allowance: &'a Allowance<'a>,
 }
 
 impl<'a> Archive<'a> {
@@ -99,7 +99,7 @@ impl<'a> Archive<'a> {
         let decoded = self.member(index).and_then(|member| {
             let array = Array::parse(&member)?;
             let widened = 8 * array.shape.iter().product::<usize>() as u64;
-            self.limit.admit(widened, &format!("`{name}`"))?;
+            self.allowance.admit(widened, &format!("`{name}`"))?;
             decode(&array)
         });
         decoded.map_err(|error| error.at(name))
@@ -117,8 +117,8 @@ impl<'a> Archive<'a> {
             let is_whole = checksum.sum() == member.crc32();
             return if is_whole { Ok(content.into()) } else { Err(damaged("wrong checksum")) };
         }
-        let content = self.limit.inflate(member, self.inflated)?;
-        self.inflated += content.len();
+        let mut content = Vec::new();
+        self.allowance.inflate(member, &mut content)?;
         Ok(content.into())
     }
 }

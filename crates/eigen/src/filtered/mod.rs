@@ -8,6 +8,7 @@ use eigend_kernels::{Renumbered, Scalar};
 
 use self::filter::Filter;
 use self::probe::{Finding, probe};
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::scout::{Node, ranked};
 use crate::several::{self, Found, SPARE_PAIRS, Search};
@@ -88,8 +89,18 @@ impl Filtered {
         let (k, n) = (found.count, context.dimension());
         let size = basis_size(k, context.request.basis_size, n);
         found.basis.reserve((k + SPARE_PAIRS + size).min(n) + 2, 0);
+        found.recall(context, Route::Filter, 1);
         let (mut missed, mut fruitless) = (None, 0);
         loop {
+            if fruitless == 0 && found.len() >= k {
+                let choice = found.choose(context);
+                match probe(context, found, self.filter, &choice.regions)? {
+                    Finding::Missed(end) => missed = Some(end),
+                    Finding::Nothing { has_tie } => {
+                        return Ok(Settled { completeness: Completeness::Probed, has_tie });
+                    }
+                }
+            }
             let (before, mut filter, which) = (found.levels(context), self.filter, context.which);
             let rank = |thetas: &[f64]| {
                 let values = thetas.iter().map(|&theta| Level::exact(self.filter.value(theta)));
@@ -97,7 +108,8 @@ impl Filtered {
                 rank(which.ranking(&levels), k, thetas.len(), missed)
             };
             let fewest = k.saturating_sub(before.len()).max(1);
-            let search = Search { rank: &rank, fewest, size, finite: n, patience: usize::MAX };
+            let (route, patience) = (Route::Filter, usize::MAX);
+            let search = Search { route, rank: &rank, fewest, size, finite: n, patience };
             several::run(context, found, &mut filter, search)?;
             fruitless = if found.len() > before.len() { 0 } else { fruitless + 1 };
             found.prune(context);
@@ -107,14 +119,6 @@ impl Filtered {
                 // Too few eigenvalues were lifted, or the filter's rounding errors were too large.
                 self.lifted *= if fruitless < 3 { 4.0 } else { f64::INFINITY };
                 self.design(context);
-            } else if found.len() >= k {
-                let choice = found.choose(context);
-                match probe(context, found, self.filter, &choice.regions)? {
-                    Finding::Missed(end) => missed = Some(end),
-                    Finding::Nothing { has_tie } => {
-                        return Ok(Settled { completeness: Completeness::Probed, has_tie });
-                    }
-                }
             }
         }
     }

@@ -6,6 +6,7 @@
 use eigend_kernels::{Scalar, vector};
 
 use super::filter::Filter;
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::several::Found;
 use crate::tridiagonal::{End, Tridiagonal};
@@ -54,6 +55,10 @@ pub(super) fn probe<S: Scalar>(
     let (mut next_test, mut missed) = (0, None);
     while !open.is_empty() && missed.is_none() {
         context.allow(filter.degree)?;
+        if context.observer.wants_checkpoint() {
+            found.save(context, Route::Filter, &[]);
+        }
+        let basis = &mut found.basis;
         filter.lift(context, &q, basis.column_mut(w));
         let alpha = vector::dot(team, &q, basis.column(w));
         vector::accumulate(team, basis.column_mut(w), &[(-alpha, &q), (-t.last_beta(), &previous)]);

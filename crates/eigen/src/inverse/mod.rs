@@ -17,6 +17,7 @@ use self::census::{Census, Review, Stretch};
 use self::map::Inverse;
 use self::pencil::Pencil;
 use self::shifts::{Shifts, is_clear};
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::several::{self, Found, SPARE_PAIRS, Search};
 use crate::verdict::Settled;
@@ -93,8 +94,16 @@ impl<'a, S: Scalar> Inverted<'a, S> {
     ) -> Result<Settled, Shortfall> {
         let is_interval = matches!(context.which, Which::Interval(..));
         found.count = self.count(context)?;
+        if context.was_interrupted_in(Route::Inverse) {
+            self.make_room(context, found)?;
+            found.recall(context, Route::Inverse, SIDES);
+        }
         let (mut fruitless, mut may_stay) = (0, false);
         while fruitless < FRUITLESS_RUNS {
+            // Factorizations come next, during which nothing can be saved.
+            if found.len() > 0 && context.observer.wants_checkpoint() {
+                found.save(context, Route::Inverse, &[]);
+            }
             let (stretch, focus) = match self.review(context, found, fruitless)? {
                 Ok(has_tie) => {
                     return Ok(Settled { completeness: Completeness::Verified, has_tie });
@@ -203,7 +212,8 @@ impl<'a, S: Scalar> Inverted<'a, S> {
             (basis_size(wanted, context.request.basis_size), self.census.pencil.cost);
         // It goes on for two cycles, and for as long as a factorization at a better shift takes.
         let patience = 2 * size / SIDES + (cost.flops / (50 * cost.entries) as f64) as usize;
-        let search = Search { rank: &rank, fewest: wanted, size, finite: self.finite(), patience };
+        let (route, finite) = (Route::Inverse, self.finite());
+        let search = Search { route, rank: &rank, fewest: wanted, size, finite, patience };
         let mut inverse = Inverse::new(&mut self.census.pencil);
         let report = several::run(context, found, &mut inverse, search)?;
         self.shifts.learn(inverse.shift, &report.others);

@@ -9,9 +9,11 @@ use eigend_kernels::{Scalar, Team};
 use super::Inverted;
 use super::map::Inverse;
 use super::pencil::sizes;
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::goal::FLOOR_ROUNDINGS;
 use crate::several::Found;
+use crate::single::Keeping;
 use crate::space::Space;
 use crate::verdict::Settled;
 use crate::{
@@ -73,7 +75,12 @@ impl<S: Scalar> Inverted<'_, S> {
         let (before, mut seen) = (found.len(), None);
         // The residual of T is only a guide to that of the pencil. A second run goes to the floor.
         for _ in 0..2 {
-            let run = self.run_method(context, &request);
+            // A checkpoint does not say which run it is of, so only the first has any.
+            let keeping = match before == 0 && seen.is_none() {
+                true => Keeping::Checkpoints(context.recall(Route::OnePair)),
+                false => Keeping::Nothing,
+            };
+            let run = self.run_method(context, &request, keeping);
             found.retain(|index, _| index < before);
             found.basis.column_mut(before).copy_from_slice(&run.vector);
             found.lock(context, 1);
@@ -99,6 +106,7 @@ impl<S: Scalar> Inverted<'_, S> {
         &mut self,
         context: &mut Context<'_, S>,
         request: &Request<S>,
+        keeping: Keeping<S>,
     ) -> single::Single<S> {
         let (unit, metric) = (context.problem.value_unit(), context.problem.metric());
         let (shift, factor) = self.census.pencil.factor();
@@ -114,8 +122,15 @@ impl<S: Scalar> Inverted<'_, S> {
         let (observer, shift, halved) =
             (&mut *context.observer, *shift * unit, (made, f64::INFINITY));
         let log = &mut MappedLog { observer, shift, mass_norm, floor, halved, has_levelled: false };
-        let mut run =
-            single::solve(space, &problem, request, context.budget, log, &mut |_, _| false);
+        let mut run = single::solve(
+            space,
+            &problem,
+            request,
+            context.budget,
+            log,
+            &mut |_, _| false,
+            keeping,
+        );
         if log.has_levelled && !context.observer.is_cancelled() {
             let is_random = request.start == Start::Random;
             run.completeness =
@@ -176,6 +191,14 @@ impl Observer for MappedLog<'_> {
 
     fn advance(&mut self, matvecs: u64) {
         self.observer.advance(matvecs);
+    }
+
+    fn wants_checkpoint(&self) -> bool {
+        self.observer.wants_checkpoint()
+    }
+
+    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
+        self.observer.save_checkpoint(sections);
     }
 
     fn is_cancelled(&self) -> bool {

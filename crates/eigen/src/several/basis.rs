@@ -161,6 +161,19 @@ impl<'a, S: Scalar> Basis<'a, S> {
         });
     }
 
+    /// As `rotate`, into a basis of their own.
+    pub fn combined(&self, first: usize, by: MatRef<'_, S>) -> Self {
+        let mut combined = Self::new(self.team, self.metric, self.dimension);
+        combined.reserve(by.ncols(), 0);
+        let sources = self.view(&self.columns, first..first + by.nrows());
+        let targets = view_mut(&mut combined.columns, self.dimension, self.stride, by.ncols());
+        self.team.map(dense::row_chunks(targets, CHUNK).enumerate(), |(chunk, targets)| {
+            let sources = sources.subrows(chunk * CHUNK, targets.nrows());
+            S::product(targets, sources, by);
+        });
+        combined
+    }
+
     pub fn norm(&mut self, index: usize) -> f64 {
         let Some(metric) = self.metric else {
             return vector::dot(self.team, self.column(index), self.column(index)).sqrt();

@@ -122,6 +122,17 @@ impl<S: Scalar> Lanczos<S> {
         Some(Ritz { thetas, rhos, vectors, tails })
     }
 
+    /// These Ritz vectors, with the relation left as it is.
+    pub fn vectors<'a>(
+        &self,
+        basis: &Basis<'a, S>,
+        ritz: &Ritz<S>,
+        pairs: &[usize],
+    ) -> Basis<'a, S> {
+        let by = Mat::from_fn(self.active, pairs.len(), |i, j| ritz.vectors[(i, pairs[j])]);
+        basis.combined(self.locked, by.as_ref())
+    }
+
     /// Shrinks V to the Ritz vectors `kept`. Q stays, and is coupled to each of them.
     pub fn restart(&mut self, basis: &mut Basis<'_, S>, ritz: &Ritz<S>, kept: &[usize]) {
         let by = Mat::from_fn(self.active, kept.len(), |i, j| ritz.vectors[(i, kept[j])]);

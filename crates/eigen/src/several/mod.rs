@@ -5,6 +5,7 @@ mod basis;
 mod found;
 mod lanczos;
 mod polish;
+mod resume;
 mod run;
 
 use eigend_kernels::Scalar;

@@ -126,7 +126,7 @@ impl<S: Scalar> Found<'_, S> {
 
 /// How many times further a pair is from its aim than it need be. With a factorization it is held
 /// to the rounding of its own terms too, which may be far below that of ‖A‖.
-fn excess<S: Scalar>(pair: &Pair, context: &Context<'_, S>) -> f64 {
+pub(super) fn excess<S: Scalar>(pair: &Pair, context: &Context<'_, S>) -> f64 {
     let goal = &context.goal;
     let ratio = |actual: f64, asked: f64, rounding: f64| {
         actual / asked.max(FEW_ROUNDINGS * rounding).max(f64::MIN_POSITIVE)

@@ -6,6 +6,7 @@ use eigend_kernels::Scalar;
 
 use super::lanczos::{Lanczos, Ritz};
 use super::{Found, SpectralMap};
+use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::{Shortfall, start};
 
@@ -20,6 +21,7 @@ const UNSEEN_GROWTH: f64 = 2e5;
 type Rank<'a> = &'a dyn Fn(&[f64]) -> (Vec<usize>, usize);
 
 pub(crate) struct Search<'a> {
+    pub route: Route,
     pub rank: Rank<'a>,
     /// The run is not over before it has this many Ritz values.
     pub fewest: usize,
@@ -92,6 +94,9 @@ pub(crate) fn run<S: Scalar>(
                     > UNSEEN_GROWTH * found.leniency * first_terms
         };
         let must_end = permission.is_err() || lanczos.pending == 0 || is_spoiled();
+        if !must_end && lanczos.active >= search.fewest && context.observer.wants_checkpoint() {
+            save(context, found, &lanczos, &search);
+        }
         let is_due = untested_flops >= TEST_FLOPS * (lanczos.active as f64).powi(3);
         if !(must_end || is_full || (is_due && lanczos.active >= search.fewest)) {
             continue;
@@ -116,6 +121,20 @@ pub(crate) fn run<S: Scalar>(
             has_restarted = true;
         }
     }
+}
+
+fn save<S: Scalar>(
+    context: &mut Context<'_, S>,
+    found: &Found<'_, S>,
+    lanczos: &Lanczos<S>,
+    search: &Search<'_>,
+) {
+    let Some(ritz) = lanczos.ritz() else { return };
+    let (mut order, wanted) = (search.rank)(&ritz.thetas);
+    order.truncate(wanted.max(1));
+    let best = lanczos.vectors(&found.basis, &ritz, &order);
+    let best: Vec<_> = (0..order.len()).map(|column| best.column(column)).collect();
+    found.save(context, search.route, &best);
 }
 
 fn judge<S: Scalar>(

@@ -1,10 +1,11 @@
-//! The loop of every method for one pair: stop tests, limits, cancelling and records.
+//! The loop of every method for one pair: stop tests, limits, cancelling, records and checkpoints.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use eigend_kernels::{Buffer, Scalar};
 
 use crate::budget::Budget;
+use crate::checkpoint::{Checkpoint, Route, State};
 use crate::goal::{FEW_ROUNDINGS, Goal};
 use crate::single::method::{Estimate, Method};
 use crate::single::pair::Pair;
@@ -25,6 +26,12 @@ type Ending = Result<(), Shortfall>;
 /// Says from the count of products whether to give way to another method. Finding that out may
 /// take long, so it is told when to halt.
 type Outpaced<'a> = &'a mut dyn FnMut(u64, &dyn Fn() -> bool) -> bool;
+
+/// Whether a run saves checkpoints, and what it goes on from.
+pub(crate) enum Keeping<S> {
+    Nothing,
+    Checkpoints(Option<State<Buffer<S>>>),
+}
 
 /// The best pair of a run, in the operator's own units.
 pub(crate) struct Single<S> {
@@ -49,19 +56,25 @@ pub(crate) fn solve<'a, S: Scalar>(
     budget: Budget,
     observer: &'a mut dyn Observer,
     is_outpaced: Outpaced<'_>,
+    keeping: Keeping<S>,
 ) -> Single<S> {
+    let (saves, earlier) = match keeping {
+        Keeping::Nothing => (false, None),
+        Keeping::Checkpoints(earlier) => (true, earlier),
+    };
     let setup = Setup::new(problem, request);
     let mut space = space.transformed(setup.transform);
     let mut driver = Driver {
         budget: budget.at_most(setup.max_matvecs),
         products_before: space.products(),
-        method: setup.method(&mut space, problem, request),
+        // A vector from a checkpoint is not the user's start.
+        first_test: earlier.is_some().then_some((0, false)),
+        method: setup.method(&mut space, problem, request, earlier),
         goal: Goal::new(problem, request, setup.transform),
         watch: StallWatch::new(space.dimension()),
         best: None,
         best_is_current: false,
         fruitless_checks: 0,
-        first_test: None,
         space,
         setup,
         problem,
@@ -70,6 +83,13 @@ pub(crate) fn solve<'a, S: Scalar>(
     let ending = loop {
         if let Break(ending) = driver.turn() {
             break ending;
+        }
+        if saves
+            && driver.observer.wants_checkpoint()
+            && let Some(state) = driver.method.state()
+        {
+            let (products, elapsed) = (driver.space.products(), budget.elapsed());
+            Checkpoint { route: Route::OnePair, products, elapsed, state }.save(driver.observer);
         }
         if is_outpaced(driver.space.products(), &budget.halt(driver.observer)) {
             break Err(Shortfall::Outpaced);

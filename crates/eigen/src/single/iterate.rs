@@ -5,6 +5,7 @@ use std::mem;
 use eigend_kernels::{Buffer, Scalar, Step};
 
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::single::method::Estimate;
 use crate::space::Space;
 
@@ -70,6 +71,10 @@ impl<S: Scalar> Iterate<S> {
 
     pub fn vector(&self, space: &mut Space<'_, S>) -> Buffer<S> {
         space.copy_of(&self.u)
+    }
+
+    pub fn state(&self) -> State<&[S]> {
+        State { numbers: Vec::new(), vectors: vec![&self.u] }
     }
 
     /// Leaves the iterate empty.

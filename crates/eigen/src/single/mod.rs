@@ -7,5 +7,5 @@ mod pair;
 mod setup;
 mod stall;
 
-pub(crate) use driver::{Single, solve};
+pub(crate) use driver::{Keeping, Single, solve};
 pub(crate) use setup::vectors_needed;

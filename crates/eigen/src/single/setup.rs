@@ -1,7 +1,8 @@
 //! From a request for one pair to a transform and a method.
 
-use eigend_kernels::Scalar;
+use eigend_kernels::{Buffer, Scalar};
 
+use crate::checkpoint::State;
 use crate::single::iterate::Iterate;
 use crate::single::method::{
     DynamicMomentum, Lanczos, Method, Power, Preconditioned, Preconditioner, RestartedLanczos,
@@ -80,18 +81,35 @@ impl Setup {
         space: &mut Space<'_, S>,
         problem: &Problem<'_, S>,
         request: &Request<S>,
+        earlier: Option<State<Buffer<S>>>,
+    ) -> Box<dyn Method<S>> {
+        match earlier {
+            None => {
+                let x = start::vector(space, &request.start, self.random_share, request.seed);
+                self.method_from(x, space, problem, request)
+            }
+            Some(state) if self.algorithm == Algorithm::Lanczos => {
+                Box::new(Lanczos::recalled(state, kept_vectors(problem, request)))
+            }
+            Some(mut state) => {
+                let mut method = self.method_from(state.vectors.remove(0), space, problem, request);
+                method.recall(&state.numbers);
+                method
+            }
+        }
+    }
+
+    fn method_from<S: Scalar>(
+        &self,
+        x: Buffer<S>,
+        space: &mut Space<'_, S>,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
     ) -> Box<dyn Method<S>> {
         let n = space.dimension();
-        let x = start::vector(space, &request.start, self.random_share, request.seed);
         match self.algorithm {
             Algorithm::Lanczos => {
-                let worthwhile = if problem.operator.is_cheaper_than_memory() {
-                    CACHED_BASIS
-                } else {
-                    usize::MAX
-                };
-                let kept = (request.basis_bytes.min(worthwhile) / (n * size_of::<S>()))
-                    .saturating_sub(PASSING_VECTORS);
+                let kept = kept_vectors(problem, request);
                 let Self { both_ends, random_share, .. } = *self;
                 Box::new(Lanczos::new(space, x, Search { both_ends, random_share, kept }))
             }
@@ -117,4 +135,12 @@ impl Setup {
             other => unreachable!("{other:?} is not a method for one pair"),
         }
     }
+}
+
+/// Of unrestarted Lanczos.
+fn kept_vectors<S: Scalar>(problem: &Problem<'_, S>, request: &Request<S>) -> usize {
+    let worthwhile =
+        if problem.operator.is_cheaper_than_memory() { CACHED_BASIS } else { usize::MAX };
+    (request.basis_bytes.min(worthwhile) / (problem.dimension() * size_of::<S>()))
+        .saturating_sub(PASSING_VECTORS)
 }

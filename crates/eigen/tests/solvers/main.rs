@@ -6,5 +6,6 @@ mod graded;
 mod matrices;
 mod paper;
 mod planted;
+mod resumed;
 mod several;
 mod shifted;

@@ -1,8 +1,10 @@
 //! Matrices with known spectra, and the checks that every answer must pass.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
-use eigend_eigen::{Algorithm, Hermitian, Outcome, Problem, Request, Which, solve};
+use eigend_eigen::{Algorithm, Hermitian, Observer, Outcome, Problem, Request, Which, solve};
 use eigend_kernels::{Csr, Scalar, Team};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -138,11 +140,58 @@ pub fn run_pencil<S: Scalar>(
     mass: Option<&Arc<Csr<S>>>,
     request: &Request<S>,
 ) -> Outcome<S> {
+    run_observed(matrix, mass, request, &mut ())
+}
+
+/// Keeps every checkpoint, or one in so many, and goes on from an `earlier` one.
+#[derive(Default)]
+pub struct Keeper {
+    pub one_in: u64,
+    pub saved: Vec<Vec<u8>>,
+    pub earlier: Option<Vec<u8>>,
+    pub resumed_at: Option<u64>,
+    asked: AtomicU64,
+}
+
+impl Keeper {
+    pub fn saving(one_in: u64) -> Self {
+        Self { one_in, ..Self::default() }
+    }
+
+    pub fn resuming(checkpoint: &[u8]) -> Self {
+        Self { earlier: Some(checkpoint.into()), ..Self::default() }
+    }
+}
+
+impl Observer for Keeper {
+    fn wants_checkpoint(&self) -> bool {
+        (1 + self.asked.fetch_add(1, Relaxed)).is_multiple_of(self.one_in)
+    }
+
+    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
+        self.saved.push(sections.concat());
+    }
+
+    fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {
+        self.earlier.take()
+    }
+
+    fn resumed(&mut self, matvecs: u64, _: Duration) {
+        self.resumed_at = Some(matvecs);
+    }
+}
+
+pub fn run_observed<S: Scalar>(
+    matrix: &Arc<Csr<S>>,
+    mass: Option<&Arc<Csr<S>>>,
+    request: &Request<S>,
+    observer: &mut dyn Observer,
+) -> Outcome<S> {
     let team = Team::solo();
     let prepare = |matrix: &Arc<Csr<S>>| Hermitian::prepare(&team, matrix.clone());
     let (a, b) = (prepare(matrix), mass.map(prepare));
     let problem = b.iter().fold(a.problem(), Problem::with_mass);
-    let outcome = solve(&team, &problem, request, &mut ());
+    let outcome = solve(&team, &problem, request, observer);
     assert_honest(matrix, mass.map(|mass| &**mass), &outcome);
     outcome
 }

@@ -264,7 +264,7 @@ fn request<S: Scalar>(random: &mut Random, values: &[f64], n: usize, has_mass: b
 }
 
 /// The method that ran, if it succeeded.
-fn solve_case<S: Scalar>(seed: u64) -> Option<Algorithm> {
+fn solve_case<S: Scalar>(seed: u64, is_interrupted: bool) -> Option<Algorithm> {
     let case = Case::<S>::new(&mut Random::seed_from_u64(seed));
     let Request { k, which, algorithm, criterion, tol, .. } = case.request;
     let (n, finite) = (case.matrix.rows(), case.mass.as_ref().map(|_| case.values.len()));
@@ -272,7 +272,13 @@ fn solve_case<S: Scalar>(seed: u64) -> Option<Algorithm> {
         "seed {seed}: n {n}, mass {finite:?}, k {k}, {which:?}, {algorithm:?}, {criterion:?} {tol:e}\n{:?}",
         case.planted
     ));
-    let outcome = run_pencil(&case.matrix, case.mass.as_ref(), &case.request);
+    let solve =
+        |keeper: &mut Keeper| run_observed(&case.matrix, case.mass.as_ref(), &case.request, keeper);
+    let mut keeper = Keeper::saving(if is_interrupted { 3 + seed % 20 } else { 0 });
+    let mut outcome = solve(&mut keeper);
+    if let Some(checkpoint) = keeper.saved.choose(&mut Random::seed_from_u64(seed)) {
+        outcome = solve(&mut Keeper::resuming(checkpoint));
+    }
     let Outcome { ending, reason, matvecs, values, .. } = &outcome;
     let _outcome = OnPanic(format!(
         "{:?}, {reason}, {matvecs} products, {ending:?}\n{values:?}",
@@ -301,18 +307,28 @@ impl Drop for OnPanic {
 fn cases_that_once_failed_succeed() {
     // Rounding errors in the mass's light rows, of either sign, and eigenvectors of unlike terms.
     for seed in [3791, 6050, 9814, 8875] {
-        assert_eq!(solve_case::<f64>(seed), Some(Algorithm::ShiftInvert));
+        assert_eq!(solve_case::<f64>(seed, false), Some(Algorithm::ShiftInvert));
     }
 }
 
 #[test]
 fn no_request_succeeds_with_a_wrong_answer() {
-    let cases = std::env::var("EIGEND_TEST_CASES").unwrap_or("400".into());
+    solve_cases("400", false);
+}
+
+#[test]
+fn nor_does_one_that_goes_on_from_a_checkpoint() {
+    solve_cases("400..600", true);
+}
+
+fn solve_cases(default: &str, is_interrupted: bool) {
+    let cases = std::env::var("EIGEND_TEST_CASES").unwrap_or(default.into());
     let (first, end) = cases.split_once("..").unwrap_or(("0", &cases));
     let (mut tally, mut wrong) = (BTreeMap::new(), Vec::new());
     for seed in first.parse().unwrap()..end.parse().unwrap() {
         match catch_unwind(|| {
-            if seed % 3 == 0 { solve_case::<Complex64>(seed) } else { solve_case::<f64>(seed) }
+            let solve = if seed % 3 == 0 { solve_case::<Complex64> } else { solve_case::<f64> };
+            solve(seed, is_interrupted)
         }) {
             Ok(method) => {
                 *tally

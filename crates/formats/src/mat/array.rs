@@ -4,8 +4,9 @@ use super::element::{Element, Elements};
 use crate::assemble::{self, Order, Values};
 use crate::error::invalid;
 use crate::hermitian::Precision;
+use crate::limit::Allowance;
 use crate::numbers::{Kind, Numbers};
-use crate::{MemoryLimit, Parsed, ReadError};
+use crate::{Parsed, ReadError};
 
 const STRUCT: u32 = 2;
 const SPARSE: u32 = 5;
@@ -64,9 +65,13 @@ impl<'a> Array<'a> {
         Ok(fields)
     }
 
-    pub fn read(&self, shape: (usize, usize), limit: MemoryLimit) -> Result<Parsed, ReadError> {
+    pub fn read(
+        &self,
+        shape: (usize, usize),
+        allowance: &Allowance<'_>,
+    ) -> Result<Parsed, ReadError> {
         let mut body = self.body;
-        let admit = |entries| limit.admit_matrix((shape.0 as u64, shape.1 as u64), entries);
+        let admit = |entries| allowance.admit_matrix((shape.0 as u64, shape.1 as u64), entries);
         let matrix = if self.class() == SPARSE {
             let (rows, starts) = (body.take_numbers()?, body.take_numbers()?);
             admit(rows.len())?;

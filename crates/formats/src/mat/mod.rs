@@ -8,23 +8,28 @@ use flate2::read::ZlibDecoder;
 use self::array::Array;
 use self::element::{COMPRESSED, Elements, MATRIX};
 use crate::error::{invalid, quoted};
+use crate::limit::Allowance;
 use crate::{Options, Parsed, ReadError};
 
 const HEADER_BYTES: usize = 128;
-const DEEPEST_STRUCT: usize = 8;
 const MOST_ARRAYS: usize = 100_000;
 /// Where a file of the SuiteSparse collection has its matrix.
 const SUITESPARSE: &str = "Problem.A";
 
-pub(crate) fn read(file: &[u8], options: &Options) -> Result<Parsed, ReadError> {
+pub(crate) fn read(
+    file: &[u8],
+    options: &Options,
+    allowance: &Allowance<'_>,
+) -> Result<Parsed, ReadError> {
     let big_endian = &file[HEADER_BYTES - 2..HEADER_BYTES] == b"MI";
     let mut elements = Elements { rest: &file[HEADER_BYTES..], big_endian };
-    let (mut variables, mut inflated, mut inflated_bytes) = (Vec::new(), Vec::new(), 0);
+    let (mut variables, mut inflated) = (Vec::new(), Vec::new());
     while !elements.rest.is_empty() {
         let element = elements.take()?;
         if element.tag == COMPRESSED {
-            let content = options.limit.inflate(ZlibDecoder::new(element.data), inflated_bytes)?;
-            inflated_bytes += content.capacity();
+            let mut content = Vec::new();
+            allowance.inflate(ZlibDecoder::new(element.data), &mut content)?;
+            content.shrink_to_fit();
             inflated.push(content);
         } else if element.tag == MATRIX {
             variables.push(element);
@@ -37,13 +42,11 @@ pub(crate) fn read(file: &[u8], options: &Options) -> Result<Parsed, ReadError> 
     let mut arrays = Vec::new();
     for variable in variables.into_iter().filter(|variable| variable.tag == MATRIX) {
         if let Some(array) = Array::parse(variable)? {
-            collect(array, DEEPEST_STRUCT, &mut arrays)?;
+            collect(array, 0, allowance, &mut arrays)?;
         }
     }
     let (array, shape) = choose(&arrays, options.variable.as_deref())?;
-    array
-        .read(*shape, options.limit)
-        .map_err(|error| error.at(format!("variable `{}`", array.name)))
+    array.read(*shape, allowance).map_err(|error| error.at(format!("variable `{}`", array.name)))
 }
 
 type Numeric<'a> = (Array<'a>, (usize, usize));
@@ -52,11 +55,11 @@ type Numeric<'a> = (Array<'a>, (usize, usize));
 fn collect<'a>(
     array: Array<'a>,
     depth: usize,
+    allowance: &Allowance<'_>,
     into: &mut Vec<Numeric<'a>>,
 ) -> Result<(), ReadError> {
-    if depth > 0 {
-        array.fields()?.into_iter().try_for_each(|field| collect(field, depth - 1, into))?;
-    }
+    allowance.admit_nesting(depth, "structs")?;
+    array.fields()?.into_iter().try_for_each(|field| collect(field, depth + 1, allowance, into))?;
     // MATLAB keeps data of its own in a variable without a name.
     if let Some(shape) = array.shape().filter(|_| !array.name.is_empty()) {
         into.push((array, shape));

@@ -3,9 +3,10 @@
 use eigend_kernels::Scalar;
 
 use super::text::Cursor;
+use crate::ReadError;
 use crate::error::{invalid, quoted};
 use crate::hermitian::Precision;
-use crate::{MemoryLimit, ReadError};
+use crate::limit::Allowance;
 
 const EXAMPLE: &str = "%%MatrixMarket matrix coordinate real general";
 
@@ -48,9 +49,9 @@ pub(super) struct Header {
 }
 
 impl Header {
-    pub fn parse(file: &[u8], limit: MemoryLimit) -> Result<Self, ReadError> {
+    pub fn parse(file: &[u8], allowance: &Allowance<'_>) -> Result<Self, ReadError> {
         let mut cursor = Cursor { text: file, at: file.len() - file.trim_ascii_start().len() };
-        Self::read(&mut cursor, limit).map_err(|error| cursor.locate(error))
+        Self::read(&mut cursor, allowance).map_err(|error| cursor.locate(error))
     }
 
     pub fn precision(&self) -> Precision {
@@ -60,7 +61,7 @@ impl Header {
         }
     }
 
-    fn read(cursor: &mut Cursor<'_>, limit: MemoryLimit) -> Result<Self, ReadError> {
+    fn read(cursor: &mut Cursor<'_>, allowance: &Allowance<'_>) -> Result<Self, ReadError> {
         let (is_array, field, mirror) = banner(cursor)?;
         if !cursor.seek_content() {
             return Err(invalid!("the file ends before its size line; it may be cut short"));
@@ -80,7 +81,7 @@ impl Header {
         // An entry takes two bytes at least, so a count beyond that is damage rather than size.
         let listed = entries.min(cursor.text.len() as u64 / 2) as usize;
         let shape =
-            limit.admit_matrix((rows, cols), listed * (1 + usize::from(mirror.is_some())))?;
+            allowance.admit_matrix((rows, cols), listed * (1 + usize::from(mirror.is_some())))?;
         Ok(Self { is_array, field, mirror, shape, entries, body: cursor.at })
     }
 }

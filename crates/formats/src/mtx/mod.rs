@@ -13,10 +13,15 @@ pub use write::{write_matrix, write_vectors};
 
 use self::header::{Field, Header, Mirror};
 use crate::hermitian::Mirrored;
+use crate::limit::Allowance;
 use crate::{Options, Parsed, ReadError, assemble};
 
-pub(crate) fn read(file: &[u8], options: &Options) -> Result<Parsed, ReadError> {
-    let header = Header::parse(file, options.limit)?;
+pub(crate) fn read(
+    file: &[u8],
+    options: &Options,
+    allowance: &Allowance<'_>,
+) -> Result<Parsed, ReadError> {
+    let header = Header::parse(file, allowance)?;
     let matrix = match header.field {
         Field::Complex => entries::<Complex64>(file, &header, options)?.into(),
         _ => entries::<f64>(file, &header, options)?.into(),

@@ -1,6 +1,6 @@
 //! npz, MAT and JSON, and the limits on all readers.
 
-use eigend_formats::{MemoryLimit, Options, ReadError, read};
+use eigend_formats::{Limits, Options, ReadError, read};
 
 use crate::files::*;
 
@@ -96,7 +96,7 @@ fn what_is_no_matrix_is_called_what_it_is() {
 
 #[test]
 fn declared_and_decompressed_sizes_meet_the_limit() {
-    let options = Options { limit: MemoryLimit(1 << 20), ..Options::default() };
+    let options = within(Limits { memory: 1 << 20, ..Limits::default() });
     let mat = Mat { big_endian: false };
     for file in [
         market("coordinate real general", "100000 100000 0").into_bytes(),
@@ -109,4 +109,38 @@ fn declared_and_decompressed_sizes_meet_the_limit() {
     ] {
         assert!(matches!(read(&file, &options), Err(ReadError::TooLarge(_))));
     }
+}
+
+#[test]
+fn each_limit_admits_what_is_on_it_and_names_its_setting_beyond() {
+    let (mat, text, free) = (Mat { big_endian: false }, b"[[1, 2, 3]]", Limits::default());
+    let inner = mat.structure("", &[("A", mat.full("", [2, 2], &[1.0; 4]))]);
+    let structs = mat.file(&[mat.structure("outer", &[("inner", inner)])]);
+    let nesting = [2, 1].map(|nesting| Limits { nesting, ..free });
+    for (file, [on, below], setting) in [
+        (
+            gzip(text),
+            [11, 10].map(|decompressed| Limits { decompressed, ..free }),
+            "--max-decompressed",
+        ),
+        (text.to_vec(), [3, 2].map(|dimension| Limits { dimension, ..free }), "--max-dimension"),
+        (gzip(&gzip(text)), nesting, "--max-nesting"),
+        (structs, nesting, "--max-nesting"),
+    ] {
+        read(&file, &within(on)).unwrap();
+        let error = read(&file, &within(below)).unwrap_err();
+        assert!(matches!(&error, ReadError::TooLarge(why) if why.contains(setting)), "{error}");
+    }
+}
+
+#[test]
+fn memory_that_others_hold_ends_a_decompression_early() {
+    let most_asked = std::cell::Cell::new(0);
+    let reserve = |bytes: u64| {
+        most_asked.set(bytes);
+        bytes < 2 << 20
+    };
+    let reading =
+        eigend_formats::read_sharing(&gzip(&vec![b' '; 16 << 20]), &Options::default(), &reserve);
+    assert!(matches!(reading, Err(ReadError::Busy { .. })) && most_asked.get() < 4 << 20);
 }

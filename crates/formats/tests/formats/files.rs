@@ -147,3 +147,7 @@ impl Mat {
             .concat()
     }
 }
+
+pub fn within(limits: eigend_formats::Limits) -> Options {
+    Options { limits, ..Options::default() }
+}

@@ -1,8 +1,6 @@
 //! Seeded properties: what is written reads back, and no damage causes a panic.
 
-use eigend_formats::{
-    Matrix, MemoryLimit, Options, Symmetry, Vectors, mtx, npy, npz, read, stored,
-};
+use eigend_formats::{Limits, Matrix, Options, Symmetry, Vectors, mtx, npy, npz, read, stored};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::json;
@@ -127,7 +125,7 @@ proptest! {
         files.iter_mut().for_each(|file| damage(file, &edits));
         files.push(crate::files::npz("bsr", [2, 2], &blocks));
         for file in files {
-            let options = Options { limit: MemoryLimit(1 << 20), ..Options::default() };
+            let options = within(Limits { memory: 1 << 20, ..Limits::default() });
             if let Ok(reading) = read(&file, &options) {
                 prop_assert!(reading.matrix.parts().iter().all(|part| part.is_finite()));
                 prop_assert_eq!(stored::decode_matrix(&blob(&reading.matrix)), Ok(reading.matrix));

@@ -20,9 +20,26 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
+    pub const NUMBERS: usize = 6;
+
     pub fn new(end: End, earlier_steps: usize) -> Self {
         let (ritz, halved) = (Ritz::default(), (0, f64::INFINITY));
         Self { end, ritz, converged: false, aim: 0.0, halved, earlier_steps }
+    }
+
+    /// For a checkpoint.
+    pub fn numbers(&self) -> [f64; Self::NUMBERS] {
+        let [steps, earlier, halved] =
+            [self.ritz.coefficients.len(), self.earlier_steps, self.halved.0].map(|n| n as f64);
+        [self.end.sign(), steps, earlier, halved, self.halved.1, f64::from(self.converged)]
+    }
+
+    /// With the pair of the step at which it took one.
+    pub fn recalled(numbers: [f64; Self::NUMBERS], t: &Tridiagonal) -> Self {
+        let [sign, steps, earlier, halved_at, halved_to, converged] = numbers;
+        let (end, halved) = (End::of(sign), (halved_at as usize, halved_to));
+        let (ritz, converged) = (t.leading(steps as usize).ritz(end), converged > 0.0);
+        Self { ritz, converged, halved, ..Self::new(end, earlier as usize) }
     }
 
     /// How far out the value lies, in the direction of its end.

@@ -4,6 +4,7 @@ use eigend_kernels::{Buffer, Scalar};
 
 use super::{Estimate, Method};
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::goal::Goal;
 use crate::single::iterate::Iterate;
 use crate::space::Space;
@@ -37,6 +38,10 @@ impl<S: Scalar> Method<S> for DynamicMomentum<S> {
 
     fn test(&mut self, _: &mut Goal) -> Option<Estimate> {
         Some(self.x.estimate(if self.steps > PLAIN_STEPS { Stage::Momentum } else { Stage::Power }))
+    }
+
+    fn state(&self) -> Option<State<&[S]>> {
+        Some(self.x.state())
     }
 
     fn vector(&mut self, space: &mut Space<'_, S>, _: &mut dyn FnMut(u64) -> bool) -> Buffer<S> {

@@ -6,6 +6,7 @@ use eigend_kernels::{Buffer, Scalar};
 use super::candidate::Candidate;
 use super::{Estimate, Method};
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::goal::Goal;
 use crate::krylov::Krylov;
 use crate::space::Space;
@@ -59,6 +60,19 @@ impl<S: Scalar> Lanczos<S> {
             tied: false,
             schedule: Schedule::default(),
         }
+    }
+
+    /// As it was, though with no vectors kept until it starts anew.
+    pub fn recalled(State { numbers, vectors }: State<Buffer<S>>, kept: usize) -> Self {
+        let (&[component, known_reach, tied, ends], rest) =
+            numbers.split_first_chunk().expect("they are those of `state`");
+        let (candidates, steps) = rest.split_at(ends as usize * Candidate::NUMBERS);
+        let krylov = Krylov::recalled(steps, vectors);
+        let candidates = candidates.as_chunks().0.iter();
+        let candidates =
+            candidates.map(|&numbers| Candidate::recalled(numbers, &krylov.t)).collect();
+        let (tied, schedule) = (tied > 0.0, Schedule::default());
+        Self { krylov, kept, candidates, leader: 0, component, known_reach, tied, schedule }
     }
 
     /// What lies this much beyond a converged value is ruled out, and what lies closer is not.
@@ -139,6 +153,15 @@ impl<S: Scalar> Method<S> for Lanczos<S> {
             self.krylov.combine(space, &self.candidates[self.leader].ritz.coefficients, proceed);
         self.krylov.release(space);
         x
+    }
+
+    fn state(&self) -> Option<State<&[S]>> {
+        let mut state = self.krylov.state()?;
+        let own =
+            [self.component, self.known_reach, f64::from(self.tied), self.candidates.len() as f64];
+        let candidates = self.candidates.iter().flat_map(Candidate::numbers);
+        state.numbers.splice(..0, own.into_iter().chain(candidates));
+        Some(state)
     }
 
     fn products_owed(&self) -> u64 {

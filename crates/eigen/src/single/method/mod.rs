@@ -17,6 +17,7 @@ pub(crate) use restarted_lanczos::RestartedLanczos;
 pub(crate) use static_momentum::StaticMomentum;
 
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::goal::Goal;
 use crate::space::Space;
 
@@ -46,6 +47,12 @@ pub(crate) trait Method<S: Scalar> {
         space: &mut Space<'_, S>,
         proceed: &mut dyn FnMut(u64) -> bool,
     ) -> Buffer<S>;
+
+    /// Right after a step: what it would go on from, unless this is no moment for that. But for
+    /// unrestarted Lanczos, that is a start and the numbers for `recall`.
+    fn state(&self) -> Option<State<&[S]>>;
+
+    fn recall(&mut self, _numbers: &[f64]) {}
 
     /// The most products that `vector` would take.
     fn products_owed(&self) -> u64 {

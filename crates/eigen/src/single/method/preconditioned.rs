@@ -4,6 +4,7 @@ use eigend_kernels::{Buffer, Scalar};
 
 use super::{Estimate, Method, RestartedLanczos};
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::goal::Goal;
 use crate::space::Space;
 
@@ -61,6 +62,14 @@ impl<S: Scalar> Method<S> for Preconditioned<S> {
         proceed: &mut dyn FnMut(u64) -> bool,
     ) -> Buffer<S> {
         self.lanczos.vector(space, proceed)
+    }
+
+    fn state(&self) -> Option<State<&[S]>> {
+        self.lanczos.state()
+    }
+
+    fn recall(&mut self, numbers: &[f64]) {
+        self.lanczos.recall(numbers);
     }
 
     fn log_gain_at_mirror(&self, value: f64) -> f64 {

@@ -4,6 +4,7 @@ use eigend_kernels::{Buffer, Scalar};
 
 use super::{Estimate, Method};
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::goal::Goal;
 use crate::krylov::Krylov;
 use crate::single::iterate::Iterate;
@@ -70,6 +71,14 @@ impl<S: Scalar> Method<S> for RestartedLanczos<S> {
                 self.krylov.combine(space, &ritz.coefficients, proceed)
             }
         }
+    }
+
+    fn state(&self) -> Option<State<&[S]>> {
+        Some(State { numbers: self.log_gains.into(), ..self.ritz.as_ref()?.state() })
+    }
+
+    fn recall(&mut self, numbers: &[f64]) {
+        self.log_gains.copy_from_slice(numbers);
     }
 
     fn log_gain_at_mirror(&self, value: f64) -> f64 {

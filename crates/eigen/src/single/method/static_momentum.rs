@@ -4,6 +4,7 @@ use eigend_kernels::{Buffer, Scalar};
 
 use super::{Estimate, Method};
 use crate::Stage;
+use crate::checkpoint::State;
 use crate::goal::Goal;
 use crate::single::iterate::Iterate;
 use crate::single::stall;
@@ -48,6 +49,10 @@ impl<S: Scalar> Method<S> for StaticMomentum<S> {
 
     fn vector(&mut self, space: &mut Space<'_, S>, _: &mut dyn FnMut(u64) -> bool) -> Buffer<S> {
         self.x.vector(space)
+    }
+
+    fn state(&self) -> Option<State<&[S]>> {
+        Some(self.x.state())
     }
 
     fn has_diverged(&self, stalled: bool) -> bool {

@@ -1,0 +1,22 @@
+-- What is stored without a key belongs to the owner 'default'.
+
+ALTER TABLE matrices ADD COLUMN owner TEXT NOT NULL DEFAULT 'default';
+ALTER TABLE matrices ADD COLUMN used_at TEXT; -- when a job last named it, for retention
+
+DROP INDEX matrices_by_key;
+CREATE UNIQUE INDEX matrices_by_key ON matrices (owner, idempotency_key) WHERE idempotency_key IS NOT NULL;
+CREATE INDEX matrices_by_owner ON matrices (owner, id);
+
+ALTER TABLE jobs ADD COLUMN owner TEXT NOT NULL DEFAULT 'default';
+ALTER TABLE jobs ADD COLUMN is_small BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE jobs ADD COLUMN checkpoint TEXT; -- the name of its blob, while the job is unfinished
+
+DROP INDEX jobs_by_key;
+CREATE UNIQUE INDEX jobs_by_key ON jobs (owner, idempotency_key) WHERE idempotency_key IS NOT NULL;
+CREATE INDEX jobs_by_owner ON jobs (owner, id);
+CREATE INDEX queued_by_owner ON jobs (status, owner) WHERE status = 'queued';
+CREATE INDEX queued_small ON jobs (status, is_small, id) WHERE status = 'queued';
+
+-- One row, which the readiness probe writes.
+CREATE TABLE health (checked_at TEXT NOT NULL);
+INSERT INTO health VALUES ('');

@@ -1,0 +1,54 @@
+//! A running job's one checkpoint, which the next replaces and the job's end removes.
+
+use bytes::Bytes;
+use sqlx::AnyConnection;
+
+use super::blobs::{self, Staged};
+use super::{Attempt, Store};
+use crate::error::Result;
+use crate::stamp;
+
+impl Store {
+    /// Does nothing if the job is no longer this attempt's.
+    pub async fn save_checkpoint(&self, attempt: &Attempt, content: Bytes) -> Result<()> {
+        let staged = self.stage(format!("checkpoints/{}", stamp::new_id()), content.into()).await?;
+        let (attempt, new) = (attempt.clone(), staged.clone());
+        let replaced =
+            self.writer.write("checkpoint", move |db| Box::pin(replace(db, attempt, new))).await;
+        self.unstage([staged]).await;
+        self.remove_objects(Vec::from_iter(replaced?)).await;
+        Ok(())
+    }
+
+    /// `None` if it is missing or damaged, which the log then says.
+    pub async fn checkpoint(&self, name: &str) -> Option<Vec<u8>> {
+        self.load(name, |content| Ok(content.to_vec())).await.ok().flatten()
+    }
+}
+
+/// Gives the name of the earlier one.
+async fn replace(db: &mut AnyConnection, attempt: Attempt, new: Staged) -> Result<Option<String>> {
+    // An update, so that the row stays as it is until the commit.
+    let fence = sqlx::query(
+        "UPDATE jobs SET attempts = $2 WHERE id = $1 AND attempts = $2 AND status = 'running'",
+    );
+    if fence.bind(&attempt.job).bind(attempt.number).execute(&mut *db).await?.rows_affected() == 0 {
+        return Ok(None);
+    }
+    let earlier = discard(db, &attempt.job).await?;
+    new.record(db).await?;
+    let update = sqlx::query("UPDATE jobs SET checkpoint = $2 WHERE id = $1");
+    update.bind(&attempt.job).bind(&new.name).execute(db).await?;
+    Ok(earlier)
+}
+
+/// Gives its name, for [`Store::remove_objects`] after the commit.
+pub(super) async fn discard(db: &mut AnyConnection, job: &str) -> Result<Option<String>> {
+    let name = sqlx::query_scalar("SELECT checkpoint FROM jobs WHERE id = $1").bind(job);
+    let Some(name) = name.fetch_one(&mut *db).await? else { return Ok(None) };
+    sqlx::query("UPDATE jobs SET checkpoint = NULL WHERE id = $1")
+        .bind(job)
+        .execute(&mut *db)
+        .await?;
+    blobs::forget(db, name).await.map(Some)
+}
