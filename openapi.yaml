@@ -28,6 +28,35 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+  /metrics:
+    get:
+      tags:
+      - health
+      summary: Prometheus metrics
+      description: Of the whole service, whoever's key asks.
+      operationId: metrics
+      responses:
+        '200':
+          description: The metrics
+          content:
+            application/openmetrics-text:
+              schema:
+                type: string
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /readyz:
     get:
       tags:
@@ -36,7 +65,7 @@ paths:
       operationId: readyz
       responses:
         '200':
-          description: The database answers
+          description: The database and the blob store were just read and written
           content:
             text/plain:
               schema:
@@ -92,7 +121,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Page_Job'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -103,6 +132,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
     post:
       tags:
       - jobs
@@ -156,7 +188,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Job'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -167,6 +199,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/jobs/{id}:
     get:
       tags:
@@ -199,7 +234,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Job'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -210,6 +245,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
     delete:
       tags:
       - jobs
@@ -227,7 +265,7 @@ paths:
         '204':
           description: Deleted
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -238,6 +276,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/jobs/{id}/cancel:
     post:
       tags:
@@ -260,7 +301,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Job'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -271,6 +312,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/jobs/{id}/log:
     get:
       tags:
@@ -333,7 +377,7 @@ paths:
         '204':
           description: The last line has been read already
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -344,6 +388,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/jobs/{id}/vectors:
     get:
       tags:
@@ -385,7 +432,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/File'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -396,6 +443,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/matrices:
     get:
       tags:
@@ -427,7 +477,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Page_Matrix'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -438,6 +488,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
     post:
       tags:
       - matrices
@@ -527,7 +580,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Matrix'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -538,6 +591,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/matrices/{id}:
     get:
       tags:
@@ -559,7 +615,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Matrix'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -570,6 +626,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
     delete:
       tags:
       - matrices
@@ -587,7 +646,7 @@ paths:
         '204':
           description: Deleted
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -598,6 +657,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/matrices/{id}/data:
     get:
       tags:
@@ -631,7 +693,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/File'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -642,6 +704,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/solve:
     post:
       tags:
@@ -874,7 +939,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Job'
         4XX:
-          description: 'Refused: 400 if the body does not parse, 404 `not_found`, 409 `conflict`, 413 if the body is `too_large`, and otherwise 422. Nothing is stored.'
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
           content:
             application/problem+json:
               schema:
@@ -885,6 +950,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
 components:
   schemas:
     Algorithm:
@@ -912,8 +980,11 @@ components:
       - not_hermitian
       - indefinite_mass
       - too_large
+      - unauthorized
+      - forbidden
       - not_found
       - conflict
+      - too_many_requests
       - not_converged
       - stagnated
       - diverged
@@ -1258,7 +1329,7 @@ components:
         seconds:
           type: number
           format: double
-          description: Since the attempt began.
+          description: Of solving, with those before the checkpoint that it went on from.
         seq:
           type: integer
           format: int64
@@ -1508,12 +1579,16 @@ components:
       - status
       - code
       - detail
+      - request_id
       properties:
         code:
           $ref: '#/components/schemas/Code'
         detail:
           type: string
           description: What is wrong, where, and what to do about it.
+        request_id:
+          type: string
+          description: As in the `X-Request-Id` header and the service's log.
         status:
           type: integer
           format: int32
@@ -1523,6 +1598,7 @@ components:
       example:
         code: invalid_matrix
         detail: 'line 6: the row index 7 is outside 1 to 3; correct it or the size line'
+        request_id: 019b5378-2c55-7d12-a0c4-5e6f7a8b9c0d
         status: 422
         title: Unprocessable Entity
     ProblemKind:
@@ -1637,3 +1713,7 @@ components:
       - smallest
       - smallest_magnitude
       - both_ends
+  securitySchemes:
+    key:
+      type: http
+      scheme: bearer

@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,9 +27,13 @@ class Service:
         response.raise_for_status()
         return response.json()
 
-    def peak_bytes(self) -> int:
+    def peak_bytes(self, of: str = "VmHWM") -> int:
         status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) * 1024
+        return int(status.split(f"{of}:")[1].split()[0]) * 1024
+
+    def metric(self, name: str) -> float:
+        lines = requests.get(self.url + "/metrics", timeout=60).text.splitlines()
+        return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
 
 
 def free_port() -> int:
@@ -44,25 +48,31 @@ def running(command: list[str], port: int) -> Iterator[Service]:
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             service = Service(f"http://127.0.0.1:{port}", process.pid)
-            for _ in range(600):
+            for _ in range(3000):
                 try:
                     requests.get(service.url + "/healthz", timeout=30)
                     break
                 except requests.ConnectionError:
-                    time.sleep(0.05)
+                    time.sleep(0.01)
             yield service
         finally:
             process.terminate()
 
 
+def data_folder() -> tempfile.TemporaryDirectory[str]:
+    """Under `target`, since the system's temporary folder may not be on a disk."""
+    return tempfile.TemporaryDirectory(dir=ROOT / "target")
+
+
+def serving(data: str, port: int, *flags: str) -> AbstractContextManager[Service]:
+    command = [str(ROOT / "target/release/eigend"), "serve", "--data-dir", data]
+    return running([*command, "--listen", f"127.0.0.1:{port}", *flags], port)
+
+
 @contextmanager
 def eigend(*flags: str) -> Iterator[Service]:
-    """Its data is under `target`, since the system's temporary folder may not be on a disk."""
-    port = free_port()
-    with tempfile.TemporaryDirectory(dir=ROOT / "target") as data:
-        command = [str(ROOT / "target/release/eigend"), "serve", "--data-dir", data]
-        with running([*command, "--listen", f"127.0.0.1:{port}", *flags], port) as service:
-            yield service
+    with data_folder() as data, serving(data, free_port(), *flags) as service:
+        yield service
 
 
 def npz(matrix: sp.sparray) -> bytes:

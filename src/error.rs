@@ -84,6 +84,12 @@ impl Error {
         Code::Internal.error("a fault in eigend, which its log describes; please report it")
     }
 
+    /// Turns a panic in the work into an error, so that it fails nothing else.
+    pub async fn if_panicking<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+        let caught = futures_util::FutureExt::catch_unwind(std::panic::AssertUnwindSafe(work));
+        caught.await.unwrap_or_else(|_| Err(Self::internal("a task panicked")))
+    }
+
     /// A failure of the database or a disk, which `part` names. The cause goes to the log.
     pub fn unavailable(part: &str, cause: &(dyn std::error::Error + 'static)) -> Self {
         tracing::error!(%cause, "the {part} failed");

@@ -17,7 +17,7 @@ pub fn before(step: &str) -> Result<()> {
     if strikes(step, "crash_before") {
         std::process::exit(70);
     }
-    assert!(!strikes(step, "panic"), "a panic on demand");
+    assert!(!strikes(step, "panic"), "{step} was told to panic");
     if strikes(step, "fail") {
         return Err(Error::unavailable(
             step,
@@ -38,5 +38,9 @@ fn strikes(step: &str, kind: &str) -> bool {
     static ORDER: LazyLock<String> =
         LazyLock::new(|| std::env::var("EIGEND_TEST_FAULT").unwrap_or_default());
     static HAS_STRUCK: AtomicBool = AtomicBool::new(false);
-    ORDER.split_once(':') == Some((step, kind)) && !HAS_STRUCK.swap(true, Relaxed)
+    let strikes = ORDER.split_once(':') == Some((step, kind)) && !HAS_STRUCK.swap(true, Relaxed);
+    if strikes {
+        tracing::warn!(step, kind, "a fault on demand");
+    }
+    strikes
 }

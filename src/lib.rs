@@ -6,6 +6,7 @@ pub mod cli;
 mod error;
 mod faults;
 mod fields;
+mod fuzzing;
 mod http;
 mod jobs;
 mod matrices;
@@ -17,3 +18,5 @@ mod spool;
 mod stamp;
 mod store;
 mod worker;
+
+pub use fuzzing::parse_as_request;

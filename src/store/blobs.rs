@@ -55,10 +55,14 @@ impl Store {
         }
         let shared = content.clone();
         let hash = spawn_blocking(move || hash(&shared));
-        let kind = name.split('/').next().unwrap_or_default();
-        faults::before(kind)?;
-        self.objects.put(&Path::from(&name[..]), content).await.map_err(failed)?;
-        faults::after(kind);
+        let put = async {
+            let kind = name.split('/').next().unwrap_or_default();
+            faults::before(kind)?;
+            self.objects.put(&Path::from(&name[..]), content).await.map_err(failed)?;
+            faults::after(kind);
+            Ok(())
+        };
+        Error::if_panicking(put).await?;
         Ok(Staged { name, hash: hash.await?, size, inline: None })
     }
 

@@ -1,9 +1,7 @@
 //! Group commit: the writes that are waiting share one transaction, and so one flush to disk.
 
-use std::panic::AssertUnwindSafe;
 use std::{io, thread};
 
-use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use sqlx::any::AnyArguments;
 use sqlx::query::Query;
@@ -56,8 +54,7 @@ impl Writer {
                     let done = work(connection).await?;
                     faults::before(step).map(|()| done)
                 };
-                let result = AssertUnwindSafe(work).catch_unwind().await;
-                let result = result.unwrap_or_else(|_| Err(Error::internal("a write panicked")));
+                let result = Error::if_panicking(work).await;
                 let fault = result.as_ref().err().filter(|error| !error.code.is_the_users_fault());
                 let health = fault.cloned().map_or(Ok(()), Err);
                 let reply: Reply = Box::new(move |commit| {

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::Workers;
 use super::checkpoints::{self, Collected, Keeper};
 use super::conclude::Solved;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::faults;
 use crate::jobs::words::StartWord;
 use crate::jobs::{Ending, Journal, Operands, Start};
@@ -44,7 +44,8 @@ impl Workers {
         };
         let mut last_checkpoint = pin!(last_checkpoint);
         let held = share.clone();
-        let mut solve = pin!(self.solve(claim, &held, keeper, &journal, &halt));
+        let mut solve =
+            pin!(Error::if_panicking(self.solve(claim, &held, keeper, &journal, &halt)));
         let mut unsent = Report::default();
         let solved = loop {
             tokio::select! {

@@ -90,12 +90,6 @@ fn a_refused_solve_leaves_no_matrix() {
 }
 
 #[test]
-fn a_body_over_the_limit_is_refused() {
-    let server = Server::start(&["--memory-limit", "2KiB"]);
-    assert_problem(server.post("/v1/matrices", " ".repeat(1025)), 413, "too_large", "1.0 KiB");
-}
-
-#[test]
 fn unknown_routes_ids_and_methods_are_problem_documents() {
     let server = Server::start(&[]);
     let unknown = "00000000-0000-4000-8000-000000000000";

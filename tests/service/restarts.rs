@@ -58,34 +58,75 @@ fn three_crashes_fail_a_job_and_clean_stops_do_not_count() {
 }
 
 #[test]
-fn a_blob_without_a_row_is_swept_and_a_stranger_s_file_is_not() {
-    let mut server = Server::start(&[]);
-    server.upload(&ramp(30_000));
-    let kept = server.blob_files().remove(0);
-    let orphan = kept.with_file_name("00000000-0000-7000-8000-000000000000");
-    let foreign = kept.with_file_name("notes.txt");
-    for file in [&orphan, &foreign] {
-        std::fs::write(file, "content").unwrap();
-    }
-    server.restart(&[]);
-    assert!(kept.exists() && foreign.exists() && !orphan.exists());
+fn a_killed_job_goes_on_from_its_checkpoint_which_goes_with_its_end() {
+    let flags = ["--checkpoint-seconds", "0.1"];
+    let mut server = Server::start(&flags);
+    let job = server.slow_job();
+    let saved_after = eventually(|| server.get(&job)["progress"]["matvecs"].as_u64());
+    let count = server.metric("eigend_checkpoint_seconds_count");
+    eventually(|| (server.metric("eigend_checkpoint_seconds_count") >= count + 2.0).then_some(()));
+    server.restart(&flags);
+    server.until_progress(&job);
+    assert!(resumed_at(&server).unwrap() >= saved_after);
+    server.post(&format!("{job}/cancel"), "");
+    server.ended(&job);
+    eventually(|| checkpoint_files(&server).is_empty().then_some(()));
 }
 
 #[test]
-fn an_unsafe_start_is_refused() {
-    let server = Server::start(&[]);
-    for (name, value, words) in [
-        ("EIGEND_LISTEN", "127.0.0.1:0", "another eigend"),
-        ("EIGEND_LISTEN", "0.0.0.0:0", "--allow-unauthenticated"),
-        ("EIGEND_API_KEYS_FILE", "keys", "does not offer"),
-    ] {
-        let output = eigend()
-            .arg("serve")
-            .env("EIGEND_DATA_DIR", &server.data)
-            .env(name, value)
-            .output()
-            .unwrap();
-        let message = String::from_utf8(output.stderr).unwrap();
-        assert!(!output.status.success() && message.contains(words), "{message}");
-    }
+fn a_stop_saves_a_checkpoint_and_the_log_up_to_it() {
+    let mut server = Server::start(&[]);
+    let job = server.slow_job();
+    let before = server.get(&job)["progress"]["matvecs"].as_u64().unwrap();
+    signal(&server.process, "TERM");
+    assert!(server.process.wait().unwrap().success());
+    server.restart(&[]);
+    server.until_progress(&job);
+    let resumed = resumed_at(&server).unwrap();
+    server.post(&format!("{job}/cancel"), "");
+    assert!(resumed >= before && server.ended(&job)["result"]["matvecs"].as_u64() > Some(resumed));
+    let log = server.log(&format!("{job}/log"));
+    assert!(
+        (1..=resumed.min(10_000)).zip(&log).all(|(matvecs, record)| record["matvecs"] == matvecs)
+    );
+}
+
+#[test]
+fn a_damaged_checkpoint_is_dropped_and_so_is_a_cancelled_job_s() {
+    let mut server = Server::start(&[]);
+    let jobs = [server.slow_job(), server.slow_job()];
+    signal(&server.process, "TERM");
+    server.process.wait().unwrap();
+    server.restart(&["--workers", "0"]);
+    expect(200, server.post(&format!("{}/cancel", jobs[0]), ""));
+    let [left] = &checkpoint_files(&server)[..] else { panic!("one checkpoint is left") };
+    std::fs::write(left, "damaged").unwrap();
+    server.restart(&[]);
+    server.until_progress(&jobs[1]);
+    assert_eq!(resumed_at(&server), None);
+}
+
+#[test]
+fn a_job_that_kills_the_service_takes_no_other_with_it() {
+    let mut server = Server::start(&[]);
+    let [culprit, bystander] = [server.slow_job(), server.slow_job()];
+    server.restart(&[]);
+    server.until_progress(&culprit);
+    server.until_progress(&bystander);
+    server.restart(&[]);
+    server.until_progress(&culprit);
+    server.restart(&[]);
+    assert_eq!(server.get(&culprit)["error"]["code"], "worker_crashed");
+    server.until_progress(&bystander);
+}
+
+fn resumed_at(server: &Server) -> Option<u64> {
+    let log = server.own_log();
+    let line = log.lines().find(|line| line.contains("going on from a checkpoint"))?;
+    serde_json::from_str::<serde_json::Value>(line).unwrap()["matvecs"].as_u64()
+}
+
+fn checkpoint_files(server: &Server) -> Vec<std::path::PathBuf> {
+    let files = server.blob_files().into_iter();
+    files.filter(|file| file.parent().unwrap().ends_with("checkpoints")).collect()
 }

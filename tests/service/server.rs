@@ -1,7 +1,9 @@
 //! A server of the test's own, on a free loopback port.
 
 use std::fs::{self, File};
-use std::path::PathBuf;
+use std::io::Write;
+use std::net::TcpStream;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
@@ -45,31 +47,76 @@ pub struct Server {
     pub url: String,
     pub process: Child,
     pub data: PathBuf,
+    /// Sent with every request.
+    pub key: Option<&'static str>,
     scratch: TempDir,
     client: Client,
 }
 
 impl Server {
     pub fn start(flags: &[&str]) -> Self {
+        Self::start_with(eigend(), flags, |_| ())
+    }
+
+    /// `prepare` is given the data folder before the start.
+    pub fn start_with(command: Command, flags: &[&str], prepare: impl FnOnce(&Path)) -> Self {
         #[allow(deprecated, reason = "the provider that the binary is built with")]
         let _already_installed = rustls::crypto::ring::default_provider().install_default();
         let scratch = TempDir::new().unwrap();
         let data = scratch.path().join("odd name? #1 100%");
-        let (process, url) = launch(&scratch, &data, flags);
+        prepare(&data);
+        let (process, url) = launch(command, &scratch, &data, flags);
         let client =
             Client::builder().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(120));
-        Self { url, process, data, scratch, client: client.build().unwrap() }
+        Self { url, process, data, key: None, scratch, client: client.build().unwrap() }
     }
 
     /// Kills it, if it still runs, and starts another on its data.
     pub fn restart(&mut self, flags: &[&str]) {
+        self.restart_with(eigend(), flags);
+    }
+
+    pub fn restart_with(&mut self, command: Command, flags: &[&str]) {
+        self.kill();
+        (self.process, self.url) = launch(command, &self.scratch, &self.data, flags);
+    }
+
+    pub fn kill(&mut self) {
         self.process.kill().unwrap();
         self.process.wait().unwrap();
-        (self.process, self.url) = launch(&self.scratch, &self.data, flags);
+    }
+
+    /// Why a start on its data is refused.
+    pub fn refusal_to_start(&self, flags: &[&str]) -> String {
+        let mut command = eigend();
+        command.env("EIGEND_LISTEN", "127.0.0.1:0").env("EIGEND_DATA_DIR", &self.data);
+        let output = command.arg("serve").args(flags).output().unwrap();
+        assert!(!output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    }
+
+    /// What it has logged since its last start.
+    pub fn own_log(&self) -> String {
+        fs::read_to_string(self.scratch.path().join("log")).unwrap()
+    }
+
+    pub fn metric(&self, name: &str) -> f64 {
+        let text = String::from_utf8(self.bytes("/metrics")).unwrap();
+        let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
+        value.map_or(0.0, |value| value.parse().unwrap())
+    }
+
+    /// A connection on which this has been sent.
+    pub fn raw(&self, text: &str) -> TcpStream {
+        let mut stream = TcpStream::connect(&self.url["http://".len()..]).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        stream.write_all(text.as_bytes()).unwrap();
+        stream
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
-        self.client.request(method, format!("{}{path}", self.url))
+        let request = self.client.request(method, format!("{}{path}", self.url));
+        self.key.into_iter().fold(request, RequestBuilder::bearer_auth)
     }
 
     pub fn send(&self, method: Method, path: &str) -> Response {
@@ -122,9 +169,15 @@ impl Server {
         text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
+    /// Of all files in the data folder.
+    pub fn disk_bytes(&self) -> u64 {
+        let files = fs::read_dir(&self.data).unwrap().map(|file| file.unwrap().path());
+        files.chain(self.blob_files()).flat_map(fs::metadata).map(|file| file.len()).sum()
+    }
+
     pub fn blob_files(&self) -> Vec<PathBuf> {
         let kinds = fs::read_dir(self.data.join("blobs")).unwrap();
-        let files = kinds.flat_map(|kind| fs::read_dir(kind.unwrap().path()).unwrap());
+        let files = kinds.flat_map(|kind| fs::read_dir(kind.unwrap().path())).flatten();
         files.map(|file| file.unwrap().path()).collect()
     }
 }
@@ -137,16 +190,17 @@ impl Drop for Server {
 }
 
 /// The address comes from the structured log.
-fn launch(scratch: &TempDir, data: &PathBuf, flags: &[&str]) -> (Child, String) {
+fn launch(mut command: Command, scratch: &TempDir, data: &Path, flags: &[&str]) -> (Child, String) {
     let log = scratch.path().join("log");
-    let mut command = eigend();
     command.args(["serve", "--listen", "127.0.0.1:0", "--data-dir"]).arg(data).args(flags);
     let mut process = command.stderr(File::create(&log).unwrap()).spawn().unwrap();
     let url = eventually(|| {
+        let has_ended = process.try_wait().unwrap().is_some();
         let text = fs::read_to_string(&log).unwrap();
-        assert!(process.try_wait().unwrap().is_none(), "{text}");
         let mut records = text.lines().flat_map(serde_json::from_str::<Value>);
-        records.find_map(|record| record["url"].as_str().map(String::from))
+        let url = records.find_map(|record| record["url"].as_str().map(String::from));
+        assert!(url.is_some() || !has_ended, "{text}");
+        url
     });
     (process, url)
 }

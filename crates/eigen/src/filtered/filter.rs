@@ -77,6 +77,10 @@ impl Filter {
         (self.degree as f64 * x.abs().acosh()).min(300.0).cosh().copysign(x)
     }
 
+    pub fn resolves_value(&self, value: f64) -> bool {
+        self.is_plain() || self.theta(value).abs() >= LEAST_LIFT
+    }
+
     /// Its inverse. Damped values keep their order, though they stand for no one eigenvalue.
     pub fn value(&self, theta: f64) -> f64 {
         let is_linear = self.is_plain() || theta.abs() <= 1.0;

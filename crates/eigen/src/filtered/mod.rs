@@ -94,7 +94,11 @@ impl Filtered {
         loop {
             if fruitless == 0 && found.len() >= k {
                 let choice = found.choose(context);
-                match probe(context, found, self.filter, &choice.regions)? {
+                // Pairs from a checkpoint may be those of a later filter, and damped by this one.
+                let is_lifted = |&pair: &usize| self.filter.resolves_value(found.pairs[pair].value);
+                let filter =
+                    if choice.chosen.iter().all(is_lifted) { self.filter } else { Filter::PLAIN };
+                match probe(context, found, filter, &choice.regions)? {
                     Finding::Missed(end) => missed = Some(end),
                     Finding::Nothing { has_tie } => {
                         return Ok(Settled { completeness: Completeness::Probed, has_tie });

@@ -1,0 +1,95 @@
+"""Writes the fuzzer's first inputs: a small valid one of each form, in a folder for each target."""
+
+import gzip
+import io
+import json
+import struct
+import sys
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+REAL = np.array([[2.0, -1, 0, 0], [-1, 2, 0.5, 0], [0, 0.5, 3, 0], [0, 0, 0, 1e-9]])
+SKEW = np.triu(REAL, 1) - np.tril(REAL, -1)
+DENSE = [REAL, SKEW, REAL + 1j * SKEW, REAL.astype("f4"), REAL.astype("i2")[:2], REAL > 0]
+MEMBERS = ["format", "shape", "data", "indices", "indptr", "row", "col", "offsets"]
+ID = "019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d"
+
+
+def written(write: Callable[..., None], *arguments: Any, **options: Any) -> bytes:
+    file = io.BytesIO()
+    write(file, *arguments, **options)
+    return file.getvalue()
+
+
+def mtx() -> Iterator[bytes]:
+    for dense in DENSE[:-1]:
+        yield from (written(scipy.io.mmwrite, form) for form in (dense, sp.coo_array(dense)))
+    pattern = written(scipy.io.mmwrite, sp.coo_array(REAL), field="pattern")
+    yield from (pattern, gzip.compress(pattern), pattern.decode().encode("utf-16"))
+    yield b"%%matrixmarket matrix coordinate real symmetric\r\n2 2 2\r\n1 2 1D+03\r\n2 1 +.1e4"
+
+
+def json_files() -> Iterator[bytes]:
+    common = {"shape": [2, 2], "values": [1, 2.5]}
+    for form in (
+        REAL.tolist(),
+        {**common, "rows": [0, 1], "cols": [1, 0], "values_imag": [1, -1]},
+        {**common, "indptr": [0, 1, 2], "indices": [1, 0]},
+    ):
+        yield json.dumps(form).encode()
+
+
+def npz() -> Iterator[bytes]:
+    for dense in DENSE:
+        for layout in ("csr", "csc", "coo", "dia", "bsr"):
+            file = written(sp.save_npz, sp.csr_matrix(dense).asformat(layout))
+            members = zipfile.Path(io.BytesIO(file))
+            paths = [members / f"{name}.npy" for name in MEMBERS]
+            yield b"\n#\n".join(path.read_bytes() if path.exists() else b"" for path in paths)
+    yield from (written(sp.save_npz, sp.csr_matrix(REAL), compressed=c) for c in (False, True))
+
+
+def mat() -> Iterator[bytes]:
+    for dense in DENSE:
+        problem = {"A": sp.csc_matrix(dense), "name": "x", "aux": {"b": REAL}}
+        for variables in ({"A": dense}, {"A": sp.csc_matrix(dense), "n": 4}, {"Problem": problem}):
+            yield written(scipy.io.savemat, variables)
+    yield written(scipy.io.savemat, {"A": REAL}, do_compression=True)
+
+
+def blobs() -> Iterator[bytes]:
+    for parts in (1, 2):
+        entries = struct.pack(f"<{2 * parts}d", *range(2 * parts))
+        yield b"EIGMAT01" + struct.pack("<7Q2I", 2, 2, 2, parts, 0, 1, 2, 1, 0) + entries
+        yield b"EIGVEC01" + struct.pack("<2Q", 2, parts) + entries
+
+
+def requests() -> Iterator[bytes]:
+    for job in (
+        {"k": 2, "which": "LA", "tol": 1e-8, "criterion": "backward", "m": 9, "seed": 1},
+        {"matrix": [{"matrix": ID, "coefficient": 2}], "mass": ID, "interval": [0, 1]},
+        {"algorithm": "static_momentum", "beta": 1, "start": [1, 0], "start_imag": [0, 1]},
+        {"sigma": 1, "start": {"job": ID}, "max_matvecs": 1e6, "time_limit": 2, "transpose": False},
+    ):
+        yield json.dumps({"matrix": ID, **job}).encode()
+    yield b"k=3&which=smallest&tol=1e+6&name=a%20b&symmetrize=MAX&variable=A&problem=hermitian"
+    yield b"interval=[0,1]&start=1,2&operator=matrix&algorithm=shift_invert&time_limit=1"
+    yield b"# keys\nada aaaaaaaaaaaaaaaa\r\nlab\tbbbbbbbbbbbbbbbb # new\n"
+
+
+def main() -> None:
+    for seeds in (mtx, json_files, npz, mat, blobs, requests):
+        folder = Path(sys.argv[1]) / seeds.__name__.removesuffix("_files")
+        folder.mkdir(parents=True, exist_ok=True)
+        for number, seed in enumerate(seeds()):
+            (folder / f"seed-{number}").write_bytes(seed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+//! One fuzz target for each parser, chosen by `EIGEND_FUZZ`. `fuzz/run` builds and runs them.
+
+#![no_main]
+
+use std::io::{Cursor, Write};
+use std::sync::LazyLock;
+
+use eigend_formats::{Limits, Matrix, Options, Symmetrize, mtx, read, stored};
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
+
+/// The npz's members, which the input gives with this between them.
+const MEMBERS: [&str; 8] =
+    ["format", "shape", "data", "indices", "indptr", "row", "col", "offsets"];
+const SEPARATOR: &[u8] = b"\n#\n";
+
+static TARGET: LazyLock<String> =
+    LazyLock::new(|| std::env::var("EIGEND_FUZZ").expect("fuzz/run sets EIGEND_FUZZ"));
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| match &TARGET[..] {
+    "mtx" | "json" | "mat" => file(input),
+    // Changes within an archive would seldom get past its checksums.
+    "npz" if input.starts_with(b"PK") => file(input),
+    "npz" => file(&archive(input)),
+    "blobs" => blob(input),
+    "requests" => eigend::parse_as_request(input),
+    other => panic!("there is no target {other}"),
+});
+
+/// Whatever is read must be finite, come back the same from a blob, and be readable once written.
+fn file(content: &[u8]) {
+    let limits = Limits { memory: 1 << 20, decompressed: 1 << 19, ..Limits::default() };
+    let ways = [Symmetrize::Average, Symmetrize::Max, Symmetrize::Upper, Symmetrize::Lower];
+    let symmetrize = ways.get(content.len() % 12).copied();
+    let Ok(reading) = read(content, &Options { variable: None, symmetrize, limits }) else {
+        return;
+    };
+    let matrix = reading.matrix;
+    assert!(matrix.parts().iter().all(|part| part.is_finite()));
+    assert_eq!(stored::decode_matrix(&encoded(&matrix)).as_ref(), Ok(&matrix));
+    let again =
+        read(&mtx::write_matrix(&matrix), &Options::default()).expect("it wrote this itself");
+    assert_eq!(again.matrix.shape(), matrix.shape());
+}
+
+fn blob(content: &[u8]) {
+    if let Ok(matrix) = stored::decode_matrix(content) {
+        assert!(content.starts_with(&encoded(&matrix)));
+    }
+    if let Ok(vectors) = stored::decode_vectors(content) {
+        assert_eq!(stored::encode_vectors(&vectors), content);
+    }
+}
+
+fn encoded(matrix: &Matrix) -> Vec<u8> {
+    stored::encode_matrix(matrix).iter().flat_map(|section| section.as_ref().to_vec()).collect()
+}
+
+fn archive(mut rest: &[u8]) -> Vec<u8> {
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+    for name in MEMBERS {
+        let end = rest.windows(SEPARATOR.len()).position(|window| window == SEPARATOR);
+        zip.start_file(format!("{name}.npy"), options).expect("it is in memory");
+        zip.write_all(&rest[..end.unwrap_or(rest.len())]).expect("it is in memory");
+        rest = end.map_or(&[], |end| &rest[end + SEPARATOR.len()..]);
+    }
+    zip.finish().expect("it is in memory").into_inner()
+}
