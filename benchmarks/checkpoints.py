@@ -22,10 +22,15 @@ def main() -> None:
     print(f"{'algorithm':20}{'checkpoints':>12}{'each, s':>9}{'share':>8}{'stop, s':>9}")
     for request in JOBS:
         with eigend("--checkpoint-seconds", "0.001") as service:
-            service.post("/v1/jobs", json={"matrix": service.post("/v1/matrices", data=file)["id"], **request})
+            service.post(
+                "/v1/jobs",
+                json={"matrix": service.post("/v1/matrices", data=file)["id"], **request},
+            )
             time.sleep(SECONDS)
             assert service.metric("eigend_jobs_running") == 1
-            count, cost = (service.metric(f"eigend_checkpoint_seconds_{of}") for of in ("count", "sum"))
+            count, cost = (
+                service.metric(f"eigend_checkpoint_seconds_{of}") for of in ("count", "sum")
+            )
             began = time.monotonic()
             os.kill(service.pid, signal.SIGTERM)
             while "zombie" not in Path(f"/proc/{service.pid}/status").read_text():

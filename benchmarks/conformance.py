@@ -30,7 +30,13 @@ def main() -> None:
             for query in ("", "k=2", "max_matvecs=2", "interval=5,6"):
                 service.post(f"/v1/solve?{query}", json=[[2, 1], [1, 2]], headers=header)
             command = [str(Path(sys.executable).with_name("schemathesis")), "run"]
-            command += [str(ROOT / "openapi.yaml"), "--url", service.url, "--checks", ",".join(CHECKS)]
+            command += [
+                str(ROOT / "openapi.yaml"),
+                "--url",
+                service.url,
+                "--checks",
+                ",".join(CHECKS),
+            ]
             command += ["--header", f"Authorization: Bearer {KEY}", *sys.argv[1:]]
             sys.exit(subprocess.run(command, cwd=scratch, check=False).returncode)
 

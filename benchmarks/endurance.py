@@ -37,7 +37,9 @@ def main() -> None:
             list(pool.map(partial(job, service.url), range(done - JOBS_A_ROUND, done)))
             memory = service.metric("process_resident_memory_bytes") / 1e6
             cache = service.metric('eigend_memory_bytes{use="cache"}') / 1e6
-            descriptors, threads = (len(os.listdir(f"/proc/{service.pid}/{of}")) for of in ("fd", "task"))
+            descriptors, threads = (
+                len(os.listdir(f"/proc/{service.pid}/{of}")) for of in ("fd", "task")
+            )
             print(f"{done:8}{memory:12.0f}{cache:8.0f}{descriptors:13}{threads:9}", flush=True)
             levels.append((memory, descriptors))
     early, late = np.max(levels[1:5], axis=0), np.min(levels[-3:], axis=0)

@@ -99,7 +99,9 @@ def check(url: str, seen: Acknowledged) -> Counter[str]:
 def check_folder(data: Path) -> None:
     with closing(sqlite3.connect(data / "eigend.sqlite")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        rows = {name for (name,) in database.execute("SELECT name FROM blobs WHERE content IS NULL")}
+        rows = {
+            name for (name,) in database.execute("SELECT name FROM blobs WHERE content IS NULL")
+        }
     files = {str(file.relative_to(data / "blobs")) for file in data.glob("blobs/*/*")}
     assert files == rows and not any(name.startswith("checkpoints") for name in rows), files ^ rows
 

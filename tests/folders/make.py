@@ -43,7 +43,13 @@ def call(url: str, body: Any = None, **headers: str) -> Any:
 def fill(data: Path) -> dict[str, Any]:
     ramp = list(range(ORDER))
     large = {"shape": [ORDER, ORDER], "rows": ramp, "cols": ramp, "values": ramp}
-    pauli = {"shape": [2, 2], "rows": [0, 1], "cols": [1, 0], "values": [0, 0], "values_imag": [-1, 1]}
+    pauli = {
+        "shape": [2, 2],
+        "rows": [0, 1],
+        "cols": [1, 0],
+        "values": [0, 0],
+        "values_imag": [-1, 1],
+    }
     with serving(data) as url:
 
         def upload(body: Any, query: str = "", **headers: str) -> Any:
