@@ -10,15 +10,15 @@ from matrices import build
 from service import eigend, npz
 
 JOBS: list[dict[str, Any]] = [
-    {"algorithm": "power"},
+    {"algorithm": "power", "which": "smallest"},
     {"algorithm": "lanczos", "which": "smallest"},
     {"algorithm": "chebyshev_lanczos", "which": "smallest", "k": 20},
 ]
-SECONDS = 60
+SECONDS = 30
 
 
 def main() -> None:
-    file = npz(build("plate", 10_000_000))
+    file = npz(build("plate", 20_000_000))
     print(f"{'algorithm':20}{'checkpoints':>12}{'each, s':>9}{'share':>8}{'stop, s':>9}")
     for request in JOBS:
         with eigend("--checkpoint-seconds", "0.001") as service:

@@ -7,6 +7,9 @@ use utoipa::ToSchema;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+pub const DISK_IS_FULL: &str =
+    "the service's disk is full; delete matrices or jobs, or free some space, and try again";
+
 /// Later versions may add codes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -95,8 +98,7 @@ impl Error {
         tracing::error!(%cause, "the {part} failed");
         let mut causes = std::iter::successors(Some(cause), |cause| cause.source());
         Code::Unavailable.error(if causes.any(is_lack_of_space) {
-            "the service's disk is full; delete matrices or jobs, or free some space, and try again"
-                .into()
+            DISK_IS_FULL.into()
         } else {
             format!("the {part} failed (the service's log says how); try again later")
         })

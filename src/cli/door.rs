@@ -11,11 +11,14 @@ use tokio::net::TcpListener;
 use crate::access::Access;
 use crate::http::Gate;
 
+pub const DEFAULT_ADDRESS: &str = "127.0.0.1:8080";
+
 #[derive(Args)]
 pub struct Door {
-    /// The address and port of the API.
-    #[arg(long, env = "EIGEND_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:8080")]
-    listen: String,
+    /// The address and port of the API, by default 127.0.0.1:8080; or of a worker's probes and
+    /// metrics, by default none.
+    #[arg(long, env = "EIGEND_LISTEN", value_name = "ADDR")]
+    pub listen: Option<String>,
     /// A file with an owner's name and a key on each line. Owners see only their own things.
     #[arg(long, env = "EIGEND_API_KEYS_FILE", value_name = "FILE")]
     api_keys_file: Option<PathBuf>,
@@ -46,17 +49,16 @@ impl Door {
     }
 
     pub async fn bind(&self) -> anyhow::Result<TcpListener> {
-        let failure = || {
-            format!("cannot listen on {}; choose another HOST:PORT with `--listen`", self.listen)
-        };
+        let listen = self.listen.as_deref().unwrap_or(DEFAULT_ADDRESS);
+        let failure =
+            || format!("cannot listen on {listen}; choose another HOST:PORT with `--listen`");
         let addresses: Vec<_> =
-            tokio::net::lookup_host(&self.listen).await.with_context(failure)?.collect();
+            tokio::net::lookup_host(listen).await.with_context(failure)?.collect();
         let is_private = addresses.iter().all(|address| address.ip().is_loopback());
         if !(is_private || self.api_keys_file.is_some() || self.allow_unauthenticated) {
             bail!(
-                "{} is beyond loopback, and whoever reaches it could read, submit and delete; set \
-                 `--api-keys-file`, or if the network is trusted, add `--allow-unauthenticated`",
-                self.listen
+                "{listen} is beyond loopback, and whoever reaches it could read, submit and delete; set \
+                 `--api-keys-file`, or if the network is trusted, add `--allow-unauthenticated`"
             );
         }
         TcpListener::bind(&addresses[..]).await.with_context(failure)

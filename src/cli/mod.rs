@@ -1,19 +1,22 @@
 //! The command line.
 
 mod door;
+mod health;
 mod local;
 mod logging;
+mod node;
 mod progress;
 mod remote;
 mod resources;
-mod serve;
 mod solve;
+mod storage;
 mod table;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use self::node::Role;
 use crate::error::Code;
 
 /// An eigensolver service: POST a matrix, poll, get its eigenpairs.
@@ -27,7 +30,11 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Runs the HTTP API and its workers.
-    Serve(Box<serve::Serve>),
+    Serve(Box<node::Node>),
+    /// Runs workers alone, for the service on `--database-url`.
+    Worker(Box<node::Node>),
+    /// Exits with 0 if the node on this machine is ready, as a container's health check.
+    Health(health::Health),
     /// Solves one file, here or on a service.
     #[command(after_help = solve::EXIT_STATUS)]
     Solve(Box<solve::Solve>),
@@ -43,9 +50,14 @@ pub fn main() -> ExitCode {
         }
         refusal.exit()
     });
+    #[allow(deprecated, reason = "it lacks only post-quantum key exchange, and builds far faster")]
+    let _already_installed = rustls::crypto::ring::default_provider().install_default();
+    let succeed = |()| ExitCode::SUCCESS;
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = match command {
-            Command::Serve(serve) => runtime.block_on(serve.run()).map(|()| ExitCode::SUCCESS),
+            Command::Serve(node) => runtime.block_on(node.run(Role::Api)).map(succeed),
+            Command::Worker(node) => runtime.block_on(node.run(Role::Worker)).map(succeed),
+            Command::Health(health) => runtime.block_on(health.run()).map(succeed),
             Command::Solve(solve) => Ok(runtime.block_on(solve.run())),
         };
         // Dropping it would wait for an upload that is still being parsed.

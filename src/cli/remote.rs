@@ -18,8 +18,6 @@ use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Start};
 const RETRIES: u32 = 30;
 
 pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> Result<Answer> {
-    #[allow(deprecated, reason = "it lacks only post-quantum key exchange, and builds far faster")]
-    let _already_installed = rustls::crypto::ring::default_provider().install_default();
     let client = Client::builder().connect_timeout(Duration::from_secs(10));
     let client = client.default_headers(authorization(key)?).build().map_err(unreachable)?;
     let scheme = if url.contains("://") { "" } else { "http://" };

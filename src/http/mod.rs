@@ -37,6 +37,22 @@ use crate::service::Service;
 type App = Arc<Service>;
 type Reply<T = Response> = Result<T, Problem>;
 
+/// For `eigend worker`.
+pub fn probes(app: App, gate: Gate) -> Router {
+    let metrics = Router::new().route("/metrics", get(health::metrics));
+    let router = metrics.route_layer(from_fn_with_state(Arc::new(gate), gate::admit));
+    let no_api = async || {
+        Problem::from(Code::NotFound.error("this is a worker; the API is at `eigend serve`"))
+    };
+    finish(
+        app,
+        router
+            .route("/healthz", get(health::healthz))
+            .route("/readyz", get(health::readyz))
+            .fallback(no_api),
+    )
+}
+
 pub fn router(app: App, gate: Gate) -> anyhow::Result<Router> {
     let (api, spec) = OpenApiRouter::with_openapi(spec::Spec::openapi())
         .routes(routes!(matrices::upload_matrix, matrices::list_matrices))
@@ -54,17 +70,22 @@ pub fn router(app: App, gate: Gate) -> anyhow::Result<Router> {
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .split_for_parts();
-    let on_panic = |_| Problem::from(Error::internal("a handler panicked")).into_response();
-    Ok(api
+    let router = api
         .route_layer(from_fn_with_state(Arc::new(gate), gate::admit))
         .merge(probes)
         .merge(spec::routes(spec.merge_from(probes_spec))?)
         .route("/", get(|| async { Redirect::temporary("docs/") }))
-        .fallback(no_route)
+        .fallback(no_route);
+    Ok(finish(app, router))
+}
+
+fn finish(app: App, router: Router<App>) -> Router {
+    let on_panic = |_| Problem::from(Error::internal("a handler panicked")).into_response();
+    router
         .method_not_allowed_fallback(wrong_method)
         .layer(CatchPanicLayer::custom(on_panic))
         .layer(from_fn(observe::observe))
-        .with_state(app))
+        .with_state(app)
 }
 
 async fn no_route(uri: Uri) -> Problem {

@@ -24,6 +24,8 @@ const PATIENCE: Duration = Duration::from_secs(2);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Use {
     Job,
+    /// It waits behind no other job, if there is room for it.
+    SmallJob,
     /// Reading an upload, or writing a download.
     Transfer,
 }
@@ -80,10 +82,21 @@ impl Ledger {
         let _freed_outside_the_lock = self.books().cache.remove(matrix);
     }
 
+    /// What a new job could have without waiting.
+    pub fn free_for_a_job(&self) -> u64 {
+        let books = self.books();
+        let free = self.limit.saturating_sub(books.total(|_, purpose| purpose != Use::Transfer));
+        if books.line.is_empty() { free } else { free.min(SMALL) }
+    }
+
     pub fn bytes_by_use(&self) -> [(&'static str, u64); 3] {
         let books = self.books();
         let of = |wanted: Use| books.total(|_, purpose| purpose == wanted);
-        [("jobs", of(Use::Job)), ("transfers", of(Use::Transfer)), ("cache", books.cache.bytes)]
+        [
+            ("jobs", of(Use::Job) + of(Use::SmallJob)),
+            ("transfers", of(Use::Transfer)),
+            ("cache", books.cache.bytes),
+        ]
     }
 
     fn books(&self) -> MutexGuard<'_, Books> {
@@ -138,7 +151,12 @@ impl Share {
                 // If every holder waits for more, none would ever give any back.
                 let is_deadlocked =
                     books.held.keys().all(|&other| books.line.contains(&(false, other)));
-                books.line.first() == Some(&place) && (total <= limit || is_deadlocked)
+                let is_first = books.line.first() == Some(&place);
+                if total <= limit {
+                    is_first || self.purpose == Use::SmallJob
+                } else {
+                    is_first && is_deadlocked
+                }
             };
         if is_granted {
             books.held.insert(self.number, (self.purpose, bytes));
@@ -186,7 +204,10 @@ mod tests {
         let mut waiting = Box::pin(large.grow_to(4 * GIB));
         assert!((&mut waiting).now_or_never().is_none());
         assert!(holding(&ledger, Use::Job, GIB).is_none());
-        assert!(holding(&ledger, Use::Transfer, GIB).is_some());
+        assert!(
+            holding(&ledger, Use::Transfer, GIB).is_some()
+                && holding(&ledger, Use::SmallJob, GIB).is_some()
+        );
         drop(running);
         assert!(waiting.now_or_never().is_some());
         assert!(holding(&ledger, Use::Job, SMALL).is_some());

@@ -1,10 +1,10 @@
-//! Deletes by age, and gives the space of whatever was deleted back to the disk.
+//! Chores that every node does: deleting by age, giving space back, and taking back lost jobs.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::Service;
 use crate::error::Result;
@@ -13,6 +13,9 @@ use crate::stamp::Cutoff;
 const LOOK_EVERY: Duration = Duration::from_secs(60);
 /// Deletes come in bursts, which then share the work.
 const GATHER_FOR: Duration = Duration::from_secs(1);
+/// Among many nodes, an object without a row may be one whose row is on its way.
+const ORPHAN_AGE: Duration = Duration::from_secs(24 * 3600);
+const SWEEP_EVERY: Duration = Duration::from_secs(6 * 3600);
 
 impl Service {
     /// Until the service stops. The store logs what fails, and the next round tries again.
@@ -25,11 +28,37 @@ impl Service {
                 }
                 if timeout(period, self.store.changes.deleted.notified()).await.is_ok() {
                     sleep(GATHER_FOR).await;
-                    let _logged = self.store.give_back_space().await;
+                    if !self.store.give_back_space().await {
+                        sleep(4 * GATHER_FOR).await;
+                        self.store.changes.deleted.notify_one();
+                    }
                 }
             }
         };
-        self.stopping.run_until_cancelled::<_>(rounds).await;
+        let all = async { tokio::join!(rounds, self.watch_leases(), self.sweep()) };
+        self.stopping.run_until_cancelled(all).await;
+    }
+
+    /// While the database was away nobody could renew a lease, so all get one period to do so.
+    async fn watch_leases(&self) {
+        let Some(lease) = self.store.lease() else { return };
+        let mut in_touch_since = Instant::now();
+        loop {
+            sleep(lease / 8).await;
+            if !matches!(timeout(lease / 2, self.store.ping()).await, Ok(Ok(()))) {
+                in_touch_since = Instant::now();
+            } else if in_touch_since.elapsed() > lease {
+                let _logged = self.store.take_back_running_jobs().await;
+            }
+        }
+    }
+
+    /// A lone node has done this at its start.
+    async fn sweep(&self) {
+        while self.store.lease().is_some() {
+            let _logged = self.store.sweep_orphans(ORPHAN_AGE).await;
+            sleep(SWEEP_EVERY).await;
+        }
     }
 
     /// What an unfinished job uses is refused, as it would be to its owner, and stays.

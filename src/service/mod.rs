@@ -24,6 +24,7 @@ pub struct Service {
     pub store: Arc<Store>,
     /// `None` on a node that only serves the API.
     pub workers: Option<Arc<Workers>>,
+    /// What a job is admitted against.
     pub memory: Memory,
     pub ledger: Arc<Ledger>,
     pub spool: Spool,

@@ -115,7 +115,9 @@ impl Service {
             )?;
         }
         let is_small = operands.is_small(&request.options);
-        Ok(NewJob { owner, job: Job::queued(request), is_small, start, matrix: None, key: None })
+        let least_memory = self.memory.least_for(&operands, &request.options);
+        let job = Job::queued(request);
+        Ok(NewJob { owner, job, is_small, least_memory, start, matrix: None, key: None })
     }
 
     async fn queue(&self, new: NewJob) -> Result<Job> {

@@ -27,12 +27,18 @@ impl Memory {
                 _ => "use `auto`, or ",
             };
             return Err(Code::TooLarge.error(format!(
-                "the job needs {} of memory, and the limit is {}; {remedy}raise `--memory-limit`",
+                "the job needs {} of memory, and the limit is {}; {remedy}raise `--memory-limit` or `--max-job-memory`",
                 ByteSize(need),
                 ByteSize(self.limit)
             )));
         }
         Ok(need)
+    }
+
+    /// The lowest limit that would admit it.
+    pub fn least_for(self, operands: &Operands, options: &JobOptions) -> u64 {
+        let basis = Self { basis: 0, ..self }.basis_for(operands, options);
+        fixed_need(operands, options).saturating_add(basis)
     }
 
     /// For the vectors that unrestarted Lanczos keeps. Unless `m` asks for them, they give way.

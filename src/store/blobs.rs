@@ -2,6 +2,7 @@
 //! where they share the transaction's flush.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use bytes::Bytes;
 use eigend_formats::stored::Unreadable;
@@ -11,7 +12,7 @@ use object_store::{ObjectStoreExt, PutPayload};
 use sqlx::{AnyConnection, Row};
 use tokio::task::spawn_blocking;
 
-use super::{Store, unreadable};
+use super::{Kind, Store, objects, unreadable};
 use crate::error::{Error, Result};
 use crate::faults;
 
@@ -53,12 +54,14 @@ impl Store {
         if size <= LARGEST_INLINE {
             return Ok(Staged { name, hash: hash(&content), size, inline: Some(content) });
         }
-        let shared = content.clone();
+        self.require_room()?;
+        let (shared, is_on_s3) =
+            (content.clone(), matches!(self.kind, Kind::Cluster { is_on_s3: true, .. }));
         let hash = spawn_blocking(move || hash(&shared));
         let put = async {
             let kind = name.split('/').next().unwrap_or_default();
             faults::before(kind)?;
-            self.objects.put(&Path::from(&name[..]), content).await.map_err(failed)?;
+            objects::put(&*self.objects, &name, content, is_on_s3).await.map_err(failed)?;
             faults::after(kind);
             Ok(())
         };
@@ -66,8 +69,16 @@ impl Store {
         Ok(Staged { name, hash: hash.await?, size, inline: None })
     }
 
-    /// For blobs whose write was refused or failed. After a fault their rows may exist all the same.
-    pub(super) async fn unstage(&self, blobs: impl IntoIterator<Item = Staged>) {
+    /// For blobs whose write was refused or failed. After a fault their rows may exist all the same,
+    /// and over a network even come later; the sweep then decides.
+    pub(super) async fn unstage(
+        &self,
+        blobs: impl IntoIterator<Item = Staged>,
+        error: Option<&Error>,
+    ) {
+        if self.lease().is_some() && error.is_some_and(|error| !error.code.is_the_users_fault()) {
+            return;
+        }
         let stored: Vec<_> = blobs.into_iter().filter(|blob| blob.inline.is_none()).collect();
         for Staged { name, .. } in stored {
             if let Ok(None) = self.size_of(&name).await {
@@ -126,11 +137,15 @@ impl Store {
         }
     }
 
-    /// Removes objects without a row. No write may be under way.
-    pub(super) async fn sweep_orphans(&self) -> Result<()> {
+    /// Removes objects without a row that are at least this old. No write may take as long.
+    pub async fn sweep_orphans(&self, age: Duration) -> Result<()> {
+        let newest = jiff::Timestamp::now().as_second() - age.as_secs() as i64;
         let names = sqlx::query_scalar("SELECT name FROM blobs WHERE content IS NULL");
         let known: HashSet<String> = names.fetch(&self.readers).try_collect().await?;
-        let names = self.objects.list(None).map_ok(|object| object.location.to_string());
+        let old = self.objects.list(None).try_filter(|object| {
+            std::future::ready(age.is_zero() || object.last_modified.timestamp() <= newest)
+        });
+        let names = old.map_ok(|object| object.location.to_string());
         let mut orphans: Vec<String> = names.try_collect().await.map_err(failed)?;
         orphans.retain(|name| is_ours(name) && !known.contains(name));
         self.remove_objects(orphans).await;

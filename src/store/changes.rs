@@ -4,7 +4,12 @@ use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use tokio::sync::{Notify, watch};
+use tokio::sync::{Notify, mpsc, watch};
+
+/// Signals are words: these two, a job's id when it has changed, or that after `CANCEL`.
+const QUEUED: &str = "queued";
+const QUEUED_SMALL: &str = "small";
+const CANCEL: &str = "cancel:";
 
 #[derive(Default)]
 pub struct Changes {
@@ -13,11 +18,17 @@ pub struct Changes {
     /// And this too, if the job is small.
     pub queued_small: Notify,
     pub deleted: Notify,
+    /// To the other nodes, if there can be any.
+    outbox: Option<mpsc::Sender<String>>,
     watched: Mutex<HashMap<String, watch::Sender<()>>>,
 }
 
 impl Changes {
     pub const POLL: Duration = Duration::from_secs(2);
+
+    pub(super) fn shared_through(outbox: mpsc::Sender<String>) -> Self {
+        Self { outbox: Some(outbox), ..Self::default() }
+    }
 
     /// Watch before reading, so that no change falls between the two.
     pub fn watch(&self, job: &str) -> Watch<'_> {
@@ -25,8 +36,30 @@ impl Changes {
         Watch { changes: self, job: job.into(), receiver }
     }
 
-    pub(super) fn announce(&self, job: &str) {
-        if let Some(watchers) = self.watched().get(job) {
+    pub fn watch_for_cancel(&self, job: &str) -> Watch<'_> {
+        self.watch(&format!("{CANCEL}{job}"))
+    }
+
+    pub(super) fn announce_queued(&self, is_small: bool) {
+        self.announce(if is_small { QUEUED_SMALL } else { QUEUED });
+    }
+
+    pub(super) fn announce_cancel(&self, job: &str) {
+        self.announce(&format!("{CANCEL}{job}"));
+    }
+
+    pub(super) fn announce(&self, signal: &str) {
+        self.hear(signal);
+        let _others_also_poll = self.outbox.as_ref().map(|outbox| outbox.try_send(signal.into()));
+    }
+
+    pub(super) fn hear(&self, signal: &str) {
+        if signal == QUEUED_SMALL {
+            self.queued_small.notify_one();
+        }
+        if signal == QUEUED || signal == QUEUED_SMALL {
+            self.queued.notify_one();
+        } else if let Some(watchers) = self.watched().get(signal) {
             watchers.send_replace(());
         }
     }
@@ -46,6 +79,11 @@ impl Watch<'_> {
     /// Returns when the job may have changed.
     pub async fn changed(&mut self) {
         let _timed_out = tokio::time::timeout(Changes::POLL, self.receiver.changed()).await;
+    }
+
+    /// Returns at a signal alone.
+    pub async fn signalled(&mut self) {
+        let _the_sender_outlives_it = self.receiver.changed().await;
     }
 }
 

@@ -5,24 +5,28 @@ use sqlx::AnyConnection;
 
 use super::blobs::{self, Staged};
 use super::{Attempt, Store};
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::stamp;
 
 impl Store {
     /// Does nothing if the job is no longer this attempt's.
     pub async fn save_checkpoint(&self, attempt: &Attempt, content: Bytes) -> Result<()> {
+        self.require_room()?;
         let staged = self.stage(format!("checkpoints/{}", stamp::new_id()), content.into()).await?;
         let (attempt, new) = (attempt.clone(), staged.clone());
         let replaced =
             self.writer.write("checkpoint", move |db| Box::pin(replace(db, attempt, new))).await;
-        self.unstage([staged]).await;
+        self.unstage([staged], replaced.as_ref().err()).await;
         self.remove_objects(Vec::from_iter(replaced?)).await;
         Ok(())
     }
 
     /// `None` if it is missing or damaged, which the log then says.
-    pub async fn checkpoint(&self, name: &str) -> Option<Vec<u8>> {
-        self.load(name, |content| Ok(content.to_vec())).await.ok().flatten()
+    pub async fn checkpoint(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        match self.load(name, |content| Ok(content.to_vec())).await {
+            Err(error) if error.code == Code::CorruptData => Ok(None),
+            loaded => loaded,
+        }
     }
 }
 

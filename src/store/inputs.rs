@@ -9,31 +9,31 @@ use crate::access::Owner;
 use crate::error::{Code, Result};
 use crate::jobs::Job;
 
-/// All but the first matrix, which is in the job's own row, if they still exist.
+/// Locks what the job uses, if it still exists, but for a first matrix that `is_new`. Every write
+/// locks a job before matrices, and those by their ids, so that no two can deadlock.
 pub(super) async fn require(
     db: &mut AnyConnection,
     owner: &Owner,
     job: &Job,
-) -> Result<BTreeSet<String>> {
-    let mut inputs: BTreeSet<String> = job.request.matrix_ids().into_iter().skip(1).collect();
-    for matrix in &inputs {
-        matrices::require(db, owner, matrix).await?;
-    }
+    is_new: bool,
+) -> Result<()> {
     if let Some(earlier) = job.request.earlier_job() {
-        jobs::row(&mut *db, owner, earlier).await?;
-        inputs.insert(earlier.into());
+        jobs::locked_row(db, owner, earlier).await?;
     }
-    Ok(inputs)
+    for matrix in BTreeSet::from_iter(job.request.matrix_ids().split_off(is_new.into())) {
+        matrices::require(db, owner, &matrix).await?;
+    }
+    Ok(())
 }
 
-pub(super) async fn insert(
-    db: &mut AnyConnection,
-    job: &str,
-    inputs: BTreeSet<String>,
-) -> Result<()> {
+/// All but the first matrix, which is in the job's own row.
+pub(super) async fn insert(db: &mut AnyConnection, job: &Job) -> Result<()> {
+    let matrices = job.request.matrix_ids().into_iter().skip(1);
+    let inputs: BTreeSet<String> =
+        matrices.chain(job.request.earlier_job().map(String::from)).collect();
     for input in inputs {
         let query = sqlx::query("INSERT INTO job_inputs (job_id, input_id) VALUES ($1, $2)");
-        query.bind(job).bind(input).execute(&mut *db).await?;
+        query.bind(&job.id).bind(input).execute(&mut *db).await?;
     }
     Ok(())
 }

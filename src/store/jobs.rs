@@ -24,6 +24,8 @@ pub struct NewJob {
     pub owner: Owner,
     pub job: Job,
     pub is_small: bool,
+    /// The bytes without which no worker can begin it.
+    pub least_memory: u64,
     pub start: Option<Vectors>,
     /// A matrix that is stored, and deleted, with the job.
     pub matrix: Option<NewMatrix>,
@@ -38,9 +40,10 @@ pub struct JobFilter {
 impl Store {
     /// Gives the earlier job instead if the key has been used meanwhile.
     pub async fn insert_job(&self, mut new: NewJob, longest_queue: u64) -> Result<Job> {
-        let (id, is_small) = (new.job.id.clone(), new.is_small);
+        let (id, is_small, key) = (new.job.id.clone(), new.is_small, new.key.clone());
         let mut staged: Vec<_> = new.matrix.iter().map(|new| new.entries.clone()).collect();
         let inserted = async {
+            self.require_room()?;
             let start = match new.start.take() {
                 Some(start) => {
                     Some(self.stage(start_name(&id), stored::encode_vectors(&start).into()).await?)
@@ -54,14 +57,15 @@ impl Store {
         };
         let inserted = inserted.await;
         if inserted.as_ref().is_ok_and(|job| job.id == id) {
-            self.changes.queued.notify_one();
-            if is_small {
-                self.changes.queued_small.notify_one();
-            }
+            self.changes.announce_queued(is_small);
         } else {
-            self.unstage(staged).await;
+            self.unstage(staged, inserted.as_ref().err()).await;
         }
-        inserted
+        // Another node may have taken the key at the same moment.
+        match inserted {
+            Err(error) => self.job_with_key(key.as_ref()).await?.ok_or(error),
+            inserted => inserted,
+        }
     }
 
     pub async fn job_with_key(&self, key: Option<&Idempotency>) -> Result<Option<Job>> {
@@ -119,7 +123,8 @@ impl Store {
         let row = row(&self.readers, owner, id).await?;
         let Some(name) = row.try_get::<Option<String>, _>("vectors")? else {
             let status: Status = word_column(&row, "status")?;
-            let advice = if status.has_ended() { "it found none" } else { "wait for its end" };
+            let advice =
+                if status.has_ended() { "it ended without any" } else { "wait for its end" };
             let status = word_of(status);
             return Err(
                 Code::Conflict.error(format!("the job is {status} and has no vectors; {advice}"))
@@ -134,9 +139,13 @@ impl Store {
             let (owner, id) = (owner.clone(), id.to_owned());
             self.writer.write("cancel", move |db| Box::pin(cancel(db, owner, id)))
         };
-        if let Some(blobs) = self.folder.even_if_full(attempt).await? {
-            METRICS.count_ending(&Ending::CANCELLED);
-            self.remove_objects(blobs).await;
+        match self.even_if_full(attempt).await? {
+            Cancel::Ended { checkpoint } => {
+                METRICS.count_ending(&Ending::CANCELLED);
+                self.remove_objects(Vec::from_iter(checkpoint)).await;
+            }
+            Cancel::Asked => self.changes.announce_cancel(id),
+            Cancel::TooLate => {}
         }
         self.changes.announce(id);
         Ok(())
@@ -148,7 +157,7 @@ impl Store {
             let (owner, id) = (owner.clone(), id.to_owned());
             self.writer.write("delete_job", move |db| Box::pin(delete(db, owner, id)))
         };
-        let (matrix, blobs) = self.folder.even_if_full(attempt).await?;
+        let (matrix, blobs) = self.even_if_full(attempt).await?;
         self.remove_objects(blobs).await;
         self.changes.deleted.notify_one();
         self.changes.announce(id);
@@ -162,24 +171,23 @@ async fn insert(
     start: Option<Staged>,
     longest_queue: u64,
 ) -> Result<Job> {
-    let NewJob { owner, job: queued, is_small, matrix, key, .. } = new;
+    let NewJob { owner, job: queued, is_small, least_memory, matrix, key, .. } = new;
     if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
         return job(&row);
     }
     require_room(&mut *db, &owner, longest_queue).await?;
-    let inputs = inputs::require(db, &owner, &queued).await?;
+    inputs::require(db, &owner, &queued, matrix.is_some()).await?;
     let first_matrix = queued.request.matrix_ids().swap_remove(0);
-    match &matrix {
-        Some(matrix) => matrix.insert(db, &owner, None).await?,
-        None => matrices::require(db, &owner, &first_matrix).await?,
+    if let Some(matrix) = &matrix {
+        matrix.insert(db, &owner, None).await?;
     }
     if let Some(start) = start {
         start.record(db).await?;
     }
     sqlx::query(
         "INSERT INTO jobs (id, matrix_id, owns_matrix, status, request, created_at,
-                           idempotency_key, fingerprint, owner, is_small)
-         VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7, $8, $9)",
+                           idempotency_key, fingerprint, owner, is_small, least_memory)
+         VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7, $8, $9, $10)",
     )
     .bind(&queued.id)
     .bind(first_matrix)
@@ -190,9 +198,10 @@ async fn insert(
     .bind(key.as_ref().map(|key| &key.fingerprint[..]))
     .bind(owner.name())
     .bind(i64::from(is_small))
+    .bind(least_memory as i64)
     .execute(&mut *db)
     .await?;
-    inputs::insert(db, &queued.id, inputs).await?;
+    inputs::insert(db, &queued).await?;
     Ok(queued)
 }
 
@@ -213,8 +222,13 @@ async fn require_room(
     Ok(())
 }
 
-/// If that ended the job, gives the blobs that it no longer needs.
-async fn cancel(db: &mut AnyConnection, owner: Owner, id: String) -> Result<Option<Vec<String>>> {
+enum Cancel {
+    Ended { checkpoint: Option<String> },
+    Asked,
+    TooLate,
+}
+
+async fn cancel(db: &mut AnyConnection, owner: Owner, id: String) -> Result<Cancel> {
     let status: Vec<String> = sqlx::query_scalar(
         "UPDATE jobs SET cancel_requested = 1,
              finished_at = CASE status WHEN 'queued' THEN $3 END,
@@ -226,10 +240,11 @@ async fn cancel(db: &mut AnyConnection, owner: Owner, id: String) -> Result<Opti
     .bind(stamp::now())
     .fetch_all(&mut *db)
     .await?;
-    if status != ["cancelled"] {
-        return Ok(None);
-    }
-    Ok(Some(Vec::from_iter(checkpoints::discard(db, &id).await?)))
+    Ok(match status.first().map(String::as_str) {
+        Some("cancelled") => Cancel::Ended { checkpoint: checkpoints::discard(db, &id).await? },
+        Some(_) => Cancel::Asked,
+        None => Cancel::TooLate,
+    })
 }
 
 /// Gives the matrix and the blobs that went with the job.
@@ -238,7 +253,7 @@ async fn delete(
     owner: Owner,
     id: String,
 ) -> Result<(Option<String>, Vec<String>)> {
-    let row = row(&mut *db, &owner, &id).await?;
+    let row = locked_row(db, &owner, &id).await?;
     if !word_column::<Status>(&row, "status")?.has_ended() {
         return Err(Code::Conflict.error("the job is unfinished; cancel it, or wait for its end"));
     }
@@ -263,6 +278,13 @@ pub(super) async fn row(
 ) -> Result<AnyRow> {
     let query = sqlx::query("SELECT * FROM jobs WHERE id = $1 AND owner = $2");
     query.bind(id).bind(owner.name()).fetch_optional(db).await?.ok_or_else(|| missing(id))
+}
+
+/// It stays as it is until the commit. An update is the lock that both databases have.
+pub(super) async fn locked_row(db: &mut AnyConnection, owner: &Owner, id: &str) -> Result<AnyRow> {
+    let query =
+        sqlx::query("UPDATE jobs SET attempts = attempts WHERE id = $1 AND owner = $2 RETURNING *");
+    query.bind(id).bind(owner.name()).fetch_all(db).await?.pop().ok_or_else(|| missing(id))
 }
 
 fn job(row: &AnyRow) -> Result<Job> {

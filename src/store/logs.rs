@@ -13,7 +13,8 @@ const BATCHES_AT_ONCE: i64 = 16;
 pub(super) async fn append(db: &mut AnyConnection, job: &str, records: &[LogRecord]) -> Result<()> {
     let Some(last) = records.last() else { return Ok(()) };
     let lines: Vec<String> = records.iter().map(to_json).collect::<Result<_>>()?;
-    sqlx::query("INSERT INTO log_batches (job_id, last_seq, records) VALUES ($1, $2, $3)")
+    // A batch whose commit went unanswered comes again, alone or as the start of a longer one.
+    sqlx::query("INSERT INTO log_batches (job_id, last_seq, records) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING")
         .bind(job)
         .bind(last.seq as i64)
         .bind(lines.join("\n"))
@@ -32,7 +33,7 @@ impl Store {
     }
 
     /// Some of the records that follow `after`, each as its `seq` and its JSON.
-    pub async fn log_records(&self, job: &str, after: u64) -> Result<Vec<(u64, String)>> {
+    pub async fn log_records(&self, job: &str, mut after: u64) -> Result<Vec<(u64, String)>> {
         let batches = sqlx::query(
             "SELECT last_seq, records FROM log_batches WHERE job_id = $1 AND last_seq > $2
              ORDER BY last_seq LIMIT $3",
@@ -48,6 +49,7 @@ impl Store {
             let first = count_column(&batch, "last_seq")? + 1 - lines.lines().count() as u64;
             let unseen = (first..).zip(lines.lines()).filter(|line| line.0 > after);
             records.extend(unseen.map(|(seq, line)| (seq, line.to_owned())));
+            after = count_column(&batch, "last_seq")?;
         }
         Ok(records)
     }

@@ -55,6 +55,7 @@ impl NewMatrix {
 
 impl Store {
     pub async fn stage_matrix(&self, record: MatrixRecord, matrix: &Matrix) -> Result<NewMatrix> {
+        self.require_room()?;
         let content = stored::encode_matrix(matrix).into_iter().map(Bytes::from_owner).collect();
         Ok(NewMatrix { entries: self.stage(blob_name(&record.id), content).await?, record })
     }
@@ -67,6 +68,7 @@ impl Store {
         key: Option<Idempotency>,
     ) -> Result<MatrixRecord> {
         let (id, staged) = (new.record.id.clone(), vec![new.entries.clone()]);
+        let same_key = key.clone();
         let inserted = self.writer.write("upload", move |db| {
             Box::pin(async move {
                 if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
@@ -78,9 +80,13 @@ impl Store {
         });
         let inserted = inserted.await;
         if !inserted.as_ref().is_ok_and(|record| record.id == id) {
-            self.unstage(staged).await;
+            self.unstage(staged, inserted.as_ref().err()).await;
         }
-        inserted
+        // Another node may have taken the key at the same moment.
+        match inserted {
+            Err(error) => self.matrix_with_key(same_key.as_ref()).await?.ok_or(error),
+            inserted => inserted,
+        }
     }
 
     pub async fn matrix_with_key(&self, key: Option<&Idempotency>) -> Result<Option<MatrixRecord>> {
@@ -114,8 +120,8 @@ impl Store {
             let (owner, id, time) = (owner.clone(), id.to_owned(), time.map(String::from));
             self.writer.write("delete_matrix", move |db| {
                 Box::pin(async move {
-                    let used_at: Option<String> =
-                        row(&mut *db, &owner, &id).await?.try_get("used_at")?;
+                    row(&mut *db, &owner, &id).await?;
+                    let used_at = lock(db, &id).await?;
                     if time.is_some() && used_at >= time {
                         return Err(Code::Conflict.error("a job has just named the matrix"));
                     }
@@ -123,7 +129,7 @@ impl Store {
                 })
             })
         };
-        let blob = self.folder.even_if_full(attempt).await?;
+        let blob = self.even_if_full(attempt).await?;
         self.remove_objects(Vec::from_iter(blob)).await;
         self.changes.deleted.notify_one();
         Ok(())
@@ -142,8 +148,16 @@ pub(super) async fn require(db: &mut AnyConnection, owner: &Owner, id: &str) -> 
     if noted.rows_affected() == 0 { Err(missing(id)) } else { Ok(()) }
 }
 
+/// No job can come to use it until the commit. Gives when one last named it.
+async fn lock(db: &mut AnyConnection, id: &str) -> Result<Option<String>> {
+    let query =
+        sqlx::query_scalar("UPDATE matrices SET used_at = used_at WHERE id = $1 RETURNING used_at");
+    Ok(query.bind(id).fetch_all(db).await?.pop().flatten())
+}
+
 /// Gives the name of its blob, or `None` if there is no such matrix.
 pub(super) async fn delete(db: &mut AnyConnection, id: &str) -> Result<Option<String>> {
+    lock(db, id).await?;
     super::inputs::require_unused(db, "matrix", id).await?;
     let deleted =
         sqlx::query("DELETE FROM matrices WHERE id = $1").bind(id).execute(&mut *db).await?;

@@ -1,37 +1,44 @@
 //! The database and the blobs. A blob is durable before its row, and a row before any answer.
 //!
-//! Queries go through sqlx's `Any` driver and keep to what SQLite and PostgreSQL share; all that
-//! is particular to SQLite is in `folder`.
+//! Queries go through sqlx's `Any` driver and keep to what SQLite and PostgreSQL share; what is
+//! particular to one is in `folder` and `cluster`.
 
 mod blobs;
 mod changes;
 mod checkpoints;
+mod cluster;
 mod folder;
 mod health;
 mod idempotency;
 mod inputs;
 mod jobs;
+mod leases;
 mod logs;
 mod matrices;
+mod objects;
 mod queue;
 mod retention;
+mod space;
 mod writer;
 
 use std::sync::Arc;
+use std::time::Duration;
 
+pub use blobs::Staged;
 pub use changes::Changes;
 pub use idempotency::Idempotency;
 pub use jobs::{JobFilter, NewJob};
 pub use matrices::NewMatrix;
 use object_store::ObjectStore;
-pub use queue::{Attempt, Claim, Lane, Report};
+pub use objects::BlobPlace;
+pub use queue::{Attempt, Claim, Lane, Report, Room};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sqlx::any::AnyRow;
 use sqlx::{AnyPool, Row};
 
-use self::folder::Folder;
 use self::health::LastCheck;
+use self::space::Space;
 use self::writer::Writer;
 use crate::error::{Code, Error, Result};
 
@@ -39,9 +46,44 @@ pub struct Store {
     readers: AnyPool,
     writer: Writer,
     objects: Arc<dyn ObjectStore>,
-    pub changes: Changes,
-    folder: Folder,
+    pub changes: Arc<Changes>,
+    kind: Kind,
     last_check: LastCheck,
+}
+
+enum Kind {
+    /// One node, on SQLite.
+    Folder { space: Space, _lock: std::fs::File },
+    /// Any number, on PostgreSQL.
+    Cluster { lease: Duration, is_on_s3: bool },
+}
+
+impl Store {
+    /// `None` for a lone node, whose jobs are its own.
+    pub fn lease(&self) -> Option<Duration> {
+        match self.kind {
+            Kind::Folder { .. } => None,
+            Kind::Cluster { lease, .. } => Some(lease),
+        }
+    }
+}
+
+/// A database's format version is the number of its last migration. On PostgreSQL an advisory lock
+/// makes nodes take turns.
+async fn migrate(database: &mut sqlx::AnyConnection) -> anyhow::Result<()> {
+    let migrator = sqlx::migrate!();
+    let newest = migrator.iter().map(|migration| migration.version).max().unwrap_or(0);
+    match migrator.run(&mut *database).await {
+        Err(sqlx::migrate::MigrateError::VersionMissing(_)) => {
+            let version = sqlx::query_scalar("SELECT MAX(version) FROM _sqlx_migrations");
+            let version: i64 = version.fetch_one(database).await?;
+            anyhow::bail!(
+                "a newer eigend wrote it: its format is {version}, and this one reads up to \
+                 {newest}; upgrade eigend"
+            )
+        }
+        other => Ok(other?),
+    }
 }
 
 /// A part of a list, newest first.

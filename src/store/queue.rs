@@ -1,21 +1,25 @@
 //! Jobs as workers see them. Every write is fenced by the attempt's number, so a worker that has
 //! lost its job can change nothing.
 
+use std::time::Duration;
+
 use eigend_formats::{Vectors, stored};
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 
 use super::blobs::Staged;
+use super::leases::{self, MOST_CRASHES};
 use super::{Store, checkpoints, count_column, json_column, logs, to_json};
 use crate::access::Owner;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Result};
 use crate::fields::word_of;
 use crate::jobs::{Ending, JobRequest, LogRecord, Progress};
 use crate::metrics::METRICS;
-use crate::stamp;
+use crate::stamp::{self, Cutoff};
 
-/// A job that has been running at this many crashes is taken to cause them.
-const MOST_CRASHES: i64 = 3;
+/// A job this old goes to a worker that must first free memory for it, or smaller ones would pass
+/// it for ever.
+const OVERDUE: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
 pub struct Attempt {
@@ -26,6 +30,7 @@ pub struct Attempt {
 pub struct Claim {
     pub attempt: Attempt,
     pub owner: Owner,
+    pub is_small: bool,
     /// An error if the stored request cannot be read, which fails this job and no other.
     pub request: Result<JobRequest>,
     pub log_length: u64,
@@ -53,6 +58,13 @@ pub enum Lane {
     Small,
 }
 
+/// A worker's memory, in bytes.
+#[derive(Clone, Copy)]
+pub struct Room {
+    pub free: u64,
+    pub limit: u64,
+}
+
 pub struct QueueLength {
     pub queued: u64,
     pub running: u64,
@@ -60,9 +72,15 @@ pub struct QueueLength {
 }
 
 impl Store {
-    /// Begins an attempt on the lane's oldest queued job.
-    pub async fn claim(&self, lane: Lane) -> Result<Option<Claim>> {
-        let row = match self.writer.write("claim", move |db| Box::pin(begin(db, lane))).await {
+    /// Begins an attempt on the lane's oldest queued job that fits.
+    pub async fn claim(&self, lane: Lane, room: Room) -> Result<Option<Claim>> {
+        self.require_room()?;
+        let lease = self.lease();
+        let row = match self
+            .writer
+            .write("claim", move |db| Box::pin(begin(db, lane, room, lease)))
+            .await
+        {
             Err(error) if error.code == Code::NotFound => return Ok(None),
             row => row?,
         };
@@ -75,18 +93,25 @@ impl Store {
         Ok(Some(Claim {
             attempt,
             owner: Owner::named(&row.try_get::<String, _>("owner")?),
+            is_small: count_column(&row, "is_small")? == 1,
             request: json_column(&row, "request"),
             log_length: count_column(&row, "log_length")?,
             checkpoint: row.try_get("checkpoint")?,
         }))
     }
 
-    /// Stores progress and records. False if the job is to stop: cancelled, or no longer ours.
+    /// Stores progress and records, and renews the lease. False if the job is to stop: cancelled, or
+    /// no longer ours.
     pub async fn report(&self, attempt: &Attempt, report: Report) -> Result<bool> {
-        let owned = attempt.clone();
-        let goes_on =
-            self.writer.write("report", move |db| Box::pin(update(db, owned, report))).await?;
-        self.changes.announce(&attempt.job);
+        self.require_room()?;
+        let (owned, lease, has_news) = (attempt.clone(), self.lease(), !report.records.is_empty());
+        let goes_on = self
+            .writer
+            .write("report", move |db| Box::pin(update(db, owned, report, lease)))
+            .await?;
+        if has_news {
+            self.changes.announce(&attempt.job);
+        }
         Ok(goes_on)
     }
 
@@ -109,36 +134,35 @@ impl Store {
         match ended.await? {
             Some(blobs) => {
                 METRICS.count_ending(ending);
+                tracing::info!(
+                    status = word_of(ending.status),
+                    matvecs = ending.result.as_ref().map(|result| result.matvecs),
+                    seconds = ending.result.as_ref().map(|result| result.seconds),
+                    error = ending.error.as_ref().map(|error| word_of(error.code)),
+                    "ended"
+                );
                 self.remove_objects(blobs).await;
             }
-            None => self.unstage(staged).await,
+            None => {
+                tracing::warn!("the job is no longer this worker's");
+                self.unstage(staged, None).await;
+            }
         }
         self.changes.announce(&attempt.job);
         Ok(())
     }
 
-    /// Puts a job back in the queue, for a worker that is stopping.
+    /// Puts a job back in the queue, for any worker but an express one.
     pub async fn release(&self, attempt: &Attempt) -> Result<()> {
-        let query = sqlx::query(
-            "UPDATE jobs SET status = 'queued' WHERE id = $1 AND attempts = $2 AND status = 'running'",
-        );
-        let query = query.bind(attempt.job.clone()).bind(attempt.number);
-        self.writer.execute("release", query).await.map(drop)
-    }
-
-    /// For a lone node at its start: whatever is marked as running was interrupted by a crash.
-    pub(super) async fn take_back_running_jobs(&self) -> Result<()> {
-        let failure = Ending::failure(Code::WorkerCrashed.error(format!(
-            "the service died {MOST_CRASHES} times while running this job; check its memory and log"
-        )));
-        let attempt = || {
-            let error = failure.error.clone();
-            self.writer.write("take_back", move |db| Box::pin(take_back(db, error)))
+        let release = || {
+            let query = sqlx::query(
+                "UPDATE jobs SET status = 'queued', is_small = 0
+                 WHERE id = $1 AND attempts = $2 AND status = 'running'",
+            );
+            self.writer.execute("release", query.bind(attempt.job.clone()).bind(attempt.number))
         };
-        for job in self.folder.even_if_full(attempt).await? {
-            tracing::error!(job, "the job has failed, after {MOST_CRASHES} crashes");
-            METRICS.count_ending(&failure);
-        }
+        self.even_if_full(release).await?;
+        self.changes.announce_queued(false);
         Ok(())
     }
 
@@ -159,46 +183,44 @@ impl Store {
 }
 
 /// Jobs that one more crash would fail take turns, so that the culprit takes no other with it.
-async fn begin(db: &mut AnyConnection, lane: Lane) -> Result<AnyRow> {
+async fn begin(
+    db: &mut AnyConnection,
+    lane: Lane,
+    room: Room,
+    lease: Option<Duration>,
+) -> Result<AnyRow> {
     let of_lane = if lane == Lane::Small { "AND is_small = 1" } else { "" };
+    let (lease_until, skip_locked) = (leases::until(lease), leases::skip_locked(lease));
     let query = sqlx::query(AssertSqlSafe(format!(
         "UPDATE jobs SET status = 'running', attempts = attempts + 1, progress = NULL,
-             started_at = COALESCE(started_at, $1)
-         WHERE status = 'queued' AND id = (
+             started_at = COALESCE(started_at, $1), lease_until = {lease_until}
+         WHERE id = (
              SELECT id FROM jobs WHERE status = 'queued' {of_lane}
+               AND (least_memory <= $3 OR (least_memory <= $4 AND created_at < $5))
                AND (crashes < $2
                     OR NOT EXISTS (SELECT 1 FROM jobs WHERE status = 'running' AND crashes >= $2))
-             ORDER BY id LIMIT 1)
-         RETURNING id, attempts, owner, request, log_length, checkpoint, created_at"
+             ORDER BY id LIMIT 1 {skip_locked})
+         RETURNING id, attempts, owner, is_small, request, log_length, checkpoint, created_at"
     )));
-    let mut rows = query.bind(stamp::now()).bind(MOST_CRASHES - 1).fetch_all(db).await?;
+    // No other node would take what a lone one leaves.
+    let [free, limit] = [room.free, room.limit]
+        .map(|bytes| i64::try_from(bytes).ok().filter(|_| lease.is_some()).unwrap_or(i64::MAX));
+    let query = query.bind(stamp::now()).bind(MOST_CRASHES - 1).bind(free).bind(limit);
+    let mut rows = query.bind(Cutoff::ago(OVERDUE).time).fetch_all(db).await?;
     rows.pop().ok_or_else(|| Code::NotFound.error("no job is queued"))
 }
 
-/// Gives the jobs that have failed. Their checkpoints' objects are left to the sweep.
-async fn take_back(db: &mut AnyConnection, error: Option<Error>) -> Result<Vec<String>> {
-    let give_up = sqlx::query_scalar(
-        "UPDATE jobs SET status = 'failed', error = $1, finished_at = $2
-         WHERE status = 'running' AND crashes + 1 >= $3 RETURNING id",
-    );
-    let give_up = give_up.bind(to_json(&error)?).bind(stamp::now()).bind(MOST_CRASHES);
-    let failed: Vec<String> = give_up.fetch_all(&mut *db).await?;
-    for job in &failed {
-        checkpoints::discard(db, job).await?;
-    }
-    let retry = "UPDATE jobs SET status = 'queued', crashes = crashes + 1 WHERE status = 'running'";
-    let jobs = sqlx::query(retry).execute(db).await?.rows_affected();
-    if jobs > 0 {
-        tracing::warn!(jobs, "interrupted jobs will go on");
-    }
-    Ok(failed)
-}
-
-async fn update(db: &mut AnyConnection, attempt: Attempt, report: Report) -> Result<bool> {
-    let cancelled: Vec<i64> = sqlx::query_scalar(
-        "UPDATE jobs SET progress = $3, log_length = COALESCE($4, log_length)
+async fn update(
+    db: &mut AnyConnection,
+    attempt: Attempt,
+    report: Report,
+    lease: Option<Duration>,
+) -> Result<bool> {
+    let cancelled: Vec<i64> = sqlx::query_scalar(AssertSqlSafe(format!(
+        "UPDATE jobs SET progress = $3, log_length = COALESCE($4, log_length), lease_until = {}
          WHERE id = $1 AND attempts = $2 AND status = 'running' RETURNING cancel_requested",
-    )
+        leases::until(lease)
+    )))
     .bind(&attempt.job)
     .bind(attempt.number)
     .bind(to_json(&report.progress)?)

@@ -1,18 +1,22 @@
-//! Group commit: the writes that are waiting share one transaction, and so one flush to disk.
+//! Writes, each within a transaction.
 
+use std::time::Duration;
 use std::{io, thread};
 
 use futures_util::future::BoxFuture;
 use sqlx::any::AnyArguments;
 use sqlx::query::Query;
-use sqlx::{Any, AnyConnection, AnyPool};
+use sqlx::{Any, AnyConnection, AnyPool, Connection};
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
+use tracing::Instrument;
 
 use crate::error::{Code, Error, Result};
 use crate::faults;
 
 const LARGEST_GROUP: usize = 256;
+/// With a server that neither answers nor closes the connection.
+const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Tells a write's caller how its transaction ended.
 type Reply = Box<dyn FnOnce(Result<()>) + Send>;
@@ -20,11 +24,16 @@ type Reply = Box<dyn FnOnce(Result<()>) + Send>;
 type Write =
     Box<dyn for<'c> FnOnce(&'c mut AnyConnection) -> BoxFuture<'c, (Reply, Result<()>)> + Send>;
 
-pub(super) struct Writer(mpsc::UnboundedSender<Write>);
+pub(super) enum Writer {
+    /// SQLite has one writer, so the writes that are waiting share a transaction and its flush.
+    Grouped(mpsc::UnboundedSender<Write>),
+    /// PostgreSQL shares flushes by itself, and groups from two nodes could deadlock.
+    Pooled(AnyPool),
+}
 
 impl Writer {
     /// On a thread of its own: each statement would otherwise queue behind the requests' tasks.
-    pub fn start(pool: AnyPool) -> io::Result<Self> {
+    pub fn grouped(pool: AnyPool) -> io::Result<Self> {
         let (sender, mut receiver) = mpsc::unbounded_channel();
         let write = async move {
             while let Some(first) = receiver.recv().await {
@@ -35,13 +44,14 @@ impl Writer {
         };
         let runtime = Handle::current();
         thread::Builder::new().name("writer".into()).spawn(move || runtime.block_on(write))?;
-        Ok(Self(sender))
+        Ok(Self::Grouped(sender))
     }
 
-    /// Returns once `work` is durable; it runs to its end even if the caller goes away.
+    /// Returns once `work` is durable; it runs to its end even if the caller goes away. After an
+    /// error that is not the user's, it may have been committed all the same.
     ///
     /// `work` may refuse, with an error that is the user's fault, only before it has changed
-    /// anything. Any other error undoes the whole group. `step` names the write for the tests.
+    /// anything. Any other error undoes a whole group. `step` names the write for the tests.
     pub async fn write<T: Send + 'static>(
         &self,
         step: &'static str,
@@ -63,7 +73,14 @@ impl Writer {
                 (reply, health)
             })
         });
-        self.0.send(write).map_err(|_| Error::internal("the writer has stopped"))?;
+        match self {
+            Self::Grouped(writes) => {
+                writes.send(write).map_err(|_| Error::internal("the writer has stopped"))?
+            }
+            Self::Pooled(pool) => {
+                tokio::spawn(commit_alone(pool.clone(), write).in_current_span()).await??
+            }
+        }
         receiver
             .await
             .map_err(|_| Code::Unavailable.error("the database failed; try again later"))?
@@ -97,4 +114,23 @@ async fn commit(
         next = if replies.len() < LARGEST_GROUP { waiting.try_recv().ok() } else { None };
     }
     Ok(transaction.commit().await?)
+}
+
+async fn commit_alone(pool: AnyPool, write: Write) -> Result<()> {
+    let mut connection = pool.acquire().await?;
+    let commit = async {
+        let mut transaction = connection.begin().await?;
+        let (reply, health) = write(&mut transaction).await;
+        reply(match health {
+            Ok(()) => transaction.commit().await.map_err(Error::from),
+            fault => fault,
+        });
+        Ok(())
+    };
+    let committed = tokio::time::timeout(PATIENCE, commit).await;
+    committed.unwrap_or_else(|cause| {
+        // The pool would wait for its answer.
+        drop(connection.detach());
+        Err(Error::unavailable("database", &cause))
+    })
 }

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Workers;
 use super::checkpoints::{self, Collected, Keeper};
-use super::conclude::Solved;
+use super::conclude::{End, Solved};
 use crate::error::{Error, Result};
 use crate::faults;
 use crate::jobs::words::StartWord;
@@ -18,40 +18,41 @@ use crate::jobs::{Ending, Journal, Operands, Start};
 use crate::memory::{Share, Use};
 use crate::metrics::METRICS;
 use crate::solver::Task;
-use crate::store::{Claim, Report};
+use crate::store::{Claim, Lane, Report};
 
-/// How often progress and records are stored, and a cancel is looked for.
+/// How often progress and records are stored, the lease is renewed, and a cancel is looked for.
 const REPORT_EVERY: Duration = Duration::from_millis(200);
+/// A small job that takes longer goes back in the queue, and leaves its express worker to others.
+const EXPRESS_TIME: Duration = Duration::from_secs(2);
 
 impl Workers {
     #[tracing::instrument(name = "job", skip_all, fields(id = claim.attempt.job))]
-    pub(super) async fn attempt(&self, claim: Claim) -> Solved {
-        let (attempt, share) = (claim.attempt.clone(), self.ledger.share(Use::Job));
+    pub(super) async fn attempt(&self, claim: Claim, lane: Lane) -> Solved {
+        let share = self.ledger.share(if claim.is_small { Use::SmallJob } else { Use::Job });
         let (journal, halt) = (Arc::new(Journal::new(claim.log_length)), CancellationToken::new());
         // In this order, a solve that waits for memory wakes to find itself cancelled.
         let stop = || {
             journal.cancel();
             halt.cancel();
         };
+        let attempt = claim.attempt.clone();
         let (keeper, collector) = checkpoints::pair(self, &attempt, share.clone(), halt.clone());
         // On a task of its own, so that neither reports nor the job's end wait for its writes.
-        let mut collector = tokio::spawn(collector.run());
-        let last_checkpoint = async {
-            self.stopping.cancelled().await;
-            if let Ok(Collected::SolveEnded) = (&mut collector).await {
-                std::future::pending().await
-            }
-        };
-        let mut last_checkpoint = pin!(last_checkpoint);
-        let held = share.clone();
-        let mut solve =
-            pin!(Error::if_panicking(self.solve(claim, &held, keeper, &journal, &halt)));
-        let mut unsent = Report::default();
-        let solved = loop {
+        let collector = tokio::spawn(collector.run());
+        let mut time_is_up = pin!(self.time_is_up(lane, collector));
+        let mut work = pin!(async {
+            let solved =
+                Error::if_panicking(self.solve(claim, &share, keeper, &journal, &halt)).await;
+            self.stage(&attempt, solved).await
+        });
+        let (mut cancel, mut unsent) =
+            (self.store.changes.watch_for_cancel(&attempt.job), Report::default());
+        let end = loop {
             tokio::select! {
                 biased;
-                solved = &mut solve => break Some(solved),
-                () = &mut last_checkpoint => break None,
+                end = &mut work => break end,
+                () = &mut time_is_up => break End::Released,
+                () = cancel.signalled() => stop(),
                 () = sleep(REPORT_EVERY) => {}
             }
             gather(&mut unsent, &journal);
@@ -64,9 +65,18 @@ impl Workers {
         };
         gather(&mut unsent, &journal);
         stop();
-        let end =
-            solved.map(|solved| solved.unwrap_or_else(|error| (Ending::failure(error), None)));
-        Solved { attempt, report: unsent, end, _share: share }
+        Solved { attempt: attempt.clone(), report: unsent, end }
+    }
+
+    /// Returns when the job should go back in the queue.
+    async fn time_is_up(&self, lane: Lane, collector: tokio::task::JoinHandle<Collected>) {
+        tokio::select! {
+            () = sleep(EXPRESS_TIME), if lane == Lane::Small => return,
+            () = self.stopping.cancelled() => {}
+        }
+        if let Ok(Collected::SolveEnded) = collector.await {
+            std::future::pending().await
+        }
     }
 
     async fn solve(
@@ -77,40 +87,47 @@ impl Workers {
         journal: &Arc<Journal>,
         halt: &CancellationToken,
     ) -> Result<(Ending, Option<Vectors>)> {
-        let (request, mut records) = (request?, Vec::new());
-        for id in request.matrix_ids() {
-            records.push(match self.ledger.cached(&id) {
-                Some(prepared) => prepared.record.clone(),
-                None => self.store.matrix(&owner, &id).await?,
-            });
-        }
-        let operands = Operands::new(&request, records.clone())?;
-        let need = self.memory.admit(&operands, &request.options)?;
-        if halt.run_until_cancelled(share.grow_to(need)).await.is_none() {
-            return Ok((Ending::CANCELLED, None));
-        }
-        let mut matrices = Vec::new();
-        for record in records {
-            matrices.push(match self.ledger.cached(&record.id) {
-                Some(prepared) => prepared,
-                None => {
-                    self.prepare(record.clone(), self.store.matrix_entries(&record).await?).await?
-                }
-            });
-        }
-        let start = match &request.options.start {
-            Some(Start::Word(StartWord::Given)) => {
-                Some(self.store.start_vector(&attempt.job).await?)
+        let (request, store) = (request?, &self.store);
+        let load = async {
+            let mut records = Vec::new();
+            for id in request.matrix_ids() {
+                records.push(match self.ledger.cached(&id) {
+                    Some(prepared) => prepared.record.clone(),
+                    None => self.patiently(|| store.matrix(&owner, &id)).await?,
+                });
             }
-            Some(Start::Job { job }) => Some(self.store.vectors(&owner, job).await?),
-            _ => None,
+            let operands = Operands::new(&request, records.clone())?;
+            share.grow_to(self.memory.admit(&operands, &request.options)?).await;
+            let mut matrices = Vec::new();
+            for record in records {
+                matrices.push(match self.ledger.cached(&record.id) {
+                    Some(prepared) => prepared,
+                    None => {
+                        let entries = self.patiently(|| store.matrix_entries(&record)).await?;
+                        self.prepare(record, entries).await?
+                    }
+                });
+            }
+            let start = match &request.options.start {
+                Some(Start::Word(StartWord::Given)) => {
+                    Some(self.patiently(|| store.start_vector(&attempt.job)).await?)
+                }
+                Some(Start::Job { job }) => {
+                    Some(self.patiently(|| store.vectors(&owner, job)).await?)
+                }
+                _ => None,
+            };
+            if let Some(name) = &checkpoint {
+                keeper.earlier = self.patiently(|| store.checkpoint(name)).await?;
+            }
+            let (options, memory, keeper) =
+                (request.options.clone(), self.memory, Box::new(keeper));
+            Ok::<_, Error>(Task { operands, matrices, options, start, memory, keeper })
         };
-        if let Some(name) = checkpoint {
-            keeper.earlier = self.store.checkpoint(&name).await;
-        }
-        let (options, memory, keeper) = (request.options, self.memory, Box::new(keeper));
-        let (task, journal) =
-            (Task { operands, matrices, options, start, memory, keeper }, journal.clone());
+        let Some(task) = halt.run_until_cancelled(load).await.transpose()? else {
+            return Ok((Ending::CANCELLED, None));
+        };
+        let journal = journal.clone();
         self.on_pool(move |team| faults::before("solve").map(|()| task.solve(team, &journal)))
             .await?
     }

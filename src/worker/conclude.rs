@@ -1,75 +1,97 @@
 //! An attempt's last writes.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use eigend_formats::Vectors;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::Workers;
-use crate::fields::word_of;
+use crate::error::{Code, Result};
 use crate::jobs::Ending;
-use crate::memory::Share;
-use crate::store::{Attempt, Report};
+use crate::store::{Attempt, Report, Staged};
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
-/// A solve's work is not thrown away for a moment's failure.
-const RETRIES_FOR_VECTORS: usize = 4;
+/// How long a job waits for a store that fails: a disk, or servers that may be restarting.
+const PATIENCE_ALONE: Duration = Duration::from_secs(4);
+const PATIENCE_SHARED: Duration = Duration::from_secs(600);
 
 /// An attempt whose end is still to be stored.
 pub(super) struct Solved {
     pub attempt: Attempt,
     pub report: Report,
-    /// `None` if the job goes back in the queue.
-    pub end: Option<(Ending, Option<Vectors>)>,
-    /// The vectors are in it.
-    pub _share: Arc<Share>,
+    pub end: End,
+}
+
+pub(super) enum End {
+    /// With its vectors.
+    Ended(Box<Ending>, Option<Staged>),
+    /// It goes back in the queue.
+    Released,
 }
 
 impl Workers {
-    #[tracing::instrument(name = "job", skip_all, fields(id = attempt.job, attempt = attempt.number))]
-    pub(super) async fn conclude(&self, Solved { attempt, report, end, _share }: Solved) {
-        let Some((mut ending, vectors)) = end else {
-            // If this fails, the next start takes the job back.
-            let _logged = self.store.report(&attempt, report).await;
-            let _logged = self.store.release(&attempt).await;
-            return;
+    /// Makes the vectors durable, while the attempt still renews its lease.
+    pub(super) async fn stage(
+        &self,
+        attempt: &Attempt,
+        solved: Result<(Ending, Option<Vectors>)>,
+    ) -> End {
+        let staged = async {
+            let (ending, vectors) = solved?;
+            let staged = match &vectors {
+                Some(vectors) => {
+                    Some(self.patiently(|| self.store.stage_vectors(attempt, vectors)).await?)
+                }
+                None => None,
+            };
+            Result::<End>::Ok(End::Ended(ending.into(), staged))
         };
-        let mut staged = None;
-        if let Some(vectors) = &vectors {
-            match self
-                .persist(RETRIES_FOR_VECTORS, || self.store.stage_vectors(&attempt, vectors))
-                .await
-            {
-                Some(Ok(blob)) => staged = Some(blob),
-                Some(Err(error)) => ending = Ending::failure(error),
-                None => return,
+        match staged.await {
+            Ok(end) => end,
+            Err(error) if error.code == Code::Unavailable && self.stopping.is_cancelled() => {
+                End::Released
             }
-        }
-        // Without end, since the job would otherwise stay running.
-        let finish = || self.store.finish(&attempt, report.clone(), &ending, staged.clone());
-        if self.persist(usize::MAX, finish).await.is_some() {
-            tracing::info!(
-                status = word_of(ending.status),
-                matvecs = ending.result.as_ref().map(|result| result.matvecs),
-                seconds = ending.result.as_ref().map(|result| result.seconds),
-                error = ending.error.map(|error| word_of(error.code)),
-                "ended"
-            );
+            Err(error) => End::Ended(Ending::failure(error).into(), None),
         }
     }
 
-    /// `None` if the service stops first.
-    async fn persist<T, E, F>(&self, retries: usize, write: impl Fn() -> F) -> Option<Result<T, E>>
-    where
-        F: Future<Output = Result<T, E>>,
-    {
-        for _ in 0..retries {
-            if let Ok(written) = write().await {
-                return Some(Ok(written));
-            }
-            self.stopping.run_until_cancelled(sleep(RETRY_AFTER)).await?;
+    #[tracing::instrument(name = "job", skip_all, fields(id = attempt.job, attempt = attempt.number))]
+    pub(super) async fn conclude(&self, Solved { attempt, report, end }: Solved) {
+        if let End::Released = end {
+            let _logged = self.store.report(&attempt, report.clone()).await;
         }
-        Some(write().await)
+        // Until the service stops, since the job would otherwise stay running.
+        loop {
+            let written = match &end {
+                End::Released => self.store.release(&attempt).await,
+                End::Ended(ending, vectors) => {
+                    self.store.finish(&attempt, report.clone(), ending, vectors.clone()).await
+                }
+            };
+            if written.is_ok()
+                || self.stopping.run_until_cancelled(sleep(RETRY_AFTER)).await.is_none()
+            {
+                return;
+            }
+        }
+    }
+
+    /// A solve's work is not thrown away for a passing failure of the store.
+    pub(super) async fn patiently<T, F>(&self, call: impl Fn() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let until = Instant::now() + self.store.lease().map_or(PATIENCE_ALONE, |_| PATIENCE_SHARED);
+        loop {
+            match call().await {
+                Err(error)
+                    if matches!(error.code, Code::Unavailable | Code::Internal)
+                        && Instant::now() < until =>
+                {
+                    self.stopping.run_until_cancelled(sleep(RETRY_AFTER)).await.ok_or(error)?;
+                }
+                answer => return answer,
+            }
+        }
     }
 }

@@ -20,12 +20,17 @@ use crate::matrices::MatrixRecord;
 use crate::memory::Ledger;
 use crate::solver::{Memory, Prepared};
 use crate::spool::Spool;
-use crate::store::{Changes, Claim, Lane, Store};
+use crate::store::{Changes, Claim, Lane, Room, Store};
 
 /// Workers that take small jobs alone, while all the others are busy.
 pub const EXPRESS_WORKERS: usize = 4;
 
+/// For each job that a core already has, a node that is woken lets the others go first this long.
+const COURTESY: Duration = Duration::from_millis(20);
+
 pub struct Workers {
+    /// For any job.
+    pub count: usize,
     pub store: Arc<Store>,
     pub cores: Arc<Cores>,
     pub memory: Memory,
@@ -33,7 +38,7 @@ pub struct Workers {
     pub spool: Spool,
     pub checkpoint_every: Duration,
     pub stopping: CancellationToken,
-    /// The workers for any job that have none.
+    /// How many of those `count` have no job.
     pub idle: AtomicUsize,
 }
 
@@ -42,7 +47,7 @@ impl Workers {
     pub async fn work(self: Arc<Self>, lane: Lane) {
         let mut next = self.next_claim(lane).await;
         while let Some(claim) = next {
-            let solved = self.attempt(claim).await;
+            let solved = self.attempt(claim, lane).await;
             // Side by side, one job's end and the next one's claim share a transaction.
             next = tokio::join!(self.conclude(solved), self.next_claim(lane)).1;
         }
@@ -67,11 +72,16 @@ impl Workers {
             let mut queued = pin!(queued.notified());
             queued.as_mut().enable();
             let is_needed = lane == Lane::Any || self.idle.load(Relaxed) == 0;
+            let room = Room { free: self.ledger.free_for_a_job(), limit: self.ledger.limit };
             // The store has logged any failure, and the next round tries again.
-            if is_needed && let Ok(Some(claim)) = self.store.claim(lane).await {
+            if is_needed && let Ok(Some(claim)) = self.store.claim(lane, room).await {
                 return Some(claim);
             }
             self.stopping.run_until_cancelled(tokio::time::timeout(Changes::POLL, queued)).await;
+            let load = (self.count - self.idle.load(Relaxed)) / self.cores.threads();
+            if load > 0 && self.store.lease().is_some() {
+                tokio::time::sleep(COURTESY * load as u32).await;
+            }
         }
         None
     }

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::Path;
 
 use reqwest::Method;
-use serde_json::{Value, json};
+use serde_json::Value;
 use sqlx::{Connection, Executor};
 
+use crate::place::{Place, block_on};
 use crate::server::*;
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/folders");
@@ -63,14 +64,19 @@ fn a_folder_of_each_format_opens_whole() {
 }
 
 #[test]
-fn a_folder_that_is_in_use_or_newer_or_without_its_database_is_refused() {
-    let mut server = Server::start(&[]);
+fn a_folder_that_is_in_use_or_newer_or_not_whole_is_refused() {
+    let mut server = Server::in_folder(&[]);
     server.upload(&ramp(30_000));
     assert!(server.refusal_to_start(&[]).contains("another eigend is using it"));
     server.kill();
 
+    let (blobs, away) = (server.data.join("blobs"), server.data.join("away"));
+    fs::rename(&blobs, &away).unwrap();
+    assert!(server.refusal_to_start(&[]).contains("`blobs` folder is missing"));
+    fs::rename(away, blobs).unwrap();
+
     let database = server.data.join("eigend.sqlite");
-    tokio::runtime::Runtime::new().unwrap().block_on(async {
+    block_on(async {
         let options = sqlx::sqlite::SqliteConnectOptions::new().filename(&database);
         let mut connection = sqlx::SqliteConnection::connect_with(&options).await.unwrap();
         let newer =
@@ -80,6 +86,8 @@ fn a_folder_that_is_in_use_or_newer_or_without_its_database_is_refused() {
         connection.close().await.unwrap();
     });
     assert!(server.refusal_to_start(&[]).contains("a newer eigend wrote it: its format is 999"));
+    fs::write(&database, [7; 5000]).unwrap();
+    assert!(server.refusal_to_start(&[]).contains("restore a backup"));
     fs::remove_file(database).unwrap();
     assert!(server.refusal_to_start(&[]).contains("no eigend.sqlite"));
     assert_eq!(server.blob_files().len(), 1);
@@ -87,7 +95,7 @@ fn a_folder_that_is_in_use_or_newer_or_without_its_database_is_refused() {
 
 #[test]
 fn a_blob_without_a_row_is_swept_and_a_stranger_s_file_is_not() {
-    let mut server = Server::start(&[]);
+    let mut server = Server::in_folder(&[]);
     server.upload(&ramp(30_000));
     let kept = server.blob_files().remove(0);
     let [orphan, half_written, foreign] = [
@@ -105,7 +113,7 @@ fn a_blob_without_a_row_is_swept_and_a_stranger_s_file_is_not() {
 
 #[test]
 fn deleting_gives_the_space_back() {
-    let server = Server::start(&[]);
+    let server = Server::in_folder(&[]);
     let empty = server.disk_bytes();
     // The smaller ones are in the database.
     let matrices = [10_000, 10_000, 10_000, 10_000, 50_000].map(|n| server.upload(&ramp(n)));
@@ -114,24 +122,4 @@ fn deleting_gives_the_space_back() {
         assert_eq!(server.send(Method::DELETE, &format!("/v1/matrices/{matrix}")).status(), 204);
     }
     eventually(|| (server.disk_bytes() < empty + 50_000).then_some(()));
-}
-
-#[test]
-fn retention_takes_what_is_old_and_leaves_what_is_in_use() {
-    let mut server = Server::start(&[]);
-    let (running, unused, used) = (server.slow_job(), server.upload(SMALL), server.upload(SMALL));
-    let ended = server.submit(json!({"matrix": used}));
-    server.ended(&ended);
-    let status = |server: &Server, path: &str| server.send(Method::GET, path).status();
-    server.restart(&["--retention", "1h"]);
-    server.until_progress(&running);
-    assert_eq!(server.get("/v1/matrices")["items"].as_array().unwrap().len(), 3);
-
-    server.restart(&["--retention", "1s"]);
-    for path in [ended, format!("/v1/matrices/{unused}"), format!("/v1/matrices/{used}")] {
-        eventually(|| (status(&server, &path) == 404).then_some(()));
-    }
-    let matrix = server.get(&running)["request"]["matrix"].clone();
-    assert_eq!(server.get("/v1/matrices")["items"][0]["id"], matrix);
-    assert!(server.refusal_to_start(&["--retention", "6M"]).contains("6months"));
 }

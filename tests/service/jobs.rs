@@ -87,11 +87,11 @@ fn deleting_a_one_call_job_frees_its_matrix_start_and_vectors() {
     let matrix = &owner["request"]["matrix"];
     let other = server.submit(json!({"matrix": matrix, "tol": 0.1, "start": vec![1; 40_000]}));
     server.ended(&other);
-    assert_eq!(server.blob_files().len(), 4);
+    assert_eq!(server.place.blob_names().len(), 4);
     assert_eq!(server.send(Method::DELETE, &other).status(), 204);
-    assert_eq!(server.blob_files().len(), 2);
+    assert_eq!(server.place.blob_names().len(), 2);
     assert_eq!(server.send(Method::DELETE, &format!("/v1/jobs/{}", id(&owner))).status(), 204);
-    assert!(server.blob_files().is_empty());
+    assert!(server.place.blob_names().is_empty());
     assert_eq!(server.get("/v1/matrices")["items"], json!([]));
 }
 
@@ -148,5 +148,5 @@ fn an_idempotency_key_creates_one_thing_even_in_a_race() {
     }
     assert_eq!(server.get("/v1/matrices")["items"].as_array().unwrap().len(), 3);
     assert_eq!(server.get("/v1/jobs")["items"].as_array().unwrap().len(), 2);
-    assert_eq!(server.blob_files().len(), 1);
+    assert_eq!(server.place.blob_names().len(), 1);
 }

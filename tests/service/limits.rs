@@ -34,7 +34,7 @@ fn a_full_queue_refuses_and_stores_nothing() {
         assert!(response.headers().contains_key("retry-after"));
         assert_problem(response, 429, "too_many_requests", "--max-queue");
     }
-    assert!(server.blob_files().is_empty());
+    assert!(server.place.blob_names().is_empty());
     server.post(&format!("{}/cancel", jobs[0]), "");
     server.submit(request);
 }
@@ -79,7 +79,7 @@ fn a_small_job_passes_long_ones_that_have_every_worker() {
 
 #[test]
 fn a_stalled_client_holds_up_nobody_and_leaves_nothing() {
-    let server = Server::start(&["--stall-seconds", "1"]);
+    let server = Server::in_folder(&["--stall-seconds", "1"]);
     let (empty, head) = (server.disk_bytes(), "POST /v1/matrices HTTP/1.1\r\nHost: localhost\r\n");
     let half = format!("{head}Content-Length: 9000000\r\n\r\n{}", ramp(100_000));
     let (silent, stalled, vanished) = (server.raw(head), server.raw(&half), server.raw(&half));
@@ -99,4 +99,39 @@ fn a_download_that_nobody_reads_holds_no_memory_and_no_stop() {
     assert_eq!(server.metric("eigend_memory_bytes{use=\"transfers\"}"), 0.0);
     signal(&server.process, "TERM");
     assert!(server.process.wait().unwrap().success());
+}
+
+#[test]
+fn retention_takes_what_is_old_and_leaves_what_is_in_use() {
+    let mut server = Server::start(&[]);
+    let (running, unused, used) = (server.slow_job(), server.upload(SMALL), server.upload(SMALL));
+    let ended = server.submit(json!({"matrix": used}));
+    server.ended(&ended);
+    let status = |server: &Server, path: &str| server.send(Method::GET, path).status();
+    server.restart(&["--retention", "1h"]);
+    server.until_progress(&running);
+    assert_eq!(server.get("/v1/matrices")["items"].as_array().unwrap().len(), 3);
+
+    server.restart(&["--retention", "1s"]);
+    for path in [ended, format!("/v1/matrices/{unused}"), format!("/v1/matrices/{used}")] {
+        eventually(|| (status(&server, &path) == 404).then_some(()));
+    }
+    let matrix = server.get(&running)["request"]["matrix"].clone();
+    assert_eq!(server.get("/v1/matrices")["items"][0]["id"], matrix);
+    assert!(server.refusal_to_start(&["--retention", "6M"]).contains("6months"));
+}
+
+#[test]
+fn small_jobs_that_turn_out_long_leave_the_express_workers() {
+    let server = Server::start(&["--workers", "1"]);
+    server.slow_job();
+    let request =
+        json!({"matrix": server.upload(&ramp(20_000)), "algorithm": "power", "max_matvecs": 1e9});
+    let long = [(); 4].map(|()| server.submit(request.clone()));
+    assert_value(&expect(200, server.post("/v1/solve", SMALL)), 3.0);
+    for job in long {
+        eventually(|| {
+            Some(server.get(&job)).filter(|job| job["status"] == "queued" && job["attempts"] == 1)
+        });
+    }
 }

@@ -1,4 +1,5 @@
-//! The real binary, driven over HTTP and from the command line.
+//! The real binary, driven over HTTP and from the command line: on SQLite and files, or under
+//! `tests/servers` on PostgreSQL and S3.
 
 mod access;
 mod command_line;
@@ -8,7 +9,10 @@ mod jobs;
 mod limits;
 mod logs;
 mod matrices;
+mod nodes;
 mod operands;
+mod outages;
+mod place;
 mod refusals;
 mod restarts;
 mod server;

@@ -65,7 +65,7 @@ fn a_job_repeats_its_matrix_s_warning_and_outlives_it() {
 
 #[test]
 fn a_damaged_or_missing_blob_is_reported_and_harms_nothing_else() {
-    let mut server = Server::start(&[]);
+    let mut server = Server::in_folder(&[]);
     let matrix = server.upload(&ramp(50_000));
     let blob = server.blob_files().remove(0);
     let mut content = std::fs::read(&blob).unwrap();

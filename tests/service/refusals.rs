@@ -86,7 +86,7 @@ fn a_refused_solve_leaves_no_matrix() {
         assert_problem(server.post(&format!("/v1/solve?{query}"), file), 422, code, words);
     }
     assert_eq!(server.get("/v1/matrices")["items"], json!([]));
-    assert!(server.blob_files().is_empty());
+    assert!(server.place.blob_names().is_empty());
 }
 
 #[test]

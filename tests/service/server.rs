@@ -3,14 +3,15 @@
 use std::fs::{self, File};
 use std::io::Write;
 use std::net::TcpStream;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use reqwest::Method;
 use reqwest::blocking::{Client, RequestBuilder, Response};
 use serde_json::{Value, json};
-use tempfile::TempDir;
+
+use crate::place::Place;
 
 pub const SMALL: &str = "[[2, 1], [1, 2]]";
 
@@ -43,32 +44,45 @@ pub fn signal(process: &Child, name: &str) {
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
+/// Why a command that should not start has ended.
+pub fn refusal(mut command: Command) -> String {
+    let output = command.output().unwrap();
+    assert!(!output.status.success());
+    String::from_utf8(output.stderr).unwrap()
+}
+
 pub struct Server {
     pub url: String,
     pub process: Child,
     pub data: PathBuf,
     /// Sent with every request.
     pub key: Option<&'static str>,
-    scratch: TempDir,
+    pub place: Place,
     client: Client,
 }
 
 impl Server {
     pub fn start(flags: &[&str]) -> Self {
-        Self::start_with(eigend(), flags, |_| ())
+        Self::start_on(Place::any(), eigend(), "serve", flags)
     }
 
-    /// `prepare` is given the data folder before the start.
-    pub fn start_with(command: Command, flags: &[&str], prepare: impl FnOnce(&Path)) -> Self {
+    /// For what is particular to a data folder.
+    pub fn in_folder(flags: &[&str]) -> Self {
+        Self::start_on(Place::folder(), eigend(), "serve", flags)
+    }
+
+    /// Another node of its service.
+    pub fn beside(&self, role: &str, flags: &[&str]) -> Self {
+        Self::start_on(self.place.again(), eigend(), role, flags)
+    }
+
+    pub fn start_on(place: Place, command: Command, role: &str, flags: &[&str]) -> Self {
         #[allow(deprecated, reason = "the provider that the binary is built with")]
         let _already_installed = rustls::crypto::ring::default_provider().install_default();
-        let scratch = TempDir::new().unwrap();
-        let data = scratch.path().join("odd name? #1 100%");
-        prepare(&data);
-        let (process, url) = launch(command, &scratch, &data, flags);
+        let (process, url) = launch(command, &place, role, flags);
         let client =
             Client::builder().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(120));
-        Self { url, process, data, key: None, scratch, client: client.build().unwrap() }
+        Self { url, process, data: place.data(), key: None, place, client: client.build().unwrap() }
     }
 
     /// Kills it, if it still runs, and starts another on its data.
@@ -78,7 +92,9 @@ impl Server {
 
     pub fn restart_with(&mut self, command: Command, flags: &[&str]) {
         self.kill();
-        (self.process, self.url) = launch(command, &self.scratch, &self.data, flags);
+        self.place.let_leases_run_out();
+        (self.process, self.url) = launch(command, &self.place, "serve", flags);
+        self.place.wait_for_take_back(&mut || self.process.try_wait().unwrap().is_some());
     }
 
     pub fn kill(&mut self) {
@@ -86,18 +102,22 @@ impl Server {
         self.process.wait().unwrap();
     }
 
-    /// Why a start on its data is refused.
-    pub fn refusal_to_start(&self, flags: &[&str]) -> String {
+    /// One that would serve its data.
+    pub fn command(&self) -> Command {
         let mut command = eigend();
-        command.env("EIGEND_LISTEN", "127.0.0.1:0").env("EIGEND_DATA_DIR", &self.data);
-        let output = command.arg("serve").args(flags).output().unwrap();
-        assert!(!output.status.success());
-        String::from_utf8(output.stderr).unwrap()
+        self.place.configure(command.arg("serve"));
+        command
+    }
+
+    pub fn refusal_to_start(&self, flags: &[&str]) -> String {
+        let mut command = self.command();
+        command.args(flags);
+        refusal(command)
     }
 
     /// What it has logged since its last start.
     pub fn own_log(&self) -> String {
-        fs::read_to_string(self.scratch.path().join("log")).unwrap()
+        fs::read_to_string(self.place.scratch.path().join("log")).unwrap()
     }
 
     pub fn metric(&self, name: &str) -> f64 {
@@ -190,9 +210,9 @@ impl Drop for Server {
 }
 
 /// The address comes from the structured log.
-fn launch(mut command: Command, scratch: &TempDir, data: &Path, flags: &[&str]) -> (Child, String) {
-    let log = scratch.path().join("log");
-    command.args(["serve", "--listen", "127.0.0.1:0", "--data-dir"]).arg(data).args(flags);
+fn launch(mut command: Command, place: &Place, role: &str, flags: &[&str]) -> (Child, String) {
+    let log = place.scratch.path().join("log");
+    place.configure(command.arg(role).args(flags));
     let mut process = command.stderr(File::create(&log).unwrap()).spawn().unwrap();
     let url = eventually(|| {
         let has_ended = process.try_wait().unwrap().is_some();

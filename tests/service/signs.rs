@@ -58,7 +58,7 @@ fn an_error_and_its_line_in_the_log_have_the_request_s_id() {
 
 #[test]
 fn it_is_not_ready_while_its_blobs_are_gone() {
-    let server = Server::start(&[]);
+    let server = Server::in_folder(&[]);
     let (blobs, away) = (server.data.join("blobs"), server.data.join("away"));
     std::fs::rename(&blobs, &away).unwrap();
     assert_problem(server.send(Method::GET, "/readyz"), 503, "unavailable", "blob store");

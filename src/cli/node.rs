@@ -1,38 +1,39 @@
-//! `eigend serve`.
+//! `eigend serve` and `eigend worker`.
 
-use std::path::PathBuf;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::{bail, ensure};
 use bytesize::ByteSize;
 use clap::Args;
 use eigend_kernels::{Cores, Isa};
-use futures_util::FutureExt;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::door::Door;
 use super::logging::Logging;
 use super::resources::Resources;
+use super::storage::Storage;
 use crate::http;
 use crate::memory::Ledger;
 use crate::service::{Limits, Service};
+use crate::solver::Memory;
 use crate::spool::Spool;
 use crate::store::{Lane, Store};
 use crate::worker::{EXPRESS_WORKERS, Workers};
 
 /// How long a stop waits for requests and checkpoints. Docker waits ten seconds.
-const STOP_WITHIN: Duration = Duration::from_secs(8);
-/// Whoever sets one of these counts on it, for where the data is.
-const NOT_OFFERED: [&str; 2] = ["EIGEND_DATABASE_URL", "EIGEND_BLOB_URL"];
+const STOP_WITHIN: Duration = Duration::from_secs(7);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Api,
+    Worker,
+}
 
 #[derive(Args)]
-pub struct Serve {
-    /// The folder for matrices, jobs and results.
-    #[arg(long, env = "EIGEND_DATA_DIR", value_name = "DIR", default_value = "eigend-data")]
-    data_dir: PathBuf,
+pub struct Node {
     /// Jobs that run at once, beside four small ones; with 0, jobs only queue. Default: four for
     /// each thread.
     #[arg(long, env = "EIGEND_WORKERS")]
@@ -46,10 +47,16 @@ pub struct Serve {
     retention: Option<Duration>,
     #[command(flatten)]
     logging: Logging,
+    #[command(flatten, next_help_heading = "Storage")]
+    storage: Storage,
     #[command(flatten, next_help_heading = "Access")]
     door: Door,
     #[command(flatten, next_help_heading = "Limits")]
     resources: Resources,
+    /// The most memory that a submitted job may need: that of the largest worker. Default: the
+    /// memory limit.
+    #[arg(long, env = "EIGEND_MAX_JOB_MEMORY", value_name = "SIZE")]
+    max_job_memory: Option<ByteSize>,
     /// The largest body of a request. Default: half the memory limit.
     #[arg(long, env = "EIGEND_MAX_UPLOAD", value_name = "SIZE")]
     max_upload: Option<ByteSize>,
@@ -61,32 +68,41 @@ pub struct Serve {
     stall_seconds: Duration,
 }
 
-impl Serve {
-    pub async fn run(self) -> anyhow::Result<()> {
+impl Node {
+    pub async fn run(self, role: Role) -> anyhow::Result<()> {
         self.logging.start();
-        if let Some(name) = NOT_OFFERED.iter().find(|name| std::env::var_os(name).is_some()) {
-            bail!("{name} is set, but this version does not offer it; unset it");
+        if role == Role::Worker {
+            ensure!(
+                self.storage.is_shared(),
+                "a worker needs `--database-url`; `eigend serve` has workers of its own"
+            );
+            ensure!(self.worker_count() > 0, "with `--workers 0` a worker would do nothing");
         }
-        let (gate, listener) = (self.door.gate()?, self.door.bind().await?);
-        let store = Store::open_folder(&self.data_dir).await;
-        let store =
-            store.with_context(|| format!("the data folder {}", self.data_dir.display()))?;
-        // From here on a signal must not count as a crash of the jobs that are claimed.
-        let mut stop_signal = pin!(super::stop_signal().fuse());
-        if (&mut stop_signal).now_or_never().is_some() {
-            return Ok(());
-        }
+        let (gate, listens) = (self.door.gate()?, role == Role::Api || self.door.listen.is_some());
+        let listener = if listens { Some(self.door.bind().await?) } else { None };
+        // From its first poll on, a signal does not count as a crash of the jobs that are claimed.
+        let mut stop_signal = pin!(super::stop_signal());
+        let store = tokio::select! {
+            biased;
+            () = &mut stop_signal => return Ok(()),
+            store = self.storage.open() => store?,
+        };
 
         let service = Arc::new(self.service(Arc::new(store))?);
-        let (router, stopping) = (http::router(service.clone(), gate)?, service.stopping.clone());
+        let router = match role {
+            Role::Api => http::router(service.clone(), gate)?,
+            Role::Worker => http::probes(service.clone(), gate),
+        };
+        let (address, stopping) =
+            (listener.iter().flat_map(|own| own.local_addr()).next(), service.stopping.clone());
         tracing::info!(
-            url = format!("http://{}", listener.local_addr()?),
-            data_dir = %self.data_dir.display(),
+            url = address.map(|address| format!("http://{address}")),
+            data_dir = %self.storage.data_dir.display(),
             threads = self.resources.threads(),
             workers = self.worker_count(),
-            memory_limit = %ByteSize(service.memory.limit),
+            memory_limit = %ByteSize(service.ledger.limit),
             instructions = Isa::widest().name(),
-            "listening"
+            "started"
         );
         let mut tasks = JoinSet::new();
         if let Some(workers) = &service.workers {
@@ -94,7 +110,11 @@ impl Serve {
             tasks.extend((0..EXPRESS_WORKERS).map(|_| workers.clone().work(Lane::Small)));
         }
         tasks.spawn(service.keep_tidy(self.retention));
-        tasks.spawn(http::serve(listener, router, self.stall_seconds, stopping.clone()));
+        tasks.extend(
+            listener.map(|listener| {
+                http::serve(listener, router, self.stall_seconds, stopping.clone())
+            }),
+        );
 
         // No task ends by itself, unless by a panic.
         let failed = tokio::select! {
@@ -117,10 +137,11 @@ impl Serve {
 
     fn service(&self, store: Arc<Store>) -> anyhow::Result<Service> {
         let (memory, stopping) = (self.resources.memory(), CancellationToken::new());
-        let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.data_dir));
+        let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.storage.data_dir));
         let workers = match self.worker_count() {
             0 => None,
             count => Some(Arc::new(Workers {
+                count,
                 store: store.clone(),
                 cores: Cores::new(self.resources.threads(), count + EXPRESS_WORKERS)?,
                 memory,
@@ -137,11 +158,13 @@ impl Serve {
             queue: self.max_queue.get(),
             stall: self.stall_seconds,
         };
+        let memory =
+            Memory { limit: self.max_job_memory.map_or(memory.limit, |size| size.0), ..memory };
         Ok(Service { store, workers, memory, ledger, spool, limits, stopping })
     }
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.trim().parse().ok().filter(|seconds| (0.001..=1e9).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds, from 0.001 to 1e9")
 }

@@ -1,0 +1,212 @@
+//! Many nodes as one service.
+
+use std::io::{BufRead, BufReader};
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use crate::place::Place;
+use crate::server::*;
+
+const API_ONLY: [&str; 2] = ["--workers", "0"];
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn any_node_shows_follows_and_cancels_any_job() {
+    let first = Server::start(&API_ONLY);
+    let (second, worker) = (first.beside("serve", &API_ONLY), first.beside("worker", &[]));
+    let job = first.slow_job();
+    let mut lines = BufReader::new(second.send(Method::GET, &format!("{job}/log"))).lines();
+    assert!(lines.next().unwrap().unwrap().starts_with(r#"{"seq":1,"#));
+    second.post(&format!("{job}/cancel"), "");
+    assert!(lines.last().unwrap().unwrap().contains("cancelled"));
+    assert_eq!(
+        first.get(&format!("{job}/vectors"))["vectors"][0].as_array().unwrap().len(),
+        100_000
+    );
+    assert_problem(worker.send(Method::GET, &job), 404, "not_found", "this is a worker");
+    assert!(worker.metric("eigend_products_total") > 0.0 && worker.bytes("/readyz") == b"ok\n");
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn a_submission_is_announced_to_the_other_nodes() {
+    let api = Server::start(&API_ONLY);
+    crate::place::block_on(async {
+        let mut listener =
+            sqlx::postgres::PgListener::connect(&api.place.database_url()).await.unwrap();
+        listener.listen("eigend").await.unwrap();
+        std::thread::scope(|scope| drop(scope.spawn(|| api.post("/v1/solve?wait=0", SMALL))));
+        assert!(listener.recv().await.unwrap().payload().ends_with(" small"));
+    });
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn a_cut_off_worker_s_job_goes_on_elsewhere_and_it_can_change_nothing() {
+    let api = Server::start(&API_ONLY);
+    let old = api.beside("worker", &["--checkpoint-seconds", "0.1"]);
+    let job = api.slow_job();
+    eventually(|| (old.metric("eigend_checkpoint_seconds_count") > 0.0).then_some(()));
+    signal(&old.process, "STOP");
+    let new = api.beside("worker", &[]);
+    eventually(|| new.own_log().contains("going on from a checkpoint").then_some(()));
+
+    signal(&old.process, "CONT");
+    eventually(|| old.own_log().contains("no longer this worker's").then_some(()));
+    let running = api.get(&job);
+    assert!(running["status"] == "running" && running["attempts"] == 2, "{running}");
+    api.post(&format!("{job}/cancel"), "");
+    api.ended(&job);
+    assert!((1..).zip(api.log(&format!("{job}/log"))).all(|(seq, record)| record["seq"] == seq));
+    let vectors: Vec<_> =
+        api.place.blob_names().into_iter().filter(|name| name.starts_with("vectors/")).collect();
+    assert!(matches!(&vectors[..], [only] if only.ends_with("-2")), "{vectors:?}");
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn nodes_that_start_together_migrate_once_and_claim_each_job_once() {
+    let place = Place::any();
+    let nodes: Vec<Server> = std::thread::scope(|scope| {
+        let start =
+            || Server::start_on(place.again(), eigend(), "serve", &["--lease-seconds", "60"]);
+        [(); 4].map(|()| scope.spawn(start)).map(|thread| thread.join().unwrap()).into()
+    });
+    assert_eq!(place.execute("SELECT id FROM store"), 1);
+    let matrix = nodes[0].upload(SMALL);
+    // Every node is sent the same requests, under the same keys.
+    let submit = |node: &Server| {
+        let one = |key: u32| {
+            let request = node.request(Method::POST, "/v1/jobs").header("idempotency-key", key);
+            id(&expect(202, request.body(json!({"matrix": matrix}).to_string()).send().unwrap()))
+                .to_owned()
+        };
+        (0..40).map(one).collect::<Vec<_>>()
+    };
+    let ids: Vec<_> = std::thread::scope(|scope| {
+        let threads: Vec<_> = nodes.iter().map(|node| scope.spawn(|| submit(node))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    });
+    assert!(ids.iter().all(|own| *own == ids[0]));
+    for job in ids[0].iter().map(|id| nodes[1].ended(&format!("/v1/jobs/{id}"))) {
+        assert_value(&job, 3.0);
+        assert_eq!(job["attempts"], 1);
+    }
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn a_delete_and_a_submission_on_two_nodes_do_not_both_win() {
+    let first = Server::start(&API_ONLY);
+    let second = first.beside("serve", &API_ONLY);
+    for _ in 0..40 {
+        let matrix = first.upload(SMALL);
+        let statuses = std::thread::scope(|scope| {
+            let delete =
+                scope.spawn(|| second.send(Method::DELETE, &format!("/v1/matrices/{matrix}")));
+            [first.post("/v1/jobs", json!({"matrix": matrix})), delete.join().unwrap()]
+                .map(|answer| answer.status().as_u16())
+        });
+        assert!(statuses == [202, 409] || statuses == [422, 204], "{statuses:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn a_worker_leaves_what_does_not_fit_its_memory() {
+    let api =
+        Server::start(&["--workers", "0", "--memory-limit", "64MiB", "--max-job-memory", "1GiB"]);
+    let small = api.beside("worker", &["--memory-limit", "32MiB"]);
+    let request = json!({"matrix": api.upload(&ramp(50_000)), "algorithm": "restarted_lanczos", "m": 300, "max_matvecs": 5});
+    let large = api.submit(request);
+    assert_value(&expect(200, api.post("/v1/solve", SMALL)), 3.0);
+    assert!(
+        api.get(&large)["status"] == "queued"
+            && small.metric("eigend_memory_bytes{use=\"cache\"}") > 0.0
+    );
+    let _large = api.beside("worker", &[]);
+    assert_eq!(api.ended(&large)["error"]["code"], "not_converged");
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn a_blob_of_several_parts_comes_back_whole() {
+    let api = Server::start(&API_ONLY);
+    let (n, starts) = (2_500_000, |n: usize| vec![0; n].into_iter().chain([1]).collect::<Vec<_>>());
+    let file = json!({"shape": [n, n], "indptr": starts(n), "indices": [7], "values": [2.5]});
+    let data = api.bytes(&format!("/v1/matrices/{}/data", api.upload(&file.to_string())));
+    assert!(data.ends_with(b"\n2500000 8 2.5\n"));
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn nodes_can_share_a_folder_in_place_of_a_bucket() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let (path, url) =
+        (folder.path().to_str().unwrap(), format!("file://{}", folder.path().display()));
+    let api = Server::start(&["--workers", "0", "--blob-url", path]);
+    let _worker = api.beside("worker", &["--blob-url", &url]);
+    let job: Value = expect(200, api.post("/v1/solve?max_matvecs=5", ramp(50_000)));
+    assert!(job["result"].is_object() && folder.path().join("vectors").is_dir());
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn wrong_settings_are_refused_at_the_start_and_no_secret_is_printed() {
+    let (server, other) = (Server::start(&API_ONLY), Place::any());
+    let (url, secret) = (server.place.database_url(), "hunter2hunter2");
+    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    for (name, value, words) in [
+        (
+            "EIGEND_DATABASE_URL",
+            url.replace("test-password", secret),
+            "password authentication failed",
+        ),
+        ("EIGEND_DATABASE_URL", format!("{url}_not"), "does not exist"),
+        ("EIGEND_DATABASE_URL", format!("postgres://eigend:{secret}@{closed}/x"), "refused"),
+        (
+            "EIGEND_DATABASE_URL",
+            url.replace("test-password", &format!("a/{secret}")),
+            "percent-encoded",
+        ),
+        ("EIGEND_DATABASE_URL", format!("{url}?pasword={secret}"), "unknown parameter"),
+        ("EIGEND_DATABASE_URL", String::new(), "must be like"),
+        ("EIGEND_DATABASE_URL", other.database_url(), "belongs to another database"),
+        ("EIGEND_BLOB_URL", "s3://eigend/elsewhere".into(), "has its blobs elsewhere"),
+        ("EIGEND_BLOB_URL", format!("s3://key:{secret}@eigend"), "AWS_SECRET_ACCESS_KEY"),
+        ("AWS_SECRET_ACCESS_KEY", secret.into(), "cannot be read"),
+        ("AWS_SECRET_ACCESS_KEY", String::new(), "--cloud-credentials"),
+        ("AWS_ENDPOINT_URL", format!("http://{closed}"), "cannot be read"),
+        ("AWS_ENDPOINT_URL", format!("http://key:{secret}@{closed}"), "must be like"),
+    ] {
+        let mut command = server.command();
+        command.env(name, &value).args(["--log-level", "debug"]);
+        let message = refusal(command);
+        assert!(message.contains(words), "{value}: {message}");
+        assert!(
+            [secret, "test-password", "test-secret"].iter().all(|secret| !message.contains(secret)),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_worker_and_a_blob_url_need_a_database_url() {
+    for arguments in [&["worker"][..], &["serve", "--blob-url", "blobs"]] {
+        let (place, mut command) = (Place::folder(), eigend());
+        place.configure(command.args(arguments));
+        assert!(refusal(command).contains("needs `--database-url`"));
+    }
+}
+
+#[test]
+fn the_health_command_asks_whether_the_node_is_ready() {
+    let mut server = Server::start(&[]);
+    let address = server.url.replace("http://127.0.0.1", "0.0.0.0");
+    let is_healthy =
+        || eigend().args(["health", "--listen", &address]).output().unwrap().status.success();
+    assert!(is_healthy());
+    server.kill();
+    assert!(!is_healthy());
+}
