@@ -64,14 +64,14 @@ def data_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(dir=ROOT / "target")
 
 
-def serving(data: str, port: int, *flags: str) -> AbstractContextManager[Service]:
-    command = [str(ROOT / "target/release/eigend"), "serve", "--data-dir", data]
+def serving(data: str, port: int, *flags: str, role: str = "serve") -> AbstractContextManager[Service]:
+    command = [str(ROOT / "target/release/eigend"), role, "--data-dir", data]
     return running([*command, "--listen", f"127.0.0.1:{port}", *flags], port)
 
 
 @contextmanager
-def eigend(*flags: str) -> Iterator[Service]:
-    with data_folder() as data, serving(data, free_port(), *flags) as service:
+def eigend(*flags: str, role: str = "serve") -> Iterator[Service]:
+    with data_folder() as data, serving(data, free_port(), *flags, role=role) as service:
         yield service
 
 

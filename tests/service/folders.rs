@@ -43,9 +43,9 @@ fn a_folder_of_each_format_opens_whole() {
         let expected =
             fs::read(fixture.join("expected.json")).expect("tests/folders/make.py makes it");
         let expected: Value = serde_json::from_slice(&expected).unwrap();
-        let mut server = Server::start_with(eigend(), &["--workers", "0"], |data| {
-            copy(&fixture.join("data"), data)
-        });
+        let place = Place::folder();
+        copy(&fixture.join("data"), &place.data());
+        let mut server = Server::start_on(place, eigend(), "serve", &["--workers", "0"]);
         for (path, answer) in expected["answers"].as_object().unwrap() {
             let actual = match answer {
                 Value::String(_) => String::from_utf8(server.bytes(path)).unwrap().into(),
