@@ -38,7 +38,10 @@ def seconds_for(api: Service, matrix: str, count: int) -> float:
     """From the first submission to the last end, with the matrix in no worker's cache."""
     with workers(count):
         began = time.perf_counter()
-        jobs = [api.post("/v1/jobs", json={"matrix": matrix, "k": 4, "seed": seed}) for seed in range(JOBS)]
+        jobs = [
+            api.post("/v1/jobs", json={"matrix": matrix, "k": 4, "seed": seed})
+            for seed in range(JOBS)
+        ]
         for job in jobs:
             end = requests.get(f"{api.url}/v1/jobs/{job['id']}?wait=600", timeout=700).json()
             assert end["status"] == "succeeded", end
@@ -56,7 +59,9 @@ def copies(job: str, count: int, digit: int, status: str) -> None:
 
 def postgres_seconds() -> float:
     """Of CPU, for the server's processes, the ended ones too."""
-    pid = (Path(os.environ["EIGEND_TEST_SERVERS"]) / "postgres/postmaster.pid").read_text().split()[0]
+    pid = (
+        (Path(os.environ["EIGEND_TEST_SERVERS"]) / "postgres/postmaster.pid").read_text().split()[0]
+    )
     family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
     times = [Path(f"/proc/{one}/stat").read_text().split(")")[1].split()[11:15] for one in family]
     return sum(int(ticks) for four in times for ticks in four) / os.sysconf("SC_CLK_TCK")

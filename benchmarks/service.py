@@ -64,7 +64,9 @@ def data_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(dir=ROOT / "target")
 
 
-def serving(data: str, port: int, *flags: str, role: str = "serve") -> AbstractContextManager[Service]:
+def serving(
+    data: str, port: int, *flags: str, role: str = "serve"
+) -> AbstractContextManager[Service]:
     command = [str(ROOT / "target/release/eigend"), role, "--data-dir", data]
     return running([*command, "--listen", f"127.0.0.1:{port}", *flags], port)
 

@@ -40,7 +40,9 @@ statuses: Counter[int] = Counter()
 
 
 def run(*command: str) -> str:
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    done = subprocess.run(
+        command, check=False, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
     assert done.returncode == 0, done.stdout[-3000:]
     return done.stdout.strip()
 
@@ -97,7 +99,8 @@ def check(job: str, order: int) -> Any:
 
 
 def client(seed: int, stop: threading.Event) -> dict[str, tuple[int, Any]]:
-    chance, jobs = random.Random(seed), {}
+    chance = random.Random(seed)
+    jobs: dict[str, tuple[int, Any]] = {}
     while len(jobs) < MOST_JOBS_EACH and not stop.wait(0.1):
         order = chance.choice([100, 3000, 40_000])
         job = submit(order, chance.choice(["", "k=2", f"k=3&sigma={order}"]))
@@ -115,7 +118,10 @@ def state(container: str) -> Any:
 
 
 def containers(service: str) -> list[str]:
-    labels = [f"label=com.docker.compose.{label}" for label in (f"project={PROJECT}", f"service={service}")]
+    labels = [
+        f"label=com.docker.compose.{label}"
+        for label in (f"project={PROJECT}", f"service={service}")
+    ]
     return run("docker", "ps", "-aq", "-f", labels[0], "-f", labels[1]).split()
 
 
@@ -191,7 +197,9 @@ def stack() -> None:
         listed += len(page["items"])
     assert listed == len(jobs)
     attempts = Counter(end["attempts"] for _, end in jobs.values())
-    print(f"{len(jobs)} jobs ended once and rightly; by attempts {dict(attempts)}; 503s: {statuses[503]}")
+    print(
+        f"{len(jobs)} jobs ended once and rightly; by attempts {dict(attempts)}; 503s: {statuses[503]}"
+    )
 
 
 def main() -> None:

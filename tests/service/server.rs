@@ -28,6 +28,7 @@ pub fn ramp(n: usize) -> String {
     format!("%%MatrixMarket matrix coordinate real general\n{n} {n} {n}\n{entries}")
 }
 
+#[track_caller]
 pub fn eventually<T>(mut look: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(60);
     loop {
