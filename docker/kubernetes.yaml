@@ -24,6 +24,7 @@ metadata:
   name: eigend-api
 spec:
   replicas: 2
+  strategy: {type: Recreate}
   selector:
     matchLabels: {app: eigend, role: api}
   template:
@@ -51,9 +52,10 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
+          # Not /readyz: an outage of the shared store would take every pod away, and its 503s too.
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
-            timeoutSeconds: 8
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 5
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -71,6 +73,7 @@ metadata:
   name: eigend-worker
 spec:
   replicas: 2
+  strategy: {type: Recreate}
   selector:
     matchLabels: {app: eigend, role: worker}
   template:
@@ -98,9 +101,10 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
+          # Not /readyz: an outage of the shared store would take every pod away, and its 503s too.
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
-            timeoutSeconds: 8
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 5
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -14,7 +14,7 @@ prepare() {
 }
 prepare &
 
-# Only the S3 port asks for keys, so the others stay on loopback.
+# The master, the volume server and the filer ask for no keys, so they stay on loopback.
 exec weed server -dir=/data -ip=127.0.0.1 -s3 -s3.ip.bind=0.0.0.0 -s3.port.iceberg=0 \
     -master.telemetry=false -master.electionTimeout=1s -master.volumeSizeLimitMB=1024 \
     -volume.max=0 -volume.preStopSeconds=0

@@ -150,6 +150,7 @@ impl Node {
                 checkpoint_every: self.checkpoint_seconds,
                 stopping: stopping.clone(),
                 idle: Default::default(),
+                claiming: Default::default(),
             })),
         };
         let limits = Limits {

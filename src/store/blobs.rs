@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::faults;
 
 const LARGEST_INLINE: usize = 256 << 10;
+const REMOVAL_PATIENCE: Duration = Duration::from_secs(3);
 /// A blob's name is its kind, a slash, and an id with perhaps more after it.
 pub(super) const KINDS: [&str; 4] = ["matrices", "vectors", "starts", "checkpoints"];
 
@@ -42,10 +43,12 @@ impl Staged {
     }
 }
 
-/// Deletes a blob's row. Pass its name to [`Store::remove_objects`] after the commit.
-pub(super) async fn forget(db: &mut AnyConnection, name: String) -> Result<String> {
-    sqlx::query("DELETE FROM blobs WHERE name = $1").bind(&name).execute(db).await?;
-    Ok(name)
+/// Deletes a blob's row. Gives the name of its object, if it has one, for
+/// [`Store::remove_objects`] after the commit.
+pub(super) async fn forget(db: &mut AnyConnection, name: String) -> Result<Option<String>> {
+    let delete =
+        "DELETE FROM blobs WHERE name = $1 RETURNING CASE WHEN content IS NULL THEN name END";
+    Ok(sqlx::query_scalar(delete).bind(name).fetch_all(db).await?.pop().flatten())
 }
 
 impl Store {
@@ -129,12 +132,23 @@ impl Store {
 
     /// What fails here is left to the next sweep.
     pub(super) async fn remove_objects(&self, names: Vec<String>) {
-        for name in names {
-            match self.objects.delete(&Path::from(&name[..])).await {
-                Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
-                Err(cause) => tracing::warn!(name, %cause, "a blob could not be removed"),
-            }
+        if names.is_empty() {
+            return;
         }
+        let objects = self.objects.clone();
+        let removal = tokio::spawn(async move {
+            for name in names {
+                match objects.delete(&Path::from(&name[..])).await {
+                    Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
+                    Err(cause) => tracing::warn!(
+                        name,
+                        cause = objects::told(&cause),
+                        "a blob could not be removed"
+                    ),
+                }
+            }
+        });
+        let _goes_on_by_itself = tokio::time::timeout(REMOVAL_PATIENCE, removal).await;
     }
 
     /// Removes objects without a row that are at least this old. No write may take as long.
@@ -170,5 +184,10 @@ fn hash(content: &PutPayload) -> String {
 }
 
 pub(super) fn failed(cause: object_store::Error) -> Error {
-    Error::unavailable("blob store", &cause)
+    match cause {
+        object_store::Error::Generic { store: "LocalFileSystem", .. } => {
+            Error::unavailable("blob store", &cause)
+        }
+        _ => Error::unavailable("blob store", &std::io::Error::other(objects::told(&cause))),
+    }
 }

@@ -46,7 +46,7 @@ async fn replace(db: &mut AnyConnection, attempt: Attempt, new: Staged) -> Resul
     Ok(earlier)
 }
 
-/// Gives its name, for [`Store::remove_objects`] after the commit.
+/// Gives the name of its object, for [`Store::remove_objects`] after the commit.
 pub(super) async fn discard(db: &mut AnyConnection, job: &str) -> Result<Option<String>> {
     let name = sqlx::query_scalar("SELECT checkpoint FROM jobs WHERE id = $1").bind(job);
     let Some(name) = name.fetch_one(&mut *db).await? else { return Ok(None) };
@@ -54,5 +54,5 @@ pub(super) async fn discard(db: &mut AnyConnection, job: &str) -> Result<Option<
         .bind(job)
         .execute(&mut *db)
         .await?;
-    blobs::forget(db, name).await.map(Some)
+    blobs::forget(db, name).await
 }

@@ -67,8 +67,7 @@ impl Store {
         let name = sqlx::query_as("UPDATE store SET id = COALESCE(id, $1) RETURNING id, is_paired");
         let (id, is_paired): (String, i64) =
             name.bind(stamp::new_id()).fetch_one(&self.readers).await?;
-        // The library's errors repeat their causes.
-        let plain = |cause: object_store::Error| anyhow::anyhow!("{cause}");
+        let plain = |cause: object_store::Error| anyhow::anyhow!(super::objects::told(&cause));
         let advice = "check the bucket, AWS_ENDPOINT_URL, AWS_REGION and the keys";
         match self.objects.get(&Path::from(MARKER)).await {
             Ok(marker) => {
@@ -79,7 +78,10 @@ impl Store {
                 }
             }
             Err(object_store::Error::NotFound { .. }) if is_paired == 1 => {
-                bail!("this database has its blobs elsewhere; give every node the same one")
+                bail!(
+                    "this database has its blobs elsewhere; give every node the same one, or to move them, \
+                     copy them all with `store-id`"
+                )
             }
             Err(object_store::Error::NotFound { .. }) => {
                 let put = self.objects.put(&Path::from(MARKER), id.into()).await;

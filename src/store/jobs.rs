@@ -265,7 +265,7 @@ async fn delete(
         names.extend(matrices::delete(db, matrix).await?);
     }
     for name in [row.try_get("vectors")?, Some(start_name(&id))].into_iter().flatten() {
-        names.push(blobs::forget(db, name).await?);
+        names.extend(blobs::forget(db, name).await?);
     }
     sqlx::query("DELETE FROM jobs WHERE id = $1").bind(&id).execute(db).await?;
     Ok((matrix, names))

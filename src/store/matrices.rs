@@ -155,16 +155,12 @@ async fn lock(db: &mut AnyConnection, id: &str) -> Result<Option<String>> {
     Ok(query.bind(id).fetch_all(db).await?.pop().flatten())
 }
 
-/// Gives the name of its blob, or `None` if there is no such matrix.
+/// Gives the name of its object, if there is one.
 pub(super) async fn delete(db: &mut AnyConnection, id: &str) -> Result<Option<String>> {
     lock(db, id).await?;
     super::inputs::require_unused(db, "matrix", id).await?;
-    let deleted =
-        sqlx::query("DELETE FROM matrices WHERE id = $1").bind(id).execute(&mut *db).await?;
-    if deleted.rows_affected() == 0 {
-        return Ok(None);
-    }
-    blobs::forget(db, blob_name(id)).await.map(Some)
+    sqlx::query("DELETE FROM matrices WHERE id = $1").bind(id).execute(&mut *db).await?;
+    blobs::forget(db, blob_name(id)).await
 }
 
 fn blob_name(id: &str) -> String {

@@ -17,6 +17,18 @@ use reqwest::Url;
 const PART: usize = 16 << 20;
 const PARTS_AT_ONCE: usize = 4;
 
+/// The library panics if one of these cannot stand in a header.
+const IN_HEADERS: [&str; 8] = [
+    "AWS_ACCESS_KEY_ID",
+    "AWS_SECRET_ACCESS_KEY",
+    "AWS_SESSION_TOKEN",
+    "AWS_REGION",
+    "AWS_DEFAULT_REGION",
+    "AWS_ENDPOINT",
+    "AWS_ENDPOINT_URL",
+    "AWS_ENDPOINT_URL_S3",
+];
+
 pub enum BlobPlace {
     Folder(PathBuf),
     S3 { bucket: String, prefix: String, may_ask_the_cloud: bool },
@@ -51,6 +63,13 @@ impl BlobPlace {
             Self::Folder(folder) => return in_folder(folder),
             Self::S3 { bucket, prefix, may_ask_the_cloud } => (bucket, prefix, *may_ask_the_cloud),
         };
+        for name in IN_HEADERS {
+            let value = std::env::var(name).unwrap_or_default();
+            ensure!(
+                value.bytes().all(|byte| byte.is_ascii_graphic()),
+                "{name} has a blank, a line end or the like; remove it"
+            );
+        }
         let builder = AmazonS3Builder::from_env().with_bucket_name(bucket);
         let setting = |key: Key| builder.get_config_value(&key).filter(|value| !value.is_empty());
         // Without keys, the library would ask a cloud's metadata address for some.
@@ -81,6 +100,11 @@ impl BlobPlace {
             .build()?;
         Ok(Arc::new(PrefixStore::new(s3, object_store::path::Path::from_url_path(prefix)?)))
     }
+}
+
+/// Up to the server's `Message`: what follows may repeat the request, with its session token.
+pub(super) fn told(error: &object_store::Error) -> String {
+    error.to_string().split("</Message>").next().unwrap_or_default().into()
 }
 
 pub(super) fn in_folder(folder: &Path) -> anyhow::Result<Arc<dyn ObjectStore>> {

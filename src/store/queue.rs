@@ -31,6 +31,7 @@ pub struct Claim {
     pub attempt: Attempt,
     pub owner: Owner,
     pub is_small: bool,
+    pub least_memory: u64,
     /// An error if the stored request cannot be read, which fails this job and no other.
     pub request: Result<JobRequest>,
     pub log_length: u64,
@@ -94,6 +95,7 @@ impl Store {
             attempt,
             owner: Owner::named(&row.try_get::<String, _>("owner")?),
             is_small: count_column(&row, "is_small")? == 1,
+            least_memory: count_column(&row, "least_memory")?,
             request: json_column(&row, "request"),
             log_length: count_column(&row, "log_length")?,
             checkpoint: row.try_get("checkpoint")?,
@@ -154,14 +156,13 @@ impl Store {
 
     /// Puts a job back in the queue, for any worker but an express one.
     pub async fn release(&self, attempt: &Attempt) -> Result<()> {
-        let release = || {
-            let query = sqlx::query(
-                "UPDATE jobs SET status = 'queued', is_small = 0
+        let query = sqlx::query(
+            "UPDATE jobs SET status = 'queued', is_small = 0
                  WHERE id = $1 AND attempts = $2 AND status = 'running'",
-            );
-            self.writer.execute("release", query.bind(attempt.job.clone()).bind(attempt.number))
-        };
-        self.even_if_full(release).await?;
+        );
+        self.writer
+            .execute("release", query.bind(attempt.job.clone()).bind(attempt.number))
+            .await?;
         self.changes.announce_queued(false);
         Ok(())
     }
@@ -200,7 +201,8 @@ async fn begin(
                AND (crashes < $2
                     OR NOT EXISTS (SELECT 1 FROM jobs WHERE status = 'running' AND crashes >= $2))
              ORDER BY id LIMIT 1 {skip_locked})
-         RETURNING id, attempts, owner, is_small, request, log_length, checkpoint, created_at"
+         RETURNING id, attempts, owner, is_small, least_memory, request, log_length, checkpoint,
+             created_at"
     )));
     // No other node would take what a lone one leaves.
     let [free, limit] = [room.free, room.limit]

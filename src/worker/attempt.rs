@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::faults;
 use crate::jobs::words::StartWord;
 use crate::jobs::{Ending, Journal, Operands, Start};
-use crate::memory::{Share, Use};
+use crate::memory::Share;
 use crate::metrics::METRICS;
 use crate::solver::Task;
 use crate::store::{Claim, Lane, Report};
@@ -27,8 +27,7 @@ const EXPRESS_TIME: Duration = Duration::from_secs(2);
 
 impl Workers {
     #[tracing::instrument(name = "job", skip_all, fields(id = claim.attempt.job))]
-    pub(super) async fn attempt(&self, claim: Claim, lane: Lane) -> Solved {
-        let share = self.ledger.share(if claim.is_small { Use::SmallJob } else { Use::Job });
+    pub(super) async fn attempt(&self, claim: Claim, share: Arc<Share>, lane: Lane) -> Solved {
         let (journal, halt) = (Arc::new(Journal::new(claim.log_length)), CancellationToken::new());
         // In this order, a solve that waits for memory wakes to find itself cancelled.
         let stop = || {

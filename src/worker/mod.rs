@@ -12,12 +12,13 @@ use std::time::Duration;
 
 use eigend_formats::Matrix;
 use eigend_kernels::{Cores, Team};
-use tokio::sync::oneshot;
+use futures_util::FutureExt;
+use tokio::sync::{Mutex, Notify, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result};
 use crate::matrices::MatrixRecord;
-use crate::memory::Ledger;
+use crate::memory::{Ledger, Share, Use};
 use crate::solver::{Memory, Prepared};
 use crate::spool::Spool;
 use crate::store::{Changes, Claim, Lane, Room, Store};
@@ -40,20 +41,24 @@ pub struct Workers {
     pub stopping: CancellationToken,
     /// How many of those `count` have no job.
     pub idle: AtomicUsize,
+    /// Among many nodes, held from a look at the free memory until the claimed job has its share.
+    pub claiming: Mutex<()>,
 }
+
+type Claimed = (Claim, Arc<Share>);
 
 impl Workers {
     /// One worker: runs job after job until the service stops.
     pub async fn work(self: Arc<Self>, lane: Lane) {
         let mut next = self.next_claim(lane).await;
-        while let Some(claim) = next {
-            let solved = self.attempt(claim, lane).await;
+        while let Some((claim, share)) = next {
+            let solved = self.attempt(claim, share, lane).await;
             // Side by side, one job's end and the next one's claim share a transaction.
             next = tokio::join!(self.conclude(solved), self.next_claim(lane)).1;
         }
     }
 
-    async fn next_claim(&self, lane: Lane) -> Option<Claim> {
+    async fn next_claim(&self, lane: Lane) -> Option<Claimed> {
         let changes = &self.store.changes;
         if lane == Lane::Small {
             return self.wait_for_claim(lane, &changes.queued_small).await;
@@ -67,14 +72,13 @@ impl Workers {
         claim
     }
 
-    async fn wait_for_claim(&self, lane: Lane, queued: &tokio::sync::Notify) -> Option<Claim> {
+    async fn wait_for_claim(&self, lane: Lane, queued: &Notify) -> Option<Claimed> {
         while !self.stopping.is_cancelled() {
             let mut queued = pin!(queued.notified());
             queued.as_mut().enable();
             let is_needed = lane == Lane::Any || self.idle.load(Relaxed) == 0;
-            let room = Room { free: self.ledger.free_for_a_job(), limit: self.ledger.limit };
             // The store has logged any failure, and the next round tries again.
-            if is_needed && let Ok(Some(claim)) = self.store.claim(lane, room).await {
+            if is_needed && let Ok(Some(claim)) = self.claim(lane).await {
                 return Some(claim);
             }
             self.stopping.run_until_cancelled(tokio::time::timeout(Changes::POLL, queued)).await;
@@ -84,6 +88,21 @@ impl Workers {
             }
         }
         None
+    }
+
+    async fn claim(&self, lane: Lane) -> Result<Option<Claimed>> {
+        let turn = match self.store.lease() {
+            Some(_) => Some(self.claiming.lock().await),
+            None => None,
+        };
+        let room = Room { free: self.ledger.free_for_a_job(), limit: self.ledger.limit };
+        Ok(self.store.claim(lane, room).await?.map(|claim| {
+            let share = self.ledger.share(if claim.is_small { Use::SmallJob } else { Use::Job });
+            if turn.is_some() {
+                let _or_it_waits_in_its_attempt = share.grow_to(claim.least_memory).now_or_never();
+            }
+            (claim, share)
+        }))
     }
 
     /// Makes a Hermitian matrix ready for its jobs. It runs beside the pool, whose threads may

@@ -131,6 +131,21 @@ fn a_worker_leaves_what_does_not_fit_its_memory() {
 
 #[test]
 #[ignore = "needs tests/servers"]
+fn nor_does_it_take_several_jobs_of_which_one_fits() {
+    let api = Server::start(&API_ONLY);
+    let request =
+        json!({"matrix": api.upload(&ramp(300_000)), "algorithm": "power", "max_matvecs": 1e9});
+    let jobs = [(); 3].map(|()| api.submit(request.clone()));
+    let _workers = [0, 1].map(|turn| {
+        let worker = api.beside("worker", &["--memory-limit", "48MiB"]);
+        api.until_progress(&jobs[turn]);
+        worker
+    });
+    assert_eq!(api.get(&jobs[2])["status"], "queued");
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
 fn a_blob_of_several_parts_comes_back_whole() {
     let api = Server::start(&API_ONLY);
     let (n, starts) = (2_500_000, |n: usize| vec![0; n].into_iter().chain([1]).collect::<Vec<_>>());
@@ -177,6 +192,7 @@ fn wrong_settings_are_refused_at_the_start_and_no_secret_is_printed() {
         ("EIGEND_BLOB_URL", format!("s3://key:{secret}@eigend"), "AWS_SECRET_ACCESS_KEY"),
         ("AWS_SECRET_ACCESS_KEY", secret.into(), "cannot be read"),
         ("AWS_SECRET_ACCESS_KEY", String::new(), "--cloud-credentials"),
+        ("AWS_SESSION_TOKEN", format!("{secret}\n"), "AWS_SESSION_TOKEN has a blank"),
         ("AWS_ENDPOINT_URL", format!("http://{closed}"), "cannot be read"),
         ("AWS_ENDPOINT_URL", format!("http://key:{secret}@{closed}"), "must be like"),
     ] {
