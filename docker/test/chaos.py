@@ -222,7 +222,7 @@ def main() -> None:
         try:
             stack()
         except BaseException:
-            print(run(*COMPOSE, "logs", "--tail", "15"))
+            print(run(*COMPOSE, "logs", "--tail", "5"))
             raise
         finally:
             run(*COMPOSE, "down", "-v")

@@ -46,6 +46,7 @@ impl Workers {
         });
         let (mut cancel, mut unsent) =
             (self.store.changes.watch_for_cancel(&attempt.job), Report::default());
+        let mut is_logged = false;
         let end = loop {
             tokio::select! {
                 biased;
@@ -53,6 +54,9 @@ impl Workers {
                 () = &mut time_is_up => break End::Released,
                 () = cancel.signalled() => stop(),
                 () = sleep(REPORT_EVERY) => {}
+            }
+            if !std::mem::replace(&mut is_logged, true) {
+                tracing::info!(attempt = attempt.number, "running");
             }
             gather(&mut unsent, &journal);
             if let Ok(goes_on) = self.store.report(&attempt, unsent.clone()).await {
