@@ -13,12 +13,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import requests
+import scipy.sparse as sp
 
 from matrices import build
 from service import Service, eigend, npz
 
 DATABASE = f"bench_{uuid.uuid4().hex}"
-JOBS, TURNS, FINISHED, QUEUED = 24, 3, 1_000_000, 10_000
+JOBS, TURNS, FINISHED, QUEUED = 16, 3, 1_000_000, 10_000
+# About a second each, so that the solves outweigh the servers, which share these cores.
+REQUEST = {"algorithm": "chebyshev_lanczos", "which": "smallest", "k": 4}
 
 
 def sql(statement: str, database: str = DATABASE) -> str:
@@ -39,7 +42,7 @@ def seconds_for(api: Service, matrix: str, count: int) -> float:
     with workers(count):
         began = time.perf_counter()
         jobs = [
-            api.post("/v1/jobs", json={"matrix": matrix, "k": 4, "seed": seed})
+            api.post("/v1/jobs", json={"matrix": matrix, **REQUEST, "seed": seed})
             for seed in range(JOBS)
         ]
         for job in jobs:
@@ -63,7 +66,12 @@ def postgres_seconds() -> float:
         (Path(os.environ["EIGEND_TEST_SERVERS"]) / "postgres/postmaster.pid").read_text().split()[0]
     )
     family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
-    times = [Path(f"/proc/{one}/stat").read_text().split(")")[1].split()[11:15] for one in family]
+    try:
+        times = [
+            Path(f"/proc/{one}/stat").read_text().split(")")[1].split()[11:15] for one in family
+        ]
+    except (FileNotFoundError, ProcessLookupError):
+        return postgres_seconds()
     return sum(int(ticks) for four in times for ticks in four) / os.sysconf("SC_CLK_TCK")
 
 
@@ -101,7 +109,8 @@ def main() -> None:
     os.environ["EIGEND_DATABASE_URL"] = f"{os.environ['EIGEND_TEST_DATABASE_URL']}/{DATABASE}"
     os.environ["EIGEND_BLOB_URL"] = f"{os.environ['EIGEND_TEST_BLOB_URL']}/{DATABASE}"
     with eigend("--workers", "0") as api:
-        matrix = api.post("/v1/matrices", data=npz(build("beam", 1_000_000)))["id"]
+        chain = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(350, 350))
+        matrix = api.post("/v1/matrices", data=npz(sp.kronsum(chain, chain).tocsr()))["id"]
         turns = [[seconds_for(api, matrix, count) for count in (1, 2)] for _ in range(TURNS)]
         for one, two in turns:
             print(f"one worker {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}", flush=True)

@@ -17,7 +17,9 @@ DROP INDEX jobs_by_key;
 CREATE UNIQUE INDEX jobs_by_key ON jobs (owner, idempotency_key) WHERE idempotency_key IS NOT NULL;
 CREATE INDEX jobs_by_owner ON jobs (owner, id);
 CREATE INDEX queued_by_owner ON jobs (status, owner) WHERE status = 'queued';
-CREATE INDEX queued_small ON jobs (status, is_small, id) WHERE status = 'queued';
+-- Claims go by created_at: by id, a planner may walk the primary key past every finished job.
+CREATE INDEX queued_in_order ON jobs (status, created_at) WHERE status = 'queued';
+CREATE INDEX queued_small ON jobs (status, is_small, created_at) WHERE status = 'queued';
 
 -- One row.
 CREATE TABLE store (

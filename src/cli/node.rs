@@ -21,7 +21,7 @@ use crate::service::{Limits, Service};
 use crate::solver::Memory;
 use crate::spool::Spool;
 use crate::store::{Lane, Store};
-use crate::worker::{EXPRESS_WORKERS, Workers};
+use crate::worker::{EXPRESS_WORKERS, Workers, turns};
 
 /// How long a stop waits for requests and checkpoints. Docker waits ten seconds.
 const STOP_WITHIN: Duration = Duration::from_secs(7);
@@ -149,6 +149,7 @@ impl Node {
                 spool: spool.clone(),
                 checkpoint_every: self.checkpoint_seconds,
                 stopping: stopping.clone(),
+                turns: turns::for_threads(self.resources.threads()),
                 idle: Default::default(),
                 claiming: Default::default(),
             })),

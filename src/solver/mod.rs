@@ -59,7 +59,7 @@ pub struct Task {
     pub options: JobOptions,
     pub start: Option<Vectors>,
     pub memory: Memory,
-    /// Is asked for memory and about checkpoints. The rest goes to the journal.
+    /// Is asked for memory and about checkpoints, and told of each advance.
     pub keeper: Box<dyn Observer + Send>,
 }
 
@@ -145,10 +145,12 @@ struct Host<'a> {
 impl Observer for Host<'_> {
     fn record(&mut self, record: Record) {
         self.journal.record(record);
+        self.keeper.advance(record.matvecs);
     }
 
     fn advance(&mut self, matvecs: u64) {
         self.journal.advance(matvecs);
+        self.keeper.advance(matvecs);
     }
 
     fn is_cancelled(&self) -> bool {

@@ -172,7 +172,7 @@ impl Store {
             "SELECT (SELECT COUNT(*) FROM jobs WHERE status = 'queued') AS queued,
                     (SELECT COUNT(*) FROM jobs WHERE status = 'running') AS running,
                     COALESCE((SELECT created_at FROM jobs WHERE status = 'queued'
-                              ORDER BY id LIMIT 1), '') AS oldest",
+                              ORDER BY created_at LIMIT 1), '') AS oldest",
         );
         let row = row.fetch_one(&self.readers).await?;
         Ok(QueueLength {
@@ -200,7 +200,7 @@ async fn begin(
                AND (least_memory <= $3 OR (least_memory <= $4 AND created_at < $5))
                AND (crashes < $2
                     OR NOT EXISTS (SELECT 1 FROM jobs WHERE status = 'running' AND crashes >= $2))
-             ORDER BY id LIMIT 1 {skip_locked})
+             ORDER BY created_at LIMIT 1 {skip_locked})
          RETURNING id, attempts, owner, is_small, least_memory, request, log_length, checkpoint,
              created_at"
     )));

@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::Workers;
 use super::checkpoints::{self, Collected, Keeper};
 use super::conclude::{End, Solved};
+use super::turns::Turn;
 use crate::error::{Error, Result};
 use crate::faults;
 use crate::jobs::words::StartWord;
@@ -84,13 +85,14 @@ impl Workers {
 
     async fn solve(
         &self,
-        Claim { attempt, owner, request, checkpoint, .. }: Claim,
+        Claim { attempt, owner, request, checkpoint, is_small, .. }: Claim,
         share: &Share,
         mut keeper: Keeper,
         journal: &Arc<Journal>,
         halt: &CancellationToken,
     ) -> Result<(Ending, Option<Vectors>)> {
         let (request, store) = (request?, &self.store);
+        keeper.turn = self.turns.clone().filter(|_| !is_small).map(Turn::new);
         let load = async {
             let mut records = Vec::new();
             for id in request.matrix_ids() {

@@ -12,6 +12,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::Workers;
+use super::turns::Turn;
 use crate::error::Result;
 use crate::memory::Share;
 use crate::metrics::METRICS;
@@ -27,9 +28,10 @@ const LAST_WRITE: Duration = Duration::from_secs(4);
 /// A checkpoint, and when the solve began to write it.
 type Saved = (Result<Bytes>, Instant);
 
-/// The solve's end of it, which also waits for memory. It is called on the solver's threads.
+/// The solve's end of it, which also waits for memory and for its turn. It is called on the solver's threads.
 pub(super) struct Keeper {
     pub earlier: Option<Vec<u8>>,
+    pub turn: Option<Turn>,
     job: String,
     is_wanted: Arc<AtomicBool>,
     saved: UnboundedSender<Saved>,
@@ -40,7 +42,12 @@ pub(super) struct Keeper {
 }
 
 impl Observer for Keeper {
+    fn advance(&mut self, _: u64) {
+        self.turn.iter_mut().for_each(|turn| turn.renew(&self.runtime));
+    }
+
     fn reserve(&mut self, bytes: u64) {
+        self.turn.iter_mut().for_each(Turn::give_up);
         self.runtime.block_on(self.halt.run_until_cancelled(self.share.grow_to(bytes)));
     }
 
@@ -90,7 +97,17 @@ pub(super) fn pair(
     };
     let (job, spool, runtime) = (attempt.job.clone(), workers.spool.clone(), Handle::current());
     (
-        Keeper { earlier: None, job, is_wanted, saved: sender, spool, share, halt, runtime },
+        Keeper {
+            earlier: None,
+            turn: None,
+            job,
+            is_wanted,
+            saved: sender,
+            spool,
+            share,
+            halt,
+            runtime,
+        },
         collector,
     )
 }

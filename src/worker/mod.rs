@@ -3,6 +3,7 @@
 mod attempt;
 mod checkpoints;
 mod conclude;
+pub mod turns;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
@@ -13,7 +14,7 @@ use std::time::Duration;
 use eigend_formats::Matrix;
 use eigend_kernels::{Cores, Team};
 use futures_util::FutureExt;
-use tokio::sync::{Mutex, Notify, oneshot};
+use tokio::sync::{Mutex, Notify, Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result};
@@ -34,6 +35,7 @@ pub struct Workers {
     pub count: usize,
     pub store: Arc<Store>,
     pub cores: Arc<Cores>,
+    pub turns: Option<Arc<Semaphore>>,
     pub memory: Memory,
     pub ledger: Arc<Ledger>,
     pub spool: Spool,

@@ -41,7 +41,7 @@ pub struct Record {
     pub stage: Stage,
 }
 
-/// Called from the solver's own threads, so nothing here but `reserve` and `save_checkpoint` may wait.
+/// Called from the solver's own threads, so whatever waits here holds up the solve.
 pub trait Observer: Sync {
     fn record(&mut self, _record: Record) {}
 
