@@ -62,15 +62,20 @@ fn a_killed_job_goes_on_from_its_checkpoint_which_goes_with_its_end() {
     let flags = ["--checkpoint-seconds", "0.1"];
     let mut server = Server::start(&flags);
     let job = server.slow_job();
-    eventually(|| (server.metric("eigend_checkpoint_seconds_count") > 0.0).then_some(()));
+    let saved_after = server.get(&job)["progress"]["matvecs"].as_u64().unwrap();
+    let count = server.metric("eigend_checkpoint_seconds_count");
+    eventually(|| (server.metric("eigend_checkpoint_seconds_count") >= count + 2.0).then_some(()));
     server.restart(&flags);
     server.until_progress(&job);
-    assert!(resumed_at(&server) > Some(1));
+    assert!(resumed_at(&server).unwrap() >= saved_after);
     server.post(&format!("{job}/cancel"), "");
     server.ended(&job);
     // Among many nodes, what the kill left half done waits for a later sweep.
-    let left = usize::from(crate::place::are_servers_running()) * 2;
-    eventually(|| (server.place.blob_names().len() <= 1 + left).then_some(()));
+    let left = usize::from(crate::place::are_servers_running());
+    let is_checkpoint = |name: &&String| name.starts_with("checkpoints/");
+    eventually(|| {
+        (server.place.blob_names().iter().filter(is_checkpoint).count() <= left).then_some(())
+    });
 }
 
 #[test]
