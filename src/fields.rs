@@ -88,16 +88,6 @@ impl Fields {
         self.take(name, &expected, |value| T::from_str(value.as_str()?, true).ok())
     }
 
-    /// Refuses those of `names` that are present, as parts of the interface that are not offered.
-    pub fn refuse(&self, names: &[&str]) -> Result<()> {
-        match names.iter().find(|name| self.values.contains_key(**name)) {
-            Some(name) => {
-                Err(invalid_request!("this version does not offer `{name}`; leave it out"))
-            }
-            None => Ok(()),
-        }
-    }
-
     /// Reads them with `take`, and refuses what that leaves.
     pub fn take_all<T>(mut self, take: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let taken = take(&mut self)?;

@@ -3,13 +3,23 @@
 use eigend_plot::{Chart, Colour, Point, Scale, Series, Stroke, thinned};
 
 use crate::fields::word_of;
+use crate::jobs::words::ProblemKind;
 use crate::jobs::{Job, JobRequest, LogRecord, Status};
 use crate::solver;
 
 /// As many as there are colours.
 pub const MOST_OVERLAID: usize = 8;
 /// A stage's colour goes by its place here.
-const STAGES: [&str; 6] = ["lanczos", "momentum", "power", "chebyshev", "shift_invert", "probe"];
+const STAGES: [&str; 8] = [
+    "lanczos",
+    "momentum",
+    "power",
+    "chebyshev",
+    "shift_invert",
+    "probe",
+    "arnoldi",
+    "golub_kahan",
+];
 /// In an overlay, a job with so many times the products of the median one is cut off.
 const OUTLIER: u64 = 4;
 const CHECK: &str = "check";
@@ -173,8 +183,11 @@ fn by_job(traces: &[Trace]) -> Vec<Series> {
 /// The job's own, or else from the Ritz values of another on the same matrix.
 fn predicted_rate(job: &Job, others: &[Trace]) -> Option<f64> {
     let JobRequest { matrix, mass, options } = &job.request;
-    let alike =
-        others.iter().map(|other| &other.job).filter(|other| other.request.matrix == *matrix);
+    let alike = others.iter().map(|other| &other.job).filter(|other| {
+        let JobRequest { matrix: theirs, options: asked, .. } = &other.request;
+        (theirs, asked.problem(), asked.operator())
+            == (matrix, options.problem(), options.operator())
+    });
     let borrowed = alike
         .filter_map(|other| other.result.as_ref()?.spectrum)
         .max_by(|a, b| a.reach().total_cmp(&b.reach()))
@@ -185,17 +198,28 @@ fn predicted_rate(job: &Job, others: &[Trace]) -> Option<f64> {
 
 pub fn eigenvalues(job: &Job) -> Chart {
     let values = job.result.iter().flat_map(|result| &result.values);
-    let points: Vec<Point> =
-        (1..).zip(values).map(|(number, &value)| (f64::from(number), value)).collect();
+    let imaginary = job.result.as_ref().and_then(|result| result.values_imag.as_ref());
+    let points: Vec<Point> = match imaginary {
+        Some(parts) => values.copied().zip(parts.iter().copied()).collect(),
+        None => (1..).zip(values).map(|(number, &value)| (f64::from(number), value)).collect(),
+    };
+    let (title, x, y) = match job.request.options.problem() {
+        ProblemKind::Nonsymmetric => {
+            ("Eigenvalues found", ("real part", Scale::Linear), "imaginary part")
+        }
+        ProblemKind::Svd => ("Singular values found", ("triplet", Scale::Count), "singular value"),
+        ProblemKind::Pca => ("Variances found", ("component", Scale::Count), "variance"),
+        _ => ("Eigenvalues found", ("pair, in ascending order", Scale::Count), "eigenvalue"),
+    };
     let (name, colour) = if job.status == Status::Succeeded {
         ("converged", 0)
     } else {
         ("best so far, not converged", 1)
     };
     Chart {
-        title: "Eigenvalues found".into(),
-        x: ("pair, in ascending order", Scale::Count),
-        y: ("eigenvalue", Scale::Linear),
+        title: title.into(),
+        x,
+        y: (y, Scale::Linear),
         series: Vec::from_iter(
             (!points.is_empty())
                 .then(|| Series::new(name, Colour::Numbered(colour), Stroke::Dots, points)),

@@ -78,8 +78,8 @@ fn blob(content: &[u8]) {
     if let Ok(labels) = stored::decode_labels(content) {
         assert_eq!(stored::decode_labels(&stored::encode_labels(&labels)), Ok(labels));
     }
-    if let Ok(vectors) = stored::decode_vectors(content) {
-        assert_eq!(stored::encode_vectors(&vectors), content);
+    if let Ok(sets) = stored::decode_sets(content) {
+        assert_eq!(stored::encode_sets(&sets).concat(), content);
     }
 }
 

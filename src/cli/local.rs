@@ -4,7 +4,6 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use eigend_formats::Vectors;
 use eigend_kernels::Cores;
 use tokio::task::spawn_blocking;
 
@@ -20,7 +19,7 @@ use crate::stamp;
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<Answer> {
-    let Order { matrix, mass, job: options, vectors: format } = order;
+    let Order { matrix, mass, job: options, vectors: files } = order;
     let (memory, limits) = (resources.memory(), resources.reading_limits());
     let read = |Upload { file, options }: Upload| {
         spawn_blocking(move || options.read(file, limits, &|_| true))
@@ -30,7 +29,6 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
         matrices.push(read(mass).await?.map_err(of_mass)?);
     }
     let records: Vec<_> = matrices.iter().map(|matrix| matrix.record.clone()).collect();
-    let labels = matrices.iter().find_map(|matrix| matrix.labels.rows.clone());
     let (matrix, mass) = (records[0].id.clone(), records.get(1).map(|mass| mass.id.clone()));
     let mut request = JobRequest { matrix: MatrixChoice::Stored(matrix), mass, options };
     if request.earlier_job().is_some() {
@@ -39,7 +37,11 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
         ));
     }
     let operands = Operands::new(&request, records)?;
-    let start = operands.admit(&mut request.options)?;
+    let labelled = matrices
+        .iter()
+        .find(|matrix| operands.labelled().is_some_and(|record| record.id == matrix.record.id));
+    let labels = labelled.map(|matrix| matrix.labels.clone()).unwrap_or_default();
+    let given = operands.admit(&mut request.options, &labels)?;
     memory.admit(&operands, &request.options)?;
     let (options, queued) = (request.options.clone(), Job::queued(request));
 
@@ -51,7 +53,7 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
             let prepare =
                 |ReadMatrix { record, entries, .. }| Arc::new(Prepared::new(team, record, entries));
             let (matrices, keeper) = (matrices.into_iter().map(prepare).collect(), Box::new(()));
-            Task { operands, matrices, options, start, memory, keeper }.solve(team, &shared)
+            Task { operands, matrices, labels, options, given, memory, keeper }.solve(team, &shared)
         })
     });
     let (mut stop, mut is_stopping) = (pin!(super::stop_signal()), false);
@@ -78,8 +80,9 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
         ..queued
     };
     let json = serde_json::to_value(&job).map_err(Error::internal)?;
-    let vectors = vectors.map(|vectors| Vectors { labels, ..vectors });
-    let vectors =
-        format.zip(vectors).map(|(format, vectors)| format.write(&vectors)).transpose()?;
+    let made = files
+        .into_iter()
+        .filter_map(|(side, format)| Some(format.write(vectors.get(side as usize)?)));
+    let vectors = made.collect::<Result<_>>()?;
     Ok(Answer { job, json, vectors })
 }

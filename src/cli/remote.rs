@@ -25,7 +25,7 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
     reqwest::Url::parse(&base)
         .map_err(|cause| invalid_request!("`--server` is not a URL: {cause}"))?;
 
-    let Order { matrix, mass, job: options, vectors: format } = order;
+    let Order { matrix, mass, job: options, vectors: files } = order;
     let post_file = |route: &str, Upload { file, options }: Upload| {
         client.post(format!("{base}/{route}")).query(&query_of(&options)).body(file)
     };
@@ -33,13 +33,14 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
         Some(mass) => Some(store(post_file("matrices", mass)).await.map_err(of_mass)?),
         None => None,
     };
-    let request = if matches!(options.start, Some(Start::Vector(_))) {
-        // It may be too long for a query.
-        let matrix = MatrixChoice::Stored(store(post_file("matrices", matrix)).await?);
-        client.post(format!("{base}/jobs")).json(&JobRequest { matrix, mass, options })
-    } else {
-        post_file("solve?wait=0", matrix).query(&[("mass", mass)]).query(&query_of(&options))
-    };
+    let request =
+        if matches!(options.start, Some(Start::Vector(_))) || options.personalization.is_some() {
+            // It may be too long for a query.
+            let matrix = MatrixChoice::Stored(store(post_file("matrices", matrix)).await?);
+            client.post(format!("{base}/jobs")).json(&JobRequest { matrix, mass, options })
+        } else {
+            post_file("solve?wait=0", matrix).query(&[("mass", mass)]).query(&query_of(&options))
+        };
     let job_url = format!("{base}/jobs/{}", fetch_job(request).await?.0.id);
 
     let mut ended = pin!(wait(&client, &job_url));
@@ -56,10 +57,11 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
             ended.await?
         }
     };
-    let mut vectors = None;
-    if let Some(format) = format.filter(|_| job.result.is_some()) {
-        let response = send(client.get(format!("{job_url}/vectors?format={}", word_of(format))));
-        vectors = Some(response.await?.bytes().await.map_err(unreachable)?.into());
+    let mut vectors = Vec::new();
+    for (side, format) in files.into_iter().filter(|_| job.result.is_some()) {
+        let query = [("side", word_of(side)), ("format", word_of(format))];
+        let response = send(client.get(format!("{job_url}/vectors")).query(&query));
+        vectors.push(response.await?.bytes().await.map_err(unreachable)?.into());
     }
     Ok(Answer { job, json, vectors })
 }

@@ -11,7 +11,7 @@ use super::resources::Resources;
 use super::terminal::{self, print, remark};
 use super::{local, remote, table};
 use crate::error::{Error, Result, invalid_request};
-use crate::jobs::{Job, JobOptions, Status, VectorFormat};
+use crate::jobs::{Job, JobOptions, Side, Status, VectorFormat};
 use crate::matrices::UploadOptions;
 
 pub const EXIT_STATUS: &str = "Exit status: 0 if the job succeeded; 1 if it stopped short; 2 if the \
@@ -35,6 +35,12 @@ pub struct Solve {
     /// Writes the vectors, as .npy, .mtx, .json, .csv or .parquet by the name's ending.
     #[arg(long, value_name = "FILE")]
     vectors: Option<PathBuf>,
+    /// Likewise the left vectors of svd or pca, whose right ones are those above.
+    #[arg(long, value_name = "FILE")]
+    left_vectors: Option<PathBuf>,
+    /// Likewise the means that pca took off the columns.
+    #[arg(long, value_name = "FILE")]
+    means: Option<PathBuf>,
     /// Solves on this service, which keeps the job.
     #[arg(long, env = "EIGEND_URL", value_name = "URL", hide_env_values = true)]
     server: Option<String>,
@@ -54,7 +60,7 @@ pub struct Order {
     pub matrix: Upload,
     pub mass: Option<Upload>,
     pub job: JobOptions,
-    pub vectors: Option<VectorFormat>,
+    pub vectors: Vec<(Side, VectorFormat)>,
 }
 
 pub struct Upload {
@@ -67,7 +73,8 @@ pub struct Answer {
     pub job: Job,
     /// As the service gave it, which may have fields that this version does not know.
     pub json: serde_json::Value,
-    pub vectors: Option<Vec<u8>>,
+    /// The files that were ordered, if there is a result.
+    pub vectors: Vec<Vec<u8>>,
 }
 
 impl Solve {
@@ -85,8 +92,20 @@ impl Solve {
             |path: &Path, options| terminal::read(path).map(|file| Upload { file, options });
         let for_mass =
             UploadOptions { variable: self.mass_variable.clone(), ..self.upload.clone() };
+        let outputs = [
+            (Side::Right, "--vectors", &self.vectors),
+            (Side::Left, "--left-vectors", &self.left_vectors),
+            (Side::Means, "--means", &self.means),
+        ];
+        let outputs = outputs
+            .into_iter()
+            .filter_map(|(side, flag, path)| Some((side, flag, path.as_deref()?)));
+        let file = |(side, flag, path): (Side, _, _)| match side.is_given_by(self.job.problem()) {
+            true => Ok((side, vector_format(path, flag)?)),
+            false => Err(invalid_request!("`{flag}`: {}", side.missing().detail)),
+        };
         let mut order = Order {
-            vectors: self.vectors.as_deref().map(vector_format).transpose()?,
+            vectors: outputs.clone().map(file).collect::<Result<_>>()?,
             matrix: upload(&self.file, self.upload.clone())?,
             mass: self.mass.as_deref().map(|path| upload(path, for_mass)).transpose()?,
             job: self.job.clone(),
@@ -100,7 +119,7 @@ impl Solve {
                 Some(url) => remote::solve(url, self.api_key.as_deref(), order, bar).await?,
                 None => local::solve(&self.resources, order, bar).await?,
             };
-        if let Some((path, vectors)) = self.vectors.as_ref().zip(vectors) {
+        for ((.., path), vectors) in outputs.zip(vectors) {
             terminal::write(path, &vectors)?;
         }
         print(&if self.json { format!("{json:#}\n") } else { table::table(&job) })?;
@@ -124,12 +143,10 @@ pub fn of_mass(error: Error) -> Error {
     error.code.error(format!("`--mass`: {}", error.detail))
 }
 
-fn vector_format(path: &Path) -> Result<VectorFormat> {
-    terminal::require_folder(path, "--vectors")?;
+fn vector_format(path: &Path, flag: &str) -> Result<VectorFormat> {
+    terminal::require_folder(path, flag)?;
     let ending = path.extension().and_then(|ending| ending.to_str()).unwrap_or_default();
     VectorFormat::from_str(ending, true).map_err(|_| {
-        invalid_request!(
-            "the name after `--vectors` must end in .npy, .mtx, .json, .csv or .parquet"
-        )
+        invalid_request!("the name after `{flag}` must end in .npy, .mtx, .json, .csv or .parquet")
     })
 }

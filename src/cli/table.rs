@@ -2,28 +2,36 @@
 
 use crate::fields::word_of;
 use crate::jobs::Job;
+use crate::jobs::words::ProblemKind;
 
 /// For standard output.
 pub fn table(job: &Job) -> String {
     let status = word_of(job.status);
     let Some(result) = &job.result else { return format!("{status}\n") };
-    let pairs = (1..).zip(result.values.iter().zip(&result.residuals));
-    let rows: String = pairs
-        .map(|(pair, (&value, residual))| {
-            format!("{pair:>4}  {:>20}  {residual:>9.1e}\n", twelve_digits(value))
-        })
-        .collect();
+    let (heading, extra) = match job.request.options.problem() {
+        ProblemKind::Svd => ("singular value", None),
+        ProblemKind::Pca => {
+            ("variance", result.explained_variance_ratio.as_ref().map(|shares| ("share", shares)))
+        }
+        _ => ("eigenvalue", result.values_imag.as_ref().map(|parts| ("imaginary part", parts))),
+    };
+    let line = |pair: String, value: String, extra: Option<String>, residual: String| {
+        let extra = extra.map(|extra| format!("  {extra:>20}")).unwrap_or_default();
+        format!("{pair:>4}  {value:>20}{extra}  {residual:>9}\n")
+    };
+    let row = |(at, (&value, residual)): (usize, (&f64, &f64))| {
+        let extra = extra.and_then(|extra| extra.1.get(at).copied().map(twelve_digits));
+        line((at + 1).to_string(), twelve_digits(value), extra, format!("{residual:.1e}"))
+    };
+    let head =
+        line("pair".into(), heading.into(), extra.map(|extra| extra.0.into()), "residual".into());
+    let rows: String = result.values.iter().zip(&result.residuals).enumerate().map(row).collect();
     let summary = format!(
         "{status}: {}, {} products, {:.3} s, {}",
         result.algorithm, result.matvecs, result.seconds, result.completeness
     );
     let reason: String = result.reason.iter().map(|reason| printable(reason) + "\n").collect();
-    format!(
-        "pair  {:>20}  {:>9}\n{rows}\n{}\n{reason}",
-        "eigenvalue",
-        "residual",
-        printable(&summary)
-    )
+    format!("{head}{rows}\n{}\n{reason}", printable(&summary))
 }
 
 /// For standard error.

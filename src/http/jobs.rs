@@ -14,7 +14,7 @@ use super::page::{Page, Paging};
 use super::spec::{File, Form, MATRIX_EXAMPLE};
 use super::{App, Reply, download};
 use crate::access::Owner;
-use crate::jobs::{Job, JobOptions, JobRequest, Status, VectorFormat, VectorsJson};
+use crate::jobs::{Job, JobOptions, JobRequest, Side, Status, VectorFormat, VectorsJson};
 use crate::matrices::UploadOptions;
 use crate::store::JobFilter;
 
@@ -155,17 +155,22 @@ pub async fn cancel_job(
 /// Download a job's vectors
 ///
 /// n by k, a column a pair, with the same bits in every format. They are orthonormal, under the mass
-/// if there is one, and the entry of largest magnitude is real and positive. A conflict if the job
-/// has no result. JSON, CSV and Parquet have the matrix's labels too.
+/// if there is one; for `nonsymmetric` they have length 1, and for `pagerank` the sum 1. The entry of
+/// largest magnitude is real and positive. A conflict if the job has no result. JSON, CSV and
+/// Parquet have the matrix's labels too.
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/vectors", tag = "jobs",
-    params(Id, ("format" = inline(Option<VectorFormat>), Query, description = "Default: json.")),
+    params(
+        Id, ("format" = inline(Option<VectorFormat>), Query, description = "Default: json."),
+        ("side" = inline(Option<Side>), Query, description = "`left` for `svd` and `pca`; `means` for the columns' means in `pca`. Default: right."),
+    ),
     responses((status = 200, description = "The vectors", content(
         (VectorsJson = "application/json"), (String = "text/plain"), (String = "text/csv"),
         (File = "application/octet-stream"), (File = "application/vnd.apache.parquet"),
     ))),
 )]
 pub async fn get_vectors(State(app): State<App>, owner: Owner, Id(id): Id, uri: Uri) -> Reply {
-    let format = query(&uri, |fields| fields.word("format"))?.unwrap_or(VectorFormat::Json);
-    Ok(download(&id, format, app.vectors_file(&owner, &id, format).await?))
+    let (side, format) = query(&uri, |fields| Ok((fields.word("side")?, fields.word("format")?)))?;
+    let (side, format) = (side.unwrap_or(Side::Right), format.unwrap_or(VectorFormat::Json));
+    Ok(download(&id, format, app.vectors_file(&owner, &id, side, format).await?))
 }

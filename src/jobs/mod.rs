@@ -1,19 +1,22 @@
 //! A job's life: its request, its states and its log.
 
+mod given;
 mod log;
 mod operands;
 mod options;
 mod request;
+mod rules;
 mod vectors;
 pub mod words;
 
+pub use given::Start;
 pub use log::{Journal, LogEnd, LogRecord};
 pub use operands::Operands;
-pub use options::{JobOptions, Start, count_from_flag};
+pub use options::{JobOptions, count_from_flag};
 pub use request::{JobRequest, MatrixChoice};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
-pub use vectors::{VectorFormat, VectorsJson};
+pub use vectors::{Side, VectorFormat, VectorsJson};
 pub use words::Status;
 
 use crate::error::Error;
@@ -85,9 +88,16 @@ pub struct Progress {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct JobResult {
     pub converged: bool,
-    /// Ascending.
+    /// Ascending; but singular values and variances descend.
     pub values: Vec<f64>,
-    /// ‖Ax − λBx‖ for each vector x, at a length of 1.
+    /// For `nonsymmetric`. They ascend where the real parts are equal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub values_imag: Option<Vec<f64>>,
+    /// For `pca`: each value's share of the variance of all the columns.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub explained_variance_ratio: Option<Vec<f64>>,
+    /// ‖Ax − λBx‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
+    /// Aᴴu − σv together.
     pub residuals: Vec<f64>,
     /// Every product with the matrix and solve with its factor, the checks among them.
     pub matvecs: u64,

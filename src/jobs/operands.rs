@@ -1,60 +1,144 @@
 //! A job's matrices as their records describe them, and the checks of a request against those.
 
-use eigend_formats::Vectors;
+use eigend_formats::{Margins, Vectors};
 
-use super::words::StartWord;
-use super::{JobOptions, JobRequest, Start};
-use crate::error::{Result, invalid_request};
+use super::words::{OperatorKind, ProblemKind};
+use super::{JobOptions, JobRequest};
+use crate::error::{Code, Error, Result, invalid_request};
 use crate::matrices::{Field, MatrixRecord, Warning};
 
 /// A job is small if a step touches no more numbers than this. Most such end within milliseconds.
 const SMALL_STEP: u64 = 300_000;
 
-/// Hermitian, of one size, and with the same labels where they have any.
+/// Of one shape that suits the problem, and with the same labels where they have any.
 #[derive(Clone)]
 pub struct Operands {
     /// Of the terms, and then of the mass.
     records: Vec<MatrixRecord>,
     pub coefficients: Vec<f64>,
+    problem: ProblemKind,
+    /// Whether the entries are a graph's weights.
+    is_graph: bool,
+    transposes: bool,
+    has_complex_shift: bool,
 }
 
 impl Operands {
     /// `records` are those of the request's `matrix_ids`.
     pub fn new(request: &JobRequest, records: Vec<MatrixRecord>) -> Result<Self> {
-        let coefficients: Vec<f64> = request.terms().iter().map(|term| term.coefficient).collect();
-        for (index, record) in records.iter().enumerate() {
-            let role = match coefficients.len() {
+        let (options, problem) = (&request.options, request.options.problem());
+        if request.mass.is_some() && problem != ProblemKind::Hermitian {
+            return Err(invalid_request!("`mass` goes only with the `problem` hermitian"));
+        }
+        let operands = Self {
+            records,
+            coefficients: request.terms().iter().map(|term| term.coefficient).collect(),
+            problem,
+            is_graph: problem == ProblemKind::Pagerank
+                || options.operator() != OperatorKind::Matrix,
+            transposes: options.transposes(),
+            has_complex_shift: options.sigma_imag.is_some_and(|part| part != 0.0),
+        };
+        for index in 0..operands.records.len() {
+            let role = match operands.coefficients.len() {
                 terms if index == terms => "`mass`".into(),
                 1 => "`matrix`".into(),
                 _ => format!("term {} of `matrix`", index + 1),
             };
-            let (rows, cols, order) = (record.rows, record.cols, records[0].rows);
-            if index > 0 && (rows, cols) != (order, order) {
-                return Err(invalid_request!(
-                    "{role} is {rows} by {cols}, but must be {order} by {order} like the first matrix"
-                ));
-            }
-            record.require_hermitian(&role)?;
-            let mut hashes =
-                records[..=index].iter().filter_map(|record| record.row_labels_hash.as_ref());
-            if hashes.next().is_some_and(|first| hashes.any(|hash| hash != first)) {
-                return Err(invalid_request!(
-                    "the rows of {role} have other labels than an earlier matrix's, or have them in \
-                     another order, so their entries do not go together; list the same nodes in the \
-                     same order in both"
-                ));
-            }
+            operands.require_alike(index, &role)?;
+            operands.require_kind(index, &role)?;
         }
-        Ok(Self { records, coefficients })
+        Ok(operands)
     }
 
-    pub fn rows(&self) -> u64 {
-        self.records[0].rows
+    fn require_alike(&self, index: usize, role: &str) -> Result<()> {
+        let [(rows, cols), first] =
+            [index, 0].map(|at| (self.records[at].rows, self.records[at].cols));
+        if (rows, cols) != first {
+            return Err(invalid_request!(
+                "{role} is {rows} by {cols}, but must be {} by {} like the first matrix",
+                first.0,
+                first.1
+            ));
+        }
+        let differ = |hash: fn(&MatrixRecord) -> Option<&String>| {
+            let mut hashes = self.records[..=index].iter().filter_map(hash);
+            hashes.next().is_some_and(|first| hashes.any(|hash| hash != first))
+        };
+        let side = if differ(|record| record.row_labels_hash.as_ref()) {
+            "rows"
+        } else if self.problem.is_singular() && differ(|record| record.column_labels_hash.as_ref())
+        {
+            "columns"
+        } else {
+            return Ok(());
+        };
+        Err(invalid_request!(
+            "the {side} of {role} have other labels than an earlier matrix's, or have them in \
+             another order, so their entries do not go together; list the same ones in the same \
+             order in both"
+        ))
+    }
+
+    fn require_kind(&self, index: usize, role: &str) -> Result<()> {
+        let MatrixRecord { rows, cols, field, asymmetry, negative_entry, .. } =
+            &self.records[index];
+        let is_graph = self.is_graph && index < self.coefficients.len();
+        if rows != cols && !self.problem.is_singular() {
+            return Err(invalid_request!(
+                "{role} has no eigenvalues: it is {rows} by {cols}, not square. For its singular \
+                 values, set `problem` to svd"
+            ));
+        } else if is_graph && *field == Field::Complex {
+            return Err(invalid_request!("{role} is complex, but a graph's weights must be real"));
+        }
+        // What is taken off a sum may leave no negative weight; the worker looks at that.
+        if let Some(entry) =
+            negative_entry.as_ref().filter(|_| is_graph && self.coefficients == [1.0])
+        {
+            return Err(Self::negative_weight(entry));
+        }
+        let Some(why) = asymmetry.as_ref().filter(|_| self.problem == ProblemKind::Hermitian)
+        else {
+            return Ok(());
+        };
+        Err(Code::NotHermitian.error(if is_graph {
+            format!(
+                "{role} is a directed graph, and this `operator` needs an undirected one: {why}. \
+                 Upload it without `directed`, or with `symmetrize` (average or max); or set \
+                 `problem` to pagerank"
+            )
+        } else {
+            format!(
+                "{role} is not Hermitian: {why}. If it is meant to be, upload it with `symmetrize` \
+                 (average, max, upper or lower); if not, set `problem` to nonsymmetric"
+            )
+        }))
+    }
+
+    pub fn negative_weight(entry: &str) -> Error {
+        invalid_request!(
+            "a graph's weights must not be negative, but {entry}. If `matrix` is a Laplacian \
+             already, leave out `operator`"
+        )
+    }
+
+    /// After any transposing.
+    pub fn shape(&self) -> [u64; 2] {
+        let MatrixRecord { rows, cols, .. } = self.records[0];
+        if self.transposes { [cols, rows] } else { [rows, cols] }
+    }
+
+    /// The number of values that there are.
+    pub fn order(&self) -> u64 {
+        self.records[0].rows.min(self.records[0].cols)
     }
 
     /// The matrix whose labels go with the vectors.
     pub fn labelled(&self) -> Option<&MatrixRecord> {
-        self.records.iter().find(|record| record.row_labels_hash.is_some())
+        let has_any = |record: &&MatrixRecord| self.problem.is_singular() && record.label_bytes > 0;
+        let with_rows = self.records.iter().find(|record| record.row_labels_hash.is_some());
+        with_rows.or_else(|| self.records.iter().find(has_any))
     }
 
     pub fn has_mass(&self) -> bool {
@@ -62,35 +146,45 @@ impl Operands {
     }
 
     pub fn is_complex(&self) -> bool {
-        self.records.iter().any(|record| record.field == Field::Complex)
+        self.has_complex_shift || self.records.iter().any(|record| record.field == Field::Complex)
     }
 
     pub fn is_sum(&self) -> bool {
         self.coefficients != [1.0]
     }
 
-    pub fn vector_bytes(&self) -> u64 {
-        self.rows() * if self.is_complex() { 16 } else { 8 }
+    pub fn entry_bytes(&self) -> u64 {
+        if self.is_complex() { 16 } else { 8 }
     }
 
     /// Each matrix is held as stored and in its fast layout, and so is one that is made of them.
     pub fn bytes(&self) -> u64 {
-        let size = |record: &MatrixRecord, entry: u64| record.nnz * (entry + 4) + 8 * record.rows;
-        let entry = self.vector_bytes() / self.rows();
+        let entry = self.entry_bytes();
+        let size =
+            |record: &MatrixRecord| record.nnz * (entry + 4) + 8 * record.rows.max(record.cols);
+        // A graph's operator, or the adjoint, with its layout; and a centred copy.
+        let made = match self.problem {
+            ProblemKind::Hermitian => 2 * u64::from(self.is_graph),
+            ProblemKind::Pca => 3,
+            _ => 2,
+        } + u64::from(self.transposes);
         let each = self.records.iter().enumerate().map(|(index, record)| {
-            let copies = match self.is_sum() && index < self.coefficients.len() {
+            let is_term = index < self.coefficients.len();
+            let copies = match self.is_sum() && is_term {
                 true => 3,
                 false => 2 * u64::from(record.entry_bytes() < entry),
             };
-            2 * record.bytes() + copies * size(record, entry)
+            2 * record.bytes() + (copies + made * u64::from(is_term)) * size(record)
         });
         // Labels are held as read, as decoded, and in the vectors' blob.
-        each.sum::<u64>() + self.labelled().map_or(0, |record| 3 * record.label_bytes)
+        let labels = self.labelled().map_or(0, |record| 3 * record.label_bytes);
+        each.sum::<u64>() + labels + 64 * u64::from(self.is_graph) * self.order()
     }
 
     pub fn is_small(&self, options: &JobOptions) -> bool {
-        let entries: u64 = self.records.iter().map(|record| record.nnz).sum();
-        entries.saturating_add(self.rows().saturating_mul(options.k() + 10)) <= SMALL_STEP
+        let (entries, [rows, cols]) =
+            (self.records.iter().map(|record| record.nnz).sum::<u64>(), self.shape());
+        entries.saturating_add(rows.max(cols).saturating_mul(options.k() + 10)) <= SMALL_STEP
     }
 
     pub fn warnings(&self) -> Vec<Warning> {
@@ -100,32 +194,51 @@ impl Operands {
                 warnings.push(warning.clone());
             }
         }
+        if self.problem == ProblemKind::Pagerank
+            && self.labelled().is_some_and(|graph| graph.hermitian)
+        {
+            let message = "every link of this graph goes both ways; an edge list keeps its \
+                           directions only if it is uploaded with `directed`";
+            warnings.push(Warning { code: "undirected".into(), message: message.into() });
+        }
         warnings
     }
 
-    /// Checks the options against the matrices. A start that is an array is taken out and given
-    /// back, and the word `given` left in its place.
-    pub fn admit(&self, options: &mut JobOptions) -> Result<Option<Vectors>> {
-        let (k, rows) = (options.k(), self.rows());
-        if k > rows {
+    /// Checks the options against the matrices. A start and a personalization of numbers are taken
+    /// out and given back, in that order, and the word `given` left in their place.
+    pub fn admit(&self, options: &mut JobOptions, labels: &Margins) -> Result<Vec<Vectors>> {
+        let (k, order, [rows, cols]) = (options.k(), self.order(), self.shape());
+        if self.problem == ProblemKind::Pca && rows < 2 {
+            return Err(invalid_request!(
+                "pca needs two samples or more, a row each; if they are the columns, set `transpose`"
+            ));
+        } else if k > order && self.problem.is_singular() {
+            return Err(invalid_request!(
+                "`k` is {k}, but a {rows} by {cols} matrix has only {order} singular values"
+            ));
+        } else if k > order {
             return Err(invalid_request!(
                 "`k` is {k}, but a matrix of {rows} rows has only {rows} pairs"
             ));
-        }
-        if self.has_mass() && options.algorithm().needs_products_only() {
+        } else if self.has_mass() && options.algorithm().needs_products_only() {
             return Err(invalid_request!(
                 "this `algorithm` takes no `mass`; use auto or shift_invert"
             ));
         }
-        self.detach_start(options)
+        let start = options.detach_start(cols as usize, self.is_complex())?;
+        let weights = options.detach_personalization(cols as usize, labels.rows.as_deref())?;
+        Ok(start.into_iter().chain(weights).collect())
     }
 
     /// Whether another job's vectors can be this one's start.
     pub fn admit_start(&self, vectors: &Vectors) -> Result<()> {
-        let (length, rows) = (vectors.length, self.rows());
-        let fault = if length as u64 != rows {
-            format!("have {length} entries, and the matrix {rows} rows")
-        } else if vectors.is_complex && !self.is_complex() {
+        let (length, [_, needed]) = (vectors.length, self.shape());
+        let fault = if length as u64 != needed {
+            format!("have {length} entries, and this one's {needed}")
+        } else if vectors.is_complex
+            && !self.is_complex()
+            && self.problem != ProblemKind::Nonsymmetric
+        {
             "are complex, and the matrix is real".into()
         } else {
             return Ok(());
@@ -133,32 +246,5 @@ impl Operands {
         Err(invalid_request!(
             "`start`: that job's vectors {fault}; name another job, or leave it out"
         ))
-    }
-
-    fn detach_start(&self, options: &mut JobOptions) -> Result<Option<Vectors>> {
-        let Some(Start::Vector(real)) = &options.start else { return Ok(None) };
-        let (length, is_complex) = (self.rows() as usize, self.is_complex());
-        let imaginary = options.start_imag.take();
-        if imaginary.is_some() && !is_complex {
-            return Err(invalid_request!("the matrix is real, so leave out `start_imag`"));
-        }
-        for (name, parts) in [("start", Some(real)), ("start_imag", imaginary.as_ref())] {
-            if let Some(count) = parts.map(Vec::len).filter(|&count| count != length) {
-                return Err(invalid_request!(
-                    "`{name}` has {count} numbers, and the matrix {length} rows; give one a row"
-                ));
-            }
-        }
-        let parts: Vec<f64> = if is_complex {
-            let imaginary = imaginary.into_iter().flatten().chain(std::iter::repeat(0.0));
-            real.iter().zip(imaginary).flat_map(|(&re, im)| [re, im]).collect()
-        } else {
-            real.clone()
-        };
-        if parts.iter().all(|&part| part == 0.0) || parts.iter().any(|part| !part.is_finite()) {
-            return Err(invalid_request!("`start` must be finite and not all zeros"));
-        }
-        options.start = Some(Start::Word(StartWord::Given));
-        Ok(Some(Vectors { length, is_complex, parts, labels: None }))
     }
 }

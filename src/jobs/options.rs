@@ -1,50 +1,16 @@
 //! A job's options, and what can be checked of them without its matrices.
 
-use clap::{Args, ValueEnum};
-
+use clap::Args;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
+use super::given::{PERSONALIZATION_FORMS, Personalization, START_FORMS, Start};
 use super::words::{Algorithm, Criterion, OperatorKind, ProblemKind, StartWord, Which};
-use crate::error::{Result, invalid_request};
+use crate::error::Result;
 use crate::fields::{self, Fields};
 
-const NOT_OFFERED: [&str; 3] = ["sigma_imag", "damping", "personalization"];
-const START_FORMS: &str = r#"random, ones, an array of numbers or {"job": ID}"#;
 const INTERVAL_FORM: &str = "two finite numbers: [a, b] in JSON, and a,b elsewhere";
-const LONGEST_TIME_LIMIT: f64 = 1e9;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(untagged)]
-pub enum Start {
-    Word(StartWord),
-    Vector(Vec<f64>),
-    /// The vectors of a job that has ended.
-    Job {
-        job: String,
-    },
-}
-
-impl Start {
-    fn from_value(value: &Value) -> Option<Self> {
-        let word = value.as_str().and_then(|text| StartWord::from_str(text, true).ok());
-        let vector = || fields::numbers(value).map(Self::Vector);
-        word.map(Self::Word).or_else(vector).or_else(|| Self::job_from(value))
-    }
-
-    /// Outside a JSON body, the object comes as text.
-    fn job_from(value: &Value) -> Option<Self> {
-        let parsed: Option<Value> = value.as_str().and_then(|text| serde_json::from_str(text).ok());
-        let object =
-            parsed.as_ref().unwrap_or(value).as_object().filter(|object| object.len() == 1)?;
-        Some(Self::Job { job: crate::stamp::parse_id(object.get("job")?.as_str()?)? })
-    }
-
-    fn from_flag(text: &str) -> Result<Self, String> {
-        Self::from_value(&text.into()).ok_or_else(|| format!("it must be {START_FORMS}"))
-    }
-}
 
 fn interval_from_value(value: &Value) -> Option<[f64; 2]> {
     fields::numbers(value)?.try_into().ok()
@@ -66,12 +32,16 @@ pub struct JobOptions {
     /// The number of pairs, from 1 to n. Default: 1.
     #[arg(short, long)]
     pub k: Option<u64>,
-    /// The wanted eigenvalues; also LM, LA or LR, SA or SR, SM and BE. Default: largest_magnitude.
+    /// The wanted values; also LM, LA or LR, SA or SR, SM and BE. Complex ones are largest or
+    /// smallest by their real parts. Default: largest_magnitude.
     #[arg(long, ignore_case = true)]
     pub which: Option<Which>,
     /// In place of `which`: the k eigenvalues nearest this number.
     #[arg(long, allow_hyphen_values = true)]
     pub sigma: Option<f64>,
+    /// The imaginary part of `sigma`, for a nonsymmetric problem.
+    #[arg(long, alias = "sigma_imag", allow_hyphen_values = true)]
+    pub sigma_imag: Option<f64>,
     /// In place of `which` and `k`: all the eigenvalues from a to b (outside JSON, as a,b).
     #[arg(long, value_name = "A,B", value_parser = interval_from_flag, allow_hyphen_values = true)]
     #[param(value_type = Option<String>)]
@@ -112,24 +82,32 @@ pub struct JobOptions {
     /// The most seconds of solving. Default: 86400.
     #[arg(long, alias = "time_limit")]
     pub time_limit: Option<f64>,
-    /// The kind of problem.
+    /// The kind of problem. For pca the rows are samples, and for pagerank sources. Default: hermitian.
     #[arg(long, ignore_case = true)]
     pub problem: Option<ProblemKind>,
-    /// How the matrix is read as an operator.
+    /// What to make of a graph's weights, for a hermitian problem. Default: matrix.
     #[arg(long, ignore_case = true)]
     pub operator: Option<OperatorKind>,
-    /// Must be false.
-    #[arg(skip)]
+    /// Uses Aᵀ: for left eigenvectors, such as a Markov chain's stationary vector.
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = clap::builder::BoolishValueParser::new())]
     pub transpose: Option<bool>,
+    /// For pagerank, the chance of following a link: above 0 and below 1. Default: 0.85.
+    #[arg(long)]
+    pub damping: Option<f64>,
+    /// For pagerank, where jumps land: n weights (outside JSON, with commas between them), or
+    /// {"LABEL": WEIGHT, …} for some of the nodes. Default: everywhere alike.
+    #[arg(long, value_parser = Personalization::from_flag, allow_hyphen_values = true)]
+    #[param(value_type = Option<String>)]
+    pub personalization: Option<Personalization>,
 }
 
 impl JobOptions {
     pub fn take_from(fields: &mut Fields) -> Result<Self> {
-        fields.refuse(&NOT_OFFERED)?;
         let options = Self {
             k: fields.whole_number("k")?,
             which: fields.word("which")?,
             sigma: fields.number("sigma")?,
+            sigma_imag: fields.number("sigma_imag")?,
             interval: fields.take("interval", INTERVAL_FORM, interval_from_value)?,
             algorithm: fields.word("algorithm")?,
             m: fields.whole_number("m")?,
@@ -144,6 +122,12 @@ impl JobOptions {
             problem: fields.word("problem")?,
             operator: fields.word("operator")?,
             transpose: fields.boolean("transpose")?,
+            damping: fields.number("damping")?,
+            personalization: fields.take(
+                "personalization",
+                PERSONALIZATION_FORMS,
+                Personalization::from_value,
+            )?,
         };
         options.validate()?;
         Ok(options)
@@ -151,6 +135,27 @@ impl JobOptions {
 
     pub fn algorithm(&self) -> Algorithm {
         self.algorithm.unwrap_or(Algorithm::Auto)
+    }
+
+    pub fn problem(&self) -> ProblemKind {
+        self.problem.unwrap_or(ProblemKind::Hermitian)
+    }
+
+    pub fn operator(&self) -> OperatorKind {
+        self.operator.unwrap_or(OperatorKind::Matrix)
+    }
+
+    pub fn transposes(&self) -> bool {
+        self.transpose == Some(true)
+    }
+
+    /// Whether arrays have been taken out of it.
+    pub fn has_given(&self) -> bool {
+        self.start == Some(Start::Word(StartWord::Given)) || self.personalization.is_some()
+    }
+
+    pub fn names_labels(&self) -> bool {
+        matches!(self.personalization, Some(Personalization::Labelled(_)))
     }
 
     pub fn k(&self) -> u64 {
@@ -167,63 +172,5 @@ impl JobOptions {
     /// Whether the eigenvalues of largest magnitude are wanted.
     pub fn is_dominant(&self) -> bool {
         matches!(self.which, None | Some(Which::LargestMagnitude)) && !self.is_interior()
-    }
-
-    pub fn validate(&self) -> Result<()> {
-        use Algorithm::{Dense, DynamicMomentum, Power, StaticMomentum};
-        let is_negative = |x: f64| !(0.0..f64::INFINITY).contains(&x);
-        let has_momentum = self.algorithm() == StaticMomentum;
-        let has_basis =
-            !matches!(self.algorithm(), Power | StaticMomentum | DynamicMomentum | Dense);
-        let has_array = matches!(self.start, Some(Start::Vector(_)));
-        let faults = [
-            (self.k == Some(0), "`k` must be at least 1"),
-            (self.m.is_some_and(|m| m <= self.k()), "`m` must be at least 2, and above `k`"),
-            (self.sigma.is_some_and(|sigma| !sigma.is_finite()), "`sigma` must be a finite number"),
-            (
-                self.sigma.is_some() && self.which.is_some(),
-                "`sigma` takes the place of `which`; give one of them",
-            ),
-            (
-                self.interval.is_some()
-                    && (self.sigma.is_some() || self.which.is_some() || self.k.is_some()),
-                "`interval` takes the place of `k`, `which` and `sigma`; leave those out",
-            ),
-            (self.interval.is_some_and(|[a, b]| a > b), "`interval` must have its lower end first"),
-            (
-                self.algorithm().finds_one_pair() && (self.k() > 1 || self.interval.is_some()),
-                "this `algorithm` finds one pair; use auto for a larger `k` or an `interval`",
-            ),
-            (
-                self.algorithm().needs_products_only() && self.is_interior(),
-                "this `algorithm` finds the ends of the spectrum; use auto or shift_invert for \
-                 `sigma`, `interval` or smallest_magnitude",
-            ),
-            (self.tol.is_some_and(is_negative), "`tol` must be a finite number, 0 or more"),
-            (self.beta.is_some_and(is_negative), "`beta` must be a finite number, 0 or more"),
-            (self.max_matvecs == Some(0), "`max_matvecs` must be at least 1"),
-            (
-                self.time_limit.is_some_and(|time| !(time > 0.0 && time <= LONGEST_TIME_LIMIT)),
-                "`time_limit` must be above 0 and at most 1e9 seconds",
-            ),
-            (self.transpose == Some(true), "this version does not offer `transpose`; leave it out"),
-            (
-                has_momentum && self.beta.is_none(),
-                "static_momentum needs `beta`, best λ₂²/4; dynamic_momentum finds it by itself",
-            ),
-            (
-                !has_momentum && self.beta.is_some(),
-                "`beta` goes only with the `algorithm` static_momentum; leave it out",
-            ),
-            (
-                !has_basis && self.m.is_some(),
-                "`m` does not go with a power, momentum or dense `algorithm`, which has no basis",
-            ),
-            (!has_array && self.start_imag.is_some(), "`start_imag` needs an array in `start`"),
-        ];
-        match faults.into_iter().find(|fault| fault.0) {
-            Some((_, detail)) => Err(invalid_request!("{detail}")),
-            None => Ok(()),
-        }
     }
 }

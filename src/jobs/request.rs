@@ -25,7 +25,7 @@ pub struct JobRequest {
     pub options: JobOptions,
 }
 
-/// The id of a stored Hermitian matrix, or a sum of up to 256 of one size.
+/// The id of a stored matrix, or a sum of up to 256 of one size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged)]
 pub enum MatrixChoice {

@@ -7,7 +7,40 @@ use eigend_formats::{Labels, Vectors, csv, mtx, npy, parquet};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result};
+use super::words::ProblemKind;
+use crate::error::{Error, Result, invalid_request};
+
+/// In the order in which a job's sets of vectors are kept.
+#[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum Side {
+    Right,
+    Left,
+    Means,
+}
+
+impl Side {
+    pub fn of<T>(self, sets: Vec<T>) -> Result<T> {
+        sets.into_iter().nth(self as usize).ok_or_else(|| self.missing())
+    }
+
+    pub fn is_given_by(self, problem: ProblemKind) -> bool {
+        match self {
+            Self::Right => true,
+            Self::Left => problem.is_singular(),
+            Self::Means => problem == ProblemKind::Pca,
+        }
+    }
+
+    pub fn missing(self) -> Error {
+        match self {
+            Self::Means => invalid_request!("only the `problem` pca has means"),
+            _ => invalid_request!(
+                "only the `problem` svd or pca has left vectors; for left eigenvectors, solve with `transpose`"
+            ),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -40,7 +73,7 @@ impl VectorFormat {
 #[schema(as = Vectors, example = json!({"vectors": [[0.6, 0.8]]}))]
 pub struct VectorsJson {
     vectors: Vec<Vec<f64>>,
-    /// Only for a complex matrix.
+    /// Only for a complex matrix, or a complex eigenvalue.
     #[serde(skip_serializing_if = "Option::is_none")]
     vectors_imag: Option<Vec<Vec<f64>>>,
     /// The name of each entry, if the matrix's rows have names.

@@ -22,9 +22,31 @@ impl Status {
     }
 }
 
-words!(ProblemKind { Hermitian });
+words!(ProblemKind { Hermitian, Nonsymmetric, Svd, Pca, Pagerank });
 
-words!(OperatorKind { Matrix });
+impl ProblemKind {
+    pub fn is_singular(self) -> bool {
+        matches!(self, Self::Svd | Self::Pca)
+    }
+
+    pub fn offers(self, algorithm: Algorithm) -> bool {
+        use Algorithm::{
+            Auto, Dense, GolubKahan, GramLanczos, KrylovSchur, MomentumArnoldi, Power, ShiftInvert,
+        };
+        match self {
+            Self::Hermitian => {
+                !matches!(algorithm, KrylovSchur | MomentumArnoldi | GramLanczos | GolubKahan)
+            }
+            Self::Nonsymmetric => {
+                matches!(algorithm, Auto | KrylovSchur | MomentumArnoldi | ShiftInvert | Dense)
+            }
+            Self::Svd | Self::Pca => matches!(algorithm, Auto | GramLanczos | GolubKahan | Dense),
+            Self::Pagerank => matches!(algorithm, Auto | Power | MomentumArnoldi),
+        }
+    }
+}
+
+words!(OperatorKind { Matrix, Laplacian, NormalizedLaplacian, NormalizedAdjacency });
 
 words!(Which {
     #[value(alias = "LM")]
@@ -52,19 +74,42 @@ words!(Algorithm {
     ChebyshevLanczos,
     ShiftInvert,
     Dense,
+    KrylovSchur,
+    MomentumArnoldi,
+    GramLanczos,
+    GolubKahan,
 });
 
 impl Algorithm {
     pub fn finds_one_pair(self) -> bool {
-        !(self.needs_products_only()
-            || matches!(self, Self::Auto | Self::ShiftInvert | Self::Dense))
+        matches!(
+            self,
+            Self::Lanczos
+                | Self::Power
+                | Self::StaticMomentum
+                | Self::DynamicMomentum
+                | Self::RestartedLanczos
+                | Self::MomentumLanczos
+                | Self::PowerLanczos
+        )
     }
 
     /// Whether it is for several pairs, and never factors.
     pub fn needs_products_only(self) -> bool {
-        matches!(self, Self::ThickRestartLanczos | Self::ChebyshevLanczos)
+        matches!(
+            self,
+            Self::ThickRestartLanczos
+                | Self::ChebyshevLanczos
+                | Self::KrylovSchur
+                | Self::MomentumArnoldi
+        )
     }
 }
+
+words!(
+    /// Only reported: it stands for numbers, which a job's JSON does not repeat.
+    GivenWord { Given }
+);
 
 words!(Criterion { Relative, Backward, Absolute });
 

@@ -6,12 +6,11 @@ mod upload;
 use std::sync::Arc;
 
 use clap::ValueEnum;
-use eigend_formats::{Labels, Margins, Reading, Symmetry};
+use eigend_formats::{Labels, Margins, Matrix, Reading, Symmetry};
 use serde::{Deserialize, Serialize};
 pub use upload::{ReadMatrix, UploadOptions};
 use utoipa::ToSchema;
 
-use crate::error::{Code, Result, invalid_request};
 use crate::stamp;
 
 #[derive(Clone, Copy, Serialize, ToSchema, ValueEnum)]
@@ -24,7 +23,7 @@ pub enum MatrixFormat {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Warning {
     /// `symmetrized`, `format_guessed`, `rounding_floor`, `numerical_zero`, `cluster_split`,
-    /// `fewer_than_k` or `start_is_eigenvector`. Later versions may add codes.
+    /// `fewer_than_k`, `start_is_eigenvector`, `ill_conditioned` or `undirected`. Later versions may add codes.
     #[schema(example = "symmetrized")]
     pub code: String,
     pub message: String,
@@ -63,6 +62,11 @@ pub struct MatrixRecord {
     pub label_bytes: u64,
     #[serde(skip)]
     pub row_labels_hash: Option<String>,
+    #[serde(skip)]
+    pub column_labels_hash: Option<String>,
+    /// Why its entries are no weights.
+    #[serde(skip)]
+    pub negative_entry: Option<String>,
     pub warnings: Vec<Warning>,
     #[schema(format = DateTime)]
     pub created_at: String,
@@ -96,21 +100,11 @@ impl MatrixRecord {
             asymmetry,
             label_bytes: reading.labels.bytes() as u64,
             row_labels_hash: reading.labels.rows.as_deref().map(hash),
+            column_labels_hash: reading.labels.columns.as_deref().map(hash),
+            negative_entry: negative_entry(&reading.matrix, &reading.labels),
             warnings,
             created_at: stamp::now(),
         }
-    }
-
-    /// `role` names it in the error.
-    pub fn require_hermitian(&self, role: &str) -> Result<()> {
-        let Some(why) = &self.asymmetry else { return Ok(()) };
-        if self.rows != self.cols {
-            return Err(invalid_request!("{role} has no eigenvalues: {why}"));
-        }
-        Err(Code::NotHermitian.error(format!(
-            "{role} is not Hermitian: {why}. If it is meant to be, upload it with `symmetrize` \
-             (average, max, upper or lower); `hermitian` is this version's only `problem`"
-        )))
     }
 
     /// As compressed rows.
@@ -121,6 +115,19 @@ impl MatrixRecord {
     pub fn entry_bytes(&self) -> u64 {
         if self.field == Field::Complex { 16 } else { 8 }
     }
+}
+
+/// In words.
+pub fn negative_entry(matrix: &Matrix, labels: &Margins) -> Option<String> {
+    let (row, column, value) = matrix.negative_entry()?;
+    Some(match (&labels.rows, &labels.columns) {
+        (Some(rows), Some(columns)) => {
+            let [from, to] =
+                [rows.get(row), columns.get(column)].map(|label| label.escape_debug().to_string());
+            format!("that from \"{from:.64}\" to \"{to:.64}\" is {value:?}")
+        }
+        _ => format!("entry ({}, {}) is {value:?}", row + 1, column + 1),
+    })
 }
 
 /// Stored, and compared with those of later uploads, so it must never change.

@@ -9,7 +9,7 @@ use eigend_formats::{mtx, npz};
 use super::Service;
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
-use crate::jobs::VectorFormat;
+use crate::jobs::{Side, VectorFormat};
 use crate::matrices::{LabelsJson, MatrixFormat};
 use crate::memory::{Share, Use};
 
@@ -45,11 +45,12 @@ impl Service {
         &self,
         owner: &Owner,
         id: &str,
+        side: Side,
         format: VectorFormat,
     ) -> Result<Bytes> {
         let bytes = self.store.vectors_bytes(owner, id).await?;
         let share = self.share_for(bytes, format.is_text()).await?;
-        let vectors = self.store.vectors(owner, id).await?;
+        let vectors = self.store.vectors(owner, id, side).await?;
         self.file(share, move || format.write(&vectors)).await
     }
 

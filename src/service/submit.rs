@@ -10,7 +10,7 @@ use tokio::task::spawn_blocking;
 use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
-use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
+use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands, Side};
 use crate::matrices::{MatrixRecord, ReadMatrix, UploadOptions};
 use crate::memory::{Share, Use};
 use crate::store::{Idempotency, NewJob, NewMatrix};
@@ -80,9 +80,8 @@ impl Service {
         }
         let upload = self.read(file, upload).await?;
         let matrix = MatrixChoice::Stored(upload.matrix.record.id.clone());
-        let new = self
-            .admit(owner, JobRequest { matrix, mass, options }, Some(upload.matrix.record.clone()))
-            .await?;
+        let new =
+            self.admit(owner, JobRequest { matrix, mass, options }, Some(&upload.matrix)).await?;
         to_completion(async move {
             self.queue(NewJob { matrix: Some(self.stage(upload).await?), key, ..new }).await
         })
@@ -94,28 +93,39 @@ impl Service {
         &self,
         owner: Owner,
         mut request: JobRequest,
-        uploaded: Option<MatrixRecord>,
+        uploaded: Option<&ReadMatrix>,
     ) -> Result<NewJob> {
-        let mut records = Vec::from_iter(uploaded);
+        let mut records = Vec::from_iter(uploaded.map(|matrix| matrix.record.clone()));
+        let uploaded_labels = uploaded.map(|matrix| matrix.labels.clone());
         for id in request.matrix_ids().split_off(records.len()) {
             let field = if request.mass.as_ref() == Some(&id) { "`mass`" } else { "`matrix`" };
             records.push(self.store.matrix(&owner, &id).await.map_err(as_invalid(field))?);
         }
         let operands = Operands::new(&request, records)?;
-        let start = operands.admit(&mut request.options)?;
+        let labels = match (uploaded_labels, operands.labelled()) {
+            (None, Some(record)) if request.options.names_labels() => {
+                self.store.matrix_labels(record).await?
+            }
+            (labels, _) => labels.unwrap_or_default(),
+        };
+        let given = operands.admit(&mut request.options, &labels)?;
         self.memory.admit(&operands, &request.options)?;
         if let Some(job) = request.earlier_job() {
             let bytes =
                 self.store.vectors_bytes(&owner, job).await.map_err(as_invalid("`start`"))?;
             let _share = self.share_for(bytes, false).await?;
             operands.admit_start(
-                &self.store.vectors(&owner, job).await.map_err(as_invalid("`start`"))?,
+                &self
+                    .store
+                    .vectors(&owner, job, Side::Right)
+                    .await
+                    .map_err(as_invalid("`start`"))?,
             )?;
         }
         let is_small = operands.is_small(&request.options);
         let least_memory = self.memory.least_for(&operands, &request.options);
         let job = Job::queued(request);
-        Ok(NewJob { owner, job, is_small, least_memory, start, matrix: None, key: None })
+        Ok(NewJob { owner, job, is_small, least_memory, given, matrix: None, key: None })
     }
 
     async fn queue(&self, new: NewJob) -> Result<Job> {
@@ -140,7 +150,7 @@ impl Service {
     async fn stage(&self, Upload { matrix, _share }: Upload) -> Result<NewMatrix> {
         let ReadMatrix { record, entries, .. } = &matrix;
         let prepare = async {
-            if let Some(workers) = self.workers.as_ref().filter(|_| record.hermitian) {
+            if let Some(workers) = &self.workers {
                 // A job that finds nothing in the cache prepares the matrix itself.
                 let _logged = workers.prepare(record.clone(), entries.clone()).await;
             }

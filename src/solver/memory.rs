@@ -5,7 +5,7 @@ use eigend_eigen as eigen;
 
 use super::words;
 use crate::error::{Code, Result};
-use crate::jobs::words::Algorithm;
+use crate::jobs::words::{Algorithm, ProblemKind};
 use crate::jobs::{JobOptions, Operands};
 
 /// The memory settings, in bytes.
@@ -44,16 +44,20 @@ impl Memory {
     /// For the vectors that unrestarted Lanczos keeps. Unless `m` asks for them, they give way.
     pub(super) fn basis_for(self, operands: &Operands, options: &JobOptions) -> u64 {
         let is_unrestarted = match options.algorithm() {
+            Algorithm::Auto | Algorithm::GramLanczos if options.problem().is_singular() => {
+                options.k() == 1
+            }
+            _ if options.problem() != ProblemKind::Hermitian => false,
             Algorithm::Auto => options.k() == 1 && !options.is_interior() && !operands.has_mass(),
             algorithm => algorithm == Algorithm::Lanczos,
         };
-        let vectors = |count: u64| count.saturating_mul(operands.vector_bytes());
+        let vectors = |count: u64| count.saturating_mul(operands.order() * operands.entry_bytes());
         match options.m {
             _ if !is_unrestarted => 0,
-            Some(m) => vectors(m.min(operands.rows())),
+            Some(m) => vectors(m.min(operands.order())),
             None => {
                 let room = self.limit.saturating_sub(fixed_need(operands, options));
-                self.basis.min(room / 4).min(vectors(2 * operands.rows()))
+                self.basis.min(room / 4).min(vectors(2 * operands.order()))
             }
         }
     }
@@ -61,6 +65,15 @@ impl Memory {
 
 fn fixed_need(operands: &Operands, options: &JobOptions) -> u64 {
     let request = words::request::<f64>(options);
-    let vectors = eigen::vectors_needed(&request, operands.rows() as usize, operands.has_mass());
-    (vectors as u64).saturating_mul(operands.vector_bytes()).saturating_add(operands.bytes())
+    let (order, [rows, columns]) = (operands.order() as usize, operands.shape());
+    let [short, long] = match options.problem() {
+        ProblemKind::Hermitian => [eigen::vectors_needed(&request, order, operands.has_mass()), 0],
+        ProblemKind::Nonsymmetric => [eigen::needs::nonsymmetric(&request, order), 0],
+        ProblemKind::Svd | ProblemKind::Pca => eigen::needs::svd(&request, order),
+        ProblemKind::Pagerank => [eigen::needs::PAGERANK, 0],
+    };
+    let entries = (short as u64)
+        .saturating_mul(order as u64)
+        .saturating_add((long as u64).saturating_mul(rows.max(columns)));
+    entries.saturating_mul(operands.entry_bytes()).saturating_add(operands.bytes())
 }

@@ -1,185 +1,131 @@
 //! Between a job and the solver crate. Workers and `eigend solve` both come through here.
 
+mod host;
 mod memory;
+mod prepared;
+mod run;
 mod words;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use eigend_eigen::{self as eigen, Hermitian, Observer, Problem, RateWatch, Record};
-use eigend_formats::{Matrix, Vectors};
-use eigend_kernels::{Scalar, Team};
+use eigend_eigen::{self as eigen, General, Hermitian, Observer, Surfer};
+use eigend_formats::{Margins, Matrix, Vectors};
+use eigend_kernels::{Csr, Scalar, Team};
 pub use memory::Memory;
-use num_complex::Complex64;
+pub use prepared::Prepared;
 pub use words::{DEFAULT_CYCLE, algorithm};
 
-use crate::error::{Error, invalid_request};
-use crate::jobs::{Ending, JobOptions, Journal, Operands, Status};
-use crate::matrices::MatrixRecord;
+use self::prepared::Operator;
+use self::run::{Run, Solved};
+use crate::error::{Result, invalid_request};
+use crate::jobs::words::ProblemKind;
+use crate::jobs::{Ending, JobOptions, Journal, Operands};
+use crate::matrices::negative_entry;
 
-/// A Hermitian matrix that is ready to solve.
-pub struct Prepared {
-    pub record: MatrixRecord,
-    pub entries: Matrix,
-    operator: Operator,
-}
-
-#[derive(Clone)]
-enum Operator {
-    Real(Arc<Hermitian<f64>>),
-    Complex(Arc<Hermitian<Complex64>>),
-}
-
-impl Operator {
-    fn new(team: &Team, matrix: &Matrix) -> Self {
-        match matrix {
-            Matrix::Real(csr) => Self::Real(Hermitian::prepare(team, csr.clone()).into()),
-            Matrix::Complex(csr) => Self::Complex(Hermitian::prepare(team, csr.clone()).into()),
-        }
-    }
-}
-
-impl Prepared {
-    pub fn new(team: &Team, record: MatrixRecord, entries: Matrix) -> Self {
-        Self { record, operator: Operator::new(team, &entries), entries }
-    }
-
-    pub fn bytes(&self) -> u64 {
-        match &self.operator {
-            Operator::Real(matrix) => matrix.bytes() as u64,
-            Operator::Complex(matrix) => matrix.bytes() as u64,
-        }
-    }
-}
+const DEFAULT_DAMPING: f64 = 0.85;
 
 /// One solve's inputs.
 pub struct Task {
     pub operands: Operands,
     /// In the order of the operands.
     pub matrices: Vec<Arc<Prepared>>,
+    pub labels: Margins,
     pub options: JobOptions,
-    pub start: Option<Vectors>,
+    /// A start of numbers if there is one, and then any personalization.
+    pub given: Vec<Vectors>,
     pub memory: Memory,
     /// Is asked for memory and about checkpoints, and told of each advance.
     pub keeper: Box<dyn Observer + Send>,
 }
 
 impl Task {
-    /// There are no vectors if it was refused before any pair.
-    pub fn solve(self, team: &Team, journal: &Journal) -> (Ending, Option<Vectors>) {
-        let began = Instant::now();
-        let (terms, mass) = self.matrices.split_at(self.operands.coefficients.len());
-        let matrix = if self.operands.is_sum() {
-            let coefficients = self.operands.coefficients.iter().copied();
-            let terms: Vec<_> = coefficients.zip(terms.iter().map(|term| &term.entries)).collect();
-            let Some(sum) = Matrix::sum(&terms) else {
-                let error =
-                    invalid_request!("the sum in `matrix` overflows; lower its coefficients");
-                return (Ending::failure(error), None);
-            };
-            (Operator::new(team, &sum), sum)
-        } else {
-            (terms[0].operator.clone(), terms[0].entries.clone())
-        };
-        let mass = mass.first().map(|mass| (mass.operator.clone(), mass.entries.clone()));
-        let complex = |(operator, entries): (Operator, Matrix)| match operator {
-            Operator::Complex(operator) => operator,
-            Operator::Real(_) => Hermitian::prepare(team, entries.to_complex()).into(),
-        };
-        match (matrix, mass) {
-            ((Operator::Real(a), _), None) => self.run(team, &a, None, journal, began),
-            ((Operator::Real(a), _), Some((Operator::Real(b), _))) => {
-                self.run(team, &a, Some(&b), journal, began)
-            }
-            (a, b) => self.run(team, &complex(a), b.map(complex).as_deref(), journal, began),
-        }
-    }
-
-    fn run<S: Scalar>(
-        self,
-        team: &Team,
-        matrix: &Hermitian<S>,
-        mass: Option<&Hermitian<S>>,
-        journal: &Journal,
-        began: Instant,
-    ) -> (Ending, Option<Vectors>) {
-        let Self { operands, options, start, memory, keeper, .. } = self;
-        let mut request = eigen::Request {
-            basis_bytes: memory.basis_for(&operands, &options) as usize,
-            memory: eigen::Memory {
-                held: operands.bytes(),
-                limit: memory.limit,
-                threads: team.size(),
-            },
-            ..words::request(&options)
-        };
-        if let Some(given) = start.filter(|given| given.count() > 0) {
-            let entry =
-                |parts: &[f64]| S::from_parts(parts[0], parts.get(1).copied().unwrap_or(0.0));
-            request.start = eigen::Start::Vectors(
-                given.parts.chunks(given.parts_per_entry()).map(entry).collect(),
-            );
-        }
-        let problem = mass.into_iter().fold(matrix.problem(), Problem::with_mass);
-        let mut host = Host { journal, keeper, watch: RateWatch::default() };
-        let outcome = eigen::solve(team, &problem, &request, &mut host);
-        let seconds = (journal.earlier_time() + began.elapsed()).as_secs_f64();
-        let result =
-            words::result(&outcome, &options, seconds, host.watch.rate(), operands.warnings());
-        let (status, error) = match outcome.ending.map_err(Error::of_shortfall) {
-            Ok(()) => (Status::Succeeded, None),
-            Err(None) => (Status::Cancelled, None),
-            Err(error) => (Status::Failed, error),
-        };
-        if status != Status::Succeeded && outcome.values.is_empty() {
-            return (Ending { status, result: None, error }, None);
-        }
-        let (length, parts) = (operands.rows() as usize, bytemuck::cast_vec(outcome.vectors));
-        let vectors = Vectors { length, is_complex: S::PARTS == 2, parts, labels: None };
-        (Ending { status, result: Some(result), error }, Some(vectors))
+    /// Gives a set of vectors for each [`crate::jobs::Side`] that the problem has, or none if it
+    /// ended before any pair.
+    pub fn solve(mut self, team: &Team, journal: &Journal) -> Solved {
+        let matrices = std::mem::take(&mut self.matrices);
+        let (terms, mass) = matrices.split_at(self.operands.coefficients.len());
+        solve(Run::new(team, self, journal), terms, mass.first().map(Arc::as_ref))
+            .unwrap_or_else(|error| (Ending::failure(error), Vec::new()))
     }
 }
 
-struct Host<'a> {
-    journal: &'a Journal,
-    watch: RateWatch,
-    keeper: Box<dyn Observer + Send>,
+fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> Result<Solved> {
+    let (team, problem) = (run.team, run.options.problem());
+    let (matrix, operator) = assemble(&run, terms)?;
+    let weights = || match (&matrix, negative_entry(&matrix, &run.labels)) {
+        (Matrix::Real(weights), None) => Ok(General::new(team, weights.clone())),
+        (_, entry) => {
+            Err(Operands::negative_weight(entry.as_deref().unwrap_or("they are complex")))
+        }
+    };
+    if problem == ProblemKind::Pagerank {
+        let (links, damping) = (weights()?, run.options.damping.unwrap_or(DEFAULT_DAMPING));
+        let surfer = Surfer { damping, personalization: run.personalization.take() };
+        return Ok(run.with(|request, host| eigen::pagerank(team, &links, surfer, request, host)));
+    } else if problem != ProblemKind::Hermitian {
+        return Ok(match &matrix {
+            Matrix::Real(entries) if !run.operands.is_complex() => general(run, entries.clone()),
+            _ => general(run, matrix.to_complex()),
+        });
+    }
+    let graph = words::graph_operator(&run.options)
+        .map(|kind| weights().map(|weights| (kind, weights)))
+        .transpose()?;
+    let operator = || operator.unwrap_or_else(|| Operator::new(team, &matrix));
+    let mass = mass.and_then(|mass| Some((mass.operator.clone()?, &mass.entries)));
+    if run.operands.is_complex() {
+        let a = graph.map_or_else(
+            || operator().into_complex(team, &matrix),
+            |(kind, weights)| kind.of(team, &weights).into(),
+        );
+        return Ok(hermitian(
+            run,
+            &a,
+            mass.map(|(b, entries)| b.into_complex(team, entries)).as_deref(),
+        ));
+    }
+    let real = |operator: Operator| match operator {
+        Operator::Real(operator) => operator,
+        Operator::Complex(_) => unreachable!("no operand is complex"),
+    };
+    let a =
+        graph.map_or_else(|| real(operator()), |(kind, weights)| kind.of(team, &weights).into());
+    Ok(hermitian(run, &a, mass.map(|mass| real(mass.0)).as_deref()))
 }
 
-impl Observer for Host<'_> {
-    fn record(&mut self, record: Record) {
-        self.watch.see(&record);
-        self.journal.record(record);
-        self.keeper.advance(record.matvecs);
+/// The sum of the terms, transposed if that is asked for; with its operator, if that is at hand.
+fn assemble(run: &Run<'_>, terms: &[Arc<Prepared>]) -> Result<(Matrix, Option<Operator>)> {
+    let (mut matrix, mut operator) = (terms[0].entries.clone(), terms[0].operator.clone());
+    if run.operands.is_sum() {
+        let coefficients = run.operands.coefficients.iter().copied();
+        let terms: Vec<_> = coefficients.zip(terms.iter().map(|term| &term.entries)).collect();
+        let overflow = || invalid_request!("the sum in `matrix` overflows; lower its coefficients");
+        (matrix, operator) = (Matrix::sum(&terms).ok_or_else(overflow)?, None);
     }
-
-    fn advance(&mut self, matvecs: u64) {
-        self.journal.advance(matvecs);
-        self.keeper.advance(matvecs);
+    if run.options.transposes() && !matches!(operator, Some(Operator::Real(_))) {
+        (matrix, operator) = (matrix.transposed(run.team), None);
     }
+    Ok((matrix, operator))
+}
 
-    fn is_cancelled(&self) -> bool {
-        self.journal.is_cancelled()
-    }
+fn hermitian<S: Scalar>(
+    run: Run<'_>,
+    matrix: &Hermitian<S>,
+    mass: Option<&Hermitian<S>>,
+) -> Solved {
+    let (team, problem) =
+        (run.team, mass.into_iter().fold(matrix.problem(), eigen::Problem::with_mass));
+    run.with(|request, host| eigen::solve(team, &problem, request, host))
+}
 
-    fn reserve(&mut self, bytes: u64) {
-        self.keeper.reserve(bytes);
-    }
-
-    fn wants_checkpoint(&self) -> bool {
-        self.keeper.wants_checkpoint()
-    }
-
-    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
-        self.keeper.save_checkpoint(sections);
-    }
-
-    fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {
-        self.keeper.earlier_checkpoint()
-    }
-
-    fn resumed(&mut self, matvecs: u64, elapsed: Duration) {
-        self.journal.resume(matvecs, elapsed);
-        self.keeper.resumed(matvecs, elapsed);
+fn general<S: Scalar>(run: Run<'_>, entries: Arc<Csr<S>>) -> Solved {
+    let (team, sigma_imag) = (run.team, run.options.sigma_imag.unwrap_or(0.0));
+    let matrix = General::new(team, entries);
+    match run.options.problem() {
+        ProblemKind::Svd => run.with(|request, host| eigen::svd(team, &matrix, request, host)),
+        ProblemKind::Pca => run.with(|request, host| eigen::pca(team, &matrix, request, host)),
+        _ => {
+            run.with(|request, host| eigen::nonsymmetric(team, &matrix, request, sigma_imag, host))
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use eigend_eigen as eigen;
 
 use crate::fields::word_of;
-use crate::jobs::words::{Algorithm, Criterion, StartWord, Which};
+use crate::jobs::words::{Algorithm, Criterion, OperatorKind, StartWord, Which};
 use crate::jobs::{JobOptions, JobResult, Start};
 use crate::matrices::Warning;
 
@@ -58,9 +58,11 @@ pub fn result<S>(
     JobResult {
         converged: outcome.ending.is_ok(),
         values: outcome.values.clone(),
+        values_imag: outcome.values_imag.clone(),
+        explained_variance_ratio: outcome.centring.as_ref().map(|centring| centring.shares.clone()),
         residuals: outcome.residuals.clone(),
         matvecs: outcome.matvecs,
-        algorithm: word_of(algorithm_word(outcome.algorithm)),
+        algorithm: algorithm_word(outcome.algorithm),
         reason: Some(outcome.reason.clone()),
         completeness: match outcome.completeness {
             eigen::Completeness::Verified => "verified".into(),
@@ -75,6 +77,15 @@ pub fn result<S>(
             .and_then(|landmarks| landmarks.rate_of(outcome.algorithm)),
         spectrum: outcome.landmarks.filter(|_| options.is_dominant()).map(Into::into),
         warnings,
+    }
+}
+
+pub fn graph_operator(options: &JobOptions) -> Option<eigen::GraphOperator> {
+    match options.operator() {
+        OperatorKind::Matrix => None,
+        OperatorKind::Laplacian => Some(eigen::GraphOperator::Laplacian),
+        OperatorKind::NormalizedLaplacian => Some(eigen::GraphOperator::NormalizedLaplacian),
+        OperatorKind::NormalizedAdjacency => Some(eigen::GraphOperator::NormalizedAdjacency),
     }
 }
 
@@ -94,11 +105,15 @@ pub fn algorithm(options: &JobOptions) -> eigen::Algorithm {
         Algorithm::ChebyshevLanczos => eigen::Algorithm::ChebyshevLanczos,
         Algorithm::ShiftInvert => eigen::Algorithm::ShiftInvert,
         Algorithm::Dense => eigen::Algorithm::Dense,
+        Algorithm::KrylovSchur => eigen::Algorithm::KrylovSchur,
+        Algorithm::MomentumArnoldi => eigen::Algorithm::MomentumArnoldi,
+        Algorithm::GramLanczos => eigen::Algorithm::GramLanczos,
+        Algorithm::GolubKahan => eigen::Algorithm::GolubKahan,
     }
 }
 
-fn algorithm_word(algorithm: eigen::Algorithm) -> Algorithm {
-    match algorithm {
+fn algorithm_word(algorithm: eigen::Algorithm) -> String {
+    word_of(match algorithm {
         eigen::Algorithm::Auto => Algorithm::Auto,
         eigen::Algorithm::Lanczos => Algorithm::Lanczos,
         eigen::Algorithm::Power => Algorithm::Power,
@@ -111,5 +126,10 @@ fn algorithm_word(algorithm: eigen::Algorithm) -> Algorithm {
         eigen::Algorithm::ChebyshevLanczos => Algorithm::ChebyshevLanczos,
         eigen::Algorithm::ShiftInvert => Algorithm::ShiftInvert,
         eigen::Algorithm::Dense => Algorithm::Dense,
-    }
+        eigen::Algorithm::KrylovSchur => Algorithm::KrylovSchur,
+        eigen::Algorithm::MomentumArnoldi => Algorithm::MomentumArnoldi,
+        eigen::Algorithm::GramLanczos => Algorithm::GramLanczos,
+        eigen::Algorithm::GolubKahan => Algorithm::GolubKahan,
+        eigen::Algorithm::Components => return "components".into(),
+    })
 }

@@ -12,7 +12,7 @@ use super::{checkpoints, inputs};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
-use crate::jobs::{Ending, Job, Status};
+use crate::jobs::{Ending, Job, Side, Status};
 use crate::metrics::METRICS;
 use crate::stamp;
 
@@ -26,7 +26,8 @@ pub struct NewJob {
     pub is_small: bool,
     /// The bytes without which no worker can begin it.
     pub least_memory: u64,
-    pub start: Option<Vectors>,
+    /// The arrays that were taken out of its request.
+    pub given: Vec<Vectors>,
     /// A matrix that is stored, and deleted, with the job.
     pub matrix: Option<NewMatrix>,
     pub key: Option<Idempotency>,
@@ -44,11 +45,9 @@ impl Store {
         let mut staged: Vec<_> = new.matrix.iter().flat_map(|new| new.blobs.clone()).collect();
         let inserted = async {
             self.require_room()?;
-            let start = match new.start.take() {
-                Some(start) => {
-                    Some(self.stage(start_name(&id), stored::encode_vectors(&start).into()).await?)
-                }
-                None => None,
+            let start = match &std::mem::take(&mut new.given)[..] {
+                [] => None,
+                given => Some(self.stage_sets(start_name(&id), given).await?),
             };
             staged.extend(start.clone());
             self.writer
@@ -106,13 +105,18 @@ impl Store {
         query.fetch_all(&self.readers).await?.iter().map(job).collect()
     }
 
-    pub async fn start_vector(&self, id: &str) -> Result<Vectors> {
-        self.load(&start_name(id), stored::decode_vectors).await?.ok_or_else(|| missing(id))
+    pub async fn given_vectors(&self, id: &str) -> Result<Vec<Vectors>> {
+        self.load(&start_name(id), stored::decode_sets).await?.ok_or_else(|| missing(id))
     }
 
-    pub async fn vectors(&self, owner: &Owner, id: &str) -> Result<Vectors> {
+    pub async fn vectors(&self, owner: &Owner, id: &str, side: Side) -> Result<Vectors> {
         let name = self.vectors_name(owner, id).await?;
-        self.load(&name, stored::decode_vectors).await?.ok_or_else(|| missing(id))
+        side.of(self.load(&name, stored::decode_sets).await?.ok_or_else(|| missing(id))?)
+    }
+
+    pub(super) async fn stage_sets(&self, name: String, sets: &[Vectors]) -> Result<Staged> {
+        self.stage(name, stored::encode_sets(sets).into_iter().map(bytes::Bytes::from).collect())
+            .await
     }
 
     pub async fn vectors_bytes(&self, owner: &Owner, id: &str) -> Result<u64> {

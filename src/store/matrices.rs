@@ -35,8 +35,8 @@ impl NewMatrix {
         sqlx::query(
             "INSERT INTO matrices (id, name, row_count, column_count, nnz, field, asymmetry,
                                    warnings, created_at, idempotency_key, fingerprint, owner,
-                                   label_bytes, row_labels_hash)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)",
+                                   label_bytes, row_labels_hash, column_labels_hash, negative_entry)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
         )
         .bind(&self.record.id)
         .bind(self.record.name.as_deref())
@@ -52,6 +52,8 @@ impl NewMatrix {
         .bind(owner.name())
         .bind(self.record.label_bytes as i64)
         .bind(self.record.row_labels_hash.as_deref())
+        .bind(self.record.column_labels_hash.as_deref())
+        .bind(self.record.negative_entry.as_deref())
         .execute(db)
         .await?;
         Ok(())
@@ -218,6 +220,8 @@ fn record(row: &AnyRow) -> Result<MatrixRecord> {
         asymmetry,
         label_bytes: count_column(row, "label_bytes")?,
         row_labels_hash: row.try_get("row_labels_hash")?,
+        column_labels_hash: row.try_get("column_labels_hash")?,
+        negative_entry: row.try_get("negative_entry")?,
         warnings: json_column(row, "warnings")?,
         created_at: row.try_get("created_at")?,
     })

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use eigend_formats::{Vectors, stored};
+use eigend_formats::Vectors;
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 
@@ -117,9 +117,9 @@ impl Store {
         Ok(goes_on)
     }
 
-    pub async fn stage_vectors(&self, attempt: &Attempt, vectors: &Vectors) -> Result<Staged> {
+    pub async fn stage_vectors(&self, attempt: &Attempt, sides: &[Vectors]) -> Result<Staged> {
         let name = format!("vectors/{}-{}", attempt.job, attempt.number);
-        self.stage(name, stored::encode_vectors(vectors).into()).await
+        self.stage_sets(name, sides).await
     }
 
     pub async fn finish(

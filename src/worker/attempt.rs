@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use eigend_formats::Vectors;
+use eigend_formats::{Margins, Vectors};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
@@ -14,8 +14,7 @@ use super::conclude::{End, Solved};
 use super::turns::Turn;
 use crate::error::{Error, Result};
 use crate::faults;
-use crate::jobs::words::StartWord;
-use crate::jobs::{Ending, Journal, Operands, Start};
+use crate::jobs::{Ending, Journal, Operands, Side};
 use crate::memory::Share;
 use crate::metrics::METRICS;
 use crate::solver::Task;
@@ -90,7 +89,7 @@ impl Workers {
         mut keeper: Keeper,
         journal: &Arc<Journal>,
         halt: &CancellationToken,
-    ) -> Result<(Ending, Option<Vectors>)> {
+    ) -> Result<(Ending, Vec<Vectors>)> {
         let (request, store) = (request?, &self.store);
         keeper.turn = self.turns.clone().filter(|_| !is_small).map(Turn::new);
         let load = async {
@@ -113,35 +112,32 @@ impl Workers {
                     }
                 });
             }
-            let start = match &request.options.start {
-                Some(Start::Word(StartWord::Given)) => {
-                    Some(self.patiently(|| store.start_vector(&attempt.job)).await?)
-                }
-                Some(Start::Job { job }) => {
-                    Some(self.patiently(|| store.vectors(&owner, job)).await?)
-                }
-                _ => None,
-            };
+            let mut given = Vec::new();
+            if let Some(job) = request.earlier_job() {
+                given.push(self.patiently(|| store.vectors(&owner, job, Side::Right)).await?);
+            }
+            if request.options.has_given() {
+                given.extend(self.patiently(|| store.given_vectors(&attempt.job)).await?);
+            }
             // The vectors get a copy, since they outlast the matrix.
             let labels = match operands.labelled() {
-                Some(record) => self.patiently(|| store.matrix_labels(record)).await?.rows,
-                None => None,
+                Some(record) => self.patiently(|| store.matrix_labels(record)).await?,
+                None => Margins::default(),
             };
             if let Some(name) = &checkpoint {
                 keeper.earlier = self.patiently(|| store.checkpoint(name)).await?;
             }
             let (options, memory, keeper) =
                 (request.options.clone(), self.memory, Box::new(keeper));
-            Ok::<_, Error>((Task { operands, matrices, options, start, memory, keeper }, labels))
+            Ok::<_, Error>(Task { operands, matrices, labels, options, given, memory, keeper })
         };
-        let Some((task, labels)) = halt.run_until_cancelled(load).await.transpose()? else {
-            return Ok((Ending::CANCELLED, None));
+        let Some(task) = halt.run_until_cancelled(load).await.transpose()? else {
+            return Ok((Ending::CANCELLED, Vec::new()));
         };
         let journal = journal.clone();
         let solve =
             self.on_pool(move |team| faults::before("solve").map(|()| task.solve(team, &journal)));
-        let (ending, vectors) = solve.await??;
-        Ok((ending, vectors.map(|vectors| Vectors { labels, ..vectors })))
+        solve.await?
     }
 }
 

@@ -34,15 +34,13 @@ impl Workers {
     pub(super) async fn stage(
         &self,
         attempt: &Attempt,
-        solved: Result<(Ending, Option<Vectors>)>,
+        solved: Result<(Ending, Vec<Vectors>)>,
     ) -> End {
         let staged = async {
             let (ending, vectors) = solved?;
-            let staged = match &vectors {
-                Some(vectors) => {
-                    Some(self.patiently(|| self.store.stage_vectors(attempt, vectors)).await?)
-                }
-                None => None,
+            let staged = match &vectors[..] {
+                [] => None,
+                sides => Some(self.patiently(|| self.store.stage_vectors(attempt, sides)).await?),
             };
             Result::<End>::Ok(End::Ended(ending.into(), staged))
         };

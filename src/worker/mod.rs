@@ -107,7 +107,7 @@ impl Workers {
         }))
     }
 
-    /// Makes a Hermitian matrix ready for its jobs. It runs beside the pool, whose threads may
+    /// Makes a matrix ready for its jobs. It runs beside the pool, whose threads may
     /// all be leading long solves.
     pub async fn prepare(&self, record: MatrixRecord, matrix: Matrix) -> Result<Arc<Prepared>> {
         let cores = self.cores.clone();

@@ -19,6 +19,14 @@ pub(crate) enum Route {
     OnePair,
     Filter,
     Inverse,
+    Arnoldi,
+    GolubKahan,
+    Surfer,
+}
+
+impl Route {
+    const ALL: [Self; 6] =
+        [Self::OnePair, Self::Filter, Self::Inverse, Self::Arnoldi, Self::GolubKahan, Self::Surfer];
 }
 
 /// A method's own part. It lends its vectors to be saved, and gets them back as buffers.
@@ -57,7 +65,7 @@ impl<S: Scalar> Checkpoint<Buffer<S>> {
             numbers: take(rest, numbers as usize)?.to_vec(),
             vectors: (0..vectors).map(|_| take(rest, dimension)).collect::<Option<_>>()?,
         };
-        let route = *[Route::OnePair, Route::Filter, Route::Inverse].get(route as usize)?;
+        let route = *Route::ALL.get(route as usize)?;
         let elapsed = Duration::from_micros(micros);
         rest.is_empty().then_some(Self { route, products, elapsed, state })
     }

@@ -7,15 +7,14 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::budget::Budget;
 use crate::checkpoint::{Checkpoint, Route, State};
 use crate::goal::Goal;
+use crate::graph::Components;
 use crate::inverse::Rival;
+use crate::observer::Relay;
 use crate::scout::{self, Node};
 use crate::sizes::RowSizes;
 use crate::space::Space;
 use crate::transform::Transform;
-use crate::{Observer, Problem, Record, Request, Shortfall, Stage, Start, Which};
-
-/// No shift need be larger than this, in units in which the entries are within 10^±30.
-const FARTHEST: f64 = 1e100;
+use crate::{Algorithm, Observer, Problem, Record, Request, Shortfall, Stage, Start, Which};
 
 pub(crate) struct Context<'a, S> {
     pub team: &'a Team,
@@ -34,6 +33,8 @@ pub(crate) struct Context<'a, S> {
     pub sizes: Option<RowSizes>,
     /// Set where a filter's products are quicker in another order of the rows.
     pub renumbered: Option<Renumbered<S>>,
+    /// Set where a graph's components give the most wanted pairs.
+    pub components: Option<&'a Components>,
     pub planned_bytes: u64,
     /// What an interrupted solve left, until its method takes it.
     earlier: Option<Checkpoint<Buffer<S>>>,
@@ -47,13 +48,17 @@ impl<'a, S: Scalar> Context<'a, S> {
         request: &'a Request<S>,
         observer: &'a mut dyn Observer,
     ) -> Self {
-        let scaled = |value: f64| (value / problem.value_unit()).clamp(-FARTHEST, FARTHEST);
+        let scaled = |value: f64| problem.scaled(value);
         let which = match request.which {
             Which::Nearest(sigma) => Which::Nearest(scaled(sigma)),
             Which::Interval(low, high) => Which::Interval(scaled(low), scaled(high)),
             Which::BothEnds if request.k == 1 => Which::Largest,
             other => other,
         };
+        let components = problem
+            .components
+            .filter(|_| problem.mass.is_none() && request.algorithm == Algorithm::Auto);
+        let which = components.map_or(which, |components| components.simplify(which));
         let earlier = observer.earlier_checkpoint();
         let earlier = earlier.and_then(|bytes| Checkpoint::read(&bytes, problem.dimension()));
         let done = earlier.as_ref().map(|earlier| (earlier.products, earlier.elapsed));
@@ -73,9 +78,47 @@ impl<'a, S: Scalar> Context<'a, S> {
             rival: Rival::default(),
             sizes: None,
             renumbered: None,
+            components: components.filter(|components| components.come_first(which)),
             planned_bytes: request.memory.held,
             earlier,
             seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed ^ fingerprint(&request.start)),
+        }
+    }
+
+    /// Runs `solve` on another problem of this dimension, within this solve's limits and counts.
+    pub fn nested<R>(
+        &mut self,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
+        translate: &(dyn Fn(Record) -> Record + Sync),
+        solve: impl FnOnce(&mut Context<'_, S>) -> R,
+    ) -> R {
+        let (mut nobody, mut relay) = ((), Relay { observer: &mut *self.observer, translate });
+        let mut inner = Context::new(self.team, problem, request, &mut nobody);
+        (inner.observer, inner.earlier) = (&mut relay, self.earlier.take());
+        (inner.budget, inner.planned_bytes) = (self.budget, self.planned_bytes);
+        inner.space.count(self.space.products());
+        let answer = solve(&mut inner);
+        self.space.count(inner.space.products() - self.space.products());
+        (self.budget, self.planned_bytes) = (inner.budget, inner.planned_bytes);
+        answer
+    }
+
+    /// Runs `search` until it has made as many products as a `rival` method costs, if there is one.
+    pub fn until_outpaced<T>(
+        &mut self,
+        rival: Option<f64>,
+        search: impl FnOnce(&mut Self) -> Result<T, Shortfall>,
+    ) -> Result<T, Shortfall> {
+        let (whole, cost) = (self.budget, rival.map_or(u64::MAX, |products| products as u64));
+        self.budget = whole.at_most(cost);
+        let ending = search(self);
+        self.budget = whole;
+        match ending {
+            Err(Shortfall::OutOfProducts { limit }) if limit < self.request.max_matvecs => {
+                Err(Shortfall::Outpaced)
+            }
+            ending => ending,
         }
     }
 

@@ -27,7 +27,7 @@ pub(crate) fn search<S: Scalar>(
     found: &mut Found<'_, S>,
 ) -> Result<Settled, Shortfall> {
     let (values, vectors) = decompose(context)?;
-    let terms = values[0].abs().max(values[values.len() - 1].abs());
+    let terms = values.iter().fold(0.0, |most, value| value.abs().max(most));
     context.goal.learn(if context.problem.mass.is_none() { terms } else { 0.0 });
 
     // An interval takes what may be in it, and the checked values then decide.
@@ -53,18 +53,21 @@ pub(crate) fn search<S: Scalar>(
 
 fn decompose<S: Scalar>(context: &mut Context<'_, S>) -> Result<Eigenpairs<S>, Shortfall> {
     context.allow(1)?;
-    let a = to_dense(context.problem.entries.ok_or(Shortfall::NoEntries)?);
+    let mut a = to_dense(context.problem.entries.ok_or(Shortfall::NoEntries)?);
+    context.components.inspect(|known| known.set_apart(&mut a, context.goal.norm()));
     let b = context.problem.mass.map(|mass| to_dense(&mass.entries));
     let solve = move || match b {
         Some(b) => S::pencil_eigenpairs(a, b),
         None => S::eigenpairs(a),
     };
     let solved = errand::run(context.dimension() <= QUICK_ORDER, &context.halt(), solve);
-    solved.ok_or_else(|| context.why_halted())?.ok_or(Shortfall::Unsettled)
+    let mut pairs = solved.ok_or_else(|| context.why_halted())?.ok_or(Shortfall::Unsettled)?;
+    context.components.inspect(|known| known.put_back(&mut pairs));
+    Ok(pairs)
 }
 
-fn to_dense<S: Scalar>(matrix: &Csr<S>) -> Mat<S> {
+pub(crate) fn to_dense<S: Scalar>(matrix: &Csr<S>) -> Mat<S> {
     let mut dense = dense::zeros(matrix.rows(), matrix.cols());
-    matrix.iter().for_each(|(&entry, (i, j))| dense[(j as usize, i as usize)] = entry.conj());
+    matrix.iter().for_each(|(&entry, (i, j))| dense[(i as usize, j as usize)] = entry);
     dense
 }

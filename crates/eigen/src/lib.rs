@@ -1,4 +1,4 @@
-//! Eigensolvers for Hermitian operators. No I/O, and no clock in any decision but the time limit.
+//! Solvers for eigenpairs and singular triplets. No I/O, and no clock in any decision but the time limit.
 //!
 //! The plan picks a method for a [`Request`], and may hand over to another as the work is counted.
 //! The [`Outcome`] is made from pairs that were checked against the stored matrix.
@@ -17,18 +17,24 @@
 //! assert!(outcome.ending.is_ok() && (outcome.values[0] - 98.0).abs() < 1e-8);
 //! ```
 
+mod basis;
 mod budget;
 mod checkpoint;
 mod context;
 mod dense;
 mod errand;
+mod evidence;
 mod filtered;
+mod general;
 mod goal;
+mod graph;
 mod inverse;
 mod krylov;
+mod nonsymmetric;
 mod observer;
 mod operator;
 mod outcome;
+mod pagerank;
 mod plan;
 mod problem;
 mod rate;
@@ -37,6 +43,7 @@ mod routes;
 mod scout;
 mod several;
 mod single;
+mod singular;
 mod sizes;
 mod space;
 mod start;
@@ -46,10 +53,23 @@ mod tridiagonal;
 mod verdict;
 mod wanted;
 
+pub use general::General;
+pub use graph::GraphOperator;
+pub use nonsymmetric::nonsymmetric;
 pub use observer::{Observer, Record, Stage};
 pub use operator::{Operator, from_fn};
-pub use outcome::{Completeness, Outcome, Shortfall, Warning};
+pub use outcome::{Centring, Completeness, Outcome, Shortfall, Warning};
+pub use pagerank::{Surfer, pagerank};
 pub use plan::{solve, vectors_needed};
+pub use singular::{pca, svd};
+
+/// The most vectors that the solvers for other problems begin with.
+pub mod needs {
+    pub use crate::nonsymmetric::vectors_needed as nonsymmetric;
+    pub use crate::pagerank::VECTORS_NEEDED as PAGERANK;
+    pub use crate::singular::vectors_needed as svd;
+}
+
 pub use problem::{Hermitian, Problem, Spectrum};
 pub use rate::RateWatch;
 pub use request::{Algorithm, Criterion, Memory, Request, Start, Which};

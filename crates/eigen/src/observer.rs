@@ -10,6 +10,8 @@ pub enum Stage {
     Lanczos,
     Chebyshev,
     ShiftInvert,
+    Arnoldi,
+    GolubKahan,
     /// The search for a pair that was missed.
     Probe,
     /// A residual from the stored matrix.
@@ -24,6 +26,8 @@ impl Stage {
             Self::Lanczos => "lanczos",
             Self::Chebyshev => "chebyshev",
             Self::ShiftInvert => "shift_invert",
+            Self::Arnoldi => "arnoldi",
+            Self::GolubKahan => "golub_kahan",
             Self::Probe => "probe",
             Self::Check => "check",
         }
@@ -79,6 +83,46 @@ pub trait Observer: Sync {
 
     /// Called if that could be read, with the work that led up to it.
     fn resumed(&mut self, _matvecs: u64, _elapsed: Duration) {}
+}
+
+/// Passes everything on, with the records in other terms.
+pub(crate) struct Relay<'a> {
+    pub observer: &'a mut dyn Observer,
+    pub translate: &'a (dyn Fn(Record) -> Record + Sync),
+}
+
+impl Observer for Relay<'_> {
+    fn record(&mut self, record: Record) {
+        self.observer.record((self.translate)(record));
+    }
+
+    fn advance(&mut self, matvecs: u64) {
+        self.observer.advance(matvecs);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.observer.is_cancelled()
+    }
+
+    fn reserve(&mut self, bytes: u64) {
+        self.observer.reserve(bytes);
+    }
+
+    fn wants_checkpoint(&self) -> bool {
+        self.observer.wants_checkpoint()
+    }
+
+    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
+        self.observer.save_checkpoint(sections);
+    }
+
+    fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {
+        self.observer.earlier_checkpoint()
+    }
+
+    fn resumed(&mut self, matvecs: u64, elapsed: Duration) {
+        self.observer.resumed(matvecs, elapsed);
+    }
 }
 
 impl Observer for () {}

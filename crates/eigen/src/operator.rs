@@ -2,12 +2,17 @@
 
 use eigend_kernels::{Buffer, Chain, Link, Product, Scalar, Step, Team};
 
-/// A Hermitian linear map. The same x must always give the same bits.
+/// A linear map, which [`crate::solve`] takes to be Hermitian. The same x must always give the same bits.
 pub trait Operator<S: Scalar> {
     fn dimension(&self) -> usize;
 
     /// y ← A x.
     fn apply(&self, team: &Team, x: &[S], y: &mut [S]);
+
+    /// The products with the user's matrix that it is made of.
+    fn products(&self) -> u64 {
+        1
+    }
 
     /// Whether a product costs less than the fresh memory for a vector.
     fn is_cheaper_than_memory(&self) -> bool {

@@ -9,10 +9,16 @@ use crate::theory::Landmarks;
 pub struct Outcome<S> {
     /// `Ok` if every pair met the criterion.
     pub ending: Result<(), Shortfall>,
-    /// Ascending.
+    /// Ascending; but singular values and variances descend.
     pub values: Vec<f64>,
-    /// One after another, and orthonormal under the mass. A largest entry is real and positive.
+    /// For an operator that need not be Hermitian. They ascend where the real parts are equal.
+    pub values_imag: Option<Vec<f64>>,
+    /// One after another, each with a largest entry that is real and positive. Those of a Hermitian
+    /// operator are orthonormal under the mass.
     pub vectors: Vec<S>,
+    /// Where those are right singular vectors.
+    pub left_vectors: Option<Vec<S>>,
+    pub centring: Option<Centring<S>>,
     pub residuals: Vec<f64>,
     pub matvecs: u64,
     /// Never `Auto`.
@@ -25,6 +31,14 @@ pub struct Outcome<S> {
     pub warnings: Vec<Warning>,
     /// Of the operator that a Lanczos method for one pair ran on, if its Ritz values resolve the gap.
     pub landmarks: Option<Landmarks>,
+}
+
+/// What principal components are measured from, and against.
+pub struct Centring<S> {
+    /// Of each column.
+    pub means: Vec<S>,
+    /// Each component's share of the variance of all the columns.
+    pub shares: Vec<f64>,
 }
 
 /// Whether a wanted eigenvalue can have been missed.
@@ -99,7 +113,7 @@ pub enum Shortfall {
     NoEntries,
     #[error(
         "rounding errors keep the search from settling whether an eigenvalue was missed, as under a \
-         nearly singular `mass`; raise `tol`, or ask for fewer pairs"
+         nearly singular `mass` or far from a normal matrix; raise `tol`, or ask for fewer pairs"
     )]
     Unsettled,
     /// Stops one method for the next, and never ends a solve.
@@ -130,6 +144,16 @@ pub enum Warning {
          that tie, the larger was taken. Raise `k` for all of them"
     )]
     ClusterSplit,
+    #[error(
+        "`k` splits a pair of complex conjugates, of which the one with a positive imaginary part \
+         was taken. Raise `k` by 1 for both"
+    )]
+    PairSplit,
+    #[error(
+        "the matrix is far from normal: an eigenvalue's error may be 1e{digits} times its residual \
+         or more, so trust few of its digits. Lower `tol`, or scale the rows and columns alike"
+    )]
+    IllConditioned { digits: i32 },
     #[error("`mass` is singular, and leaves fewer than `k` finite eigenvalues; these are all")]
     FewerThanK,
 }
@@ -140,7 +164,8 @@ impl Warning {
             Self::RoundingFloor => "rounding_floor",
             Self::NumericalZero => "numerical_zero",
             Self::StartIsEigenvector => "start_is_eigenvector",
-            Self::ClusterSplit => "cluster_split",
+            Self::IllConditioned { .. } => "ill_conditioned",
+            Self::ClusterSplit | Self::PairSplit => "cluster_split",
             Self::FewerThanK => "fewer_than_k",
         }
     }

@@ -4,7 +4,7 @@ use eigend_kernels::{Scalar, Team};
 
 use crate::checkpoint::Route;
 use crate::context::Context;
-use crate::routes::{by_dense, by_filter, by_inverse, by_single};
+use crate::routes::{by_components, by_dense, by_filter, by_inverse, by_single};
 use crate::several::Pair;
 use crate::sizes::RowSizes;
 use crate::verdict::Attempt;
@@ -18,7 +18,7 @@ use crate::{
 const DENSE_ORDER: usize = 200;
 /// An eigenvalue below this share of ‖A‖ may be lost in the rounding errors of much larger rows.
 const DROWNED: f64 = 1e-6;
-const BY_NAME: &str = "asked for by name";
+pub(crate) const BY_NAME: &str = "asked for by name";
 
 /// The most vectors that the first method for a request holds, leaving out `basis_bytes` and a
 /// factor. Whatever else is needed is claimed once it is known.
@@ -47,7 +47,11 @@ pub fn solve<S: Scalar>(
     request: &Request<S>,
     observer: &mut dyn Observer,
 ) -> Outcome<S> {
-    let context = &mut Context::new(team, problem, request, observer);
+    solve_in(&mut Context::new(team, problem, request, observer))
+}
+
+pub(crate) fn solve_in<S: Scalar>(context: &mut Context<'_, S>) -> Outcome<S> {
+    let (problem, request) = (context.problem, context.request);
     let is_inverted = problem.mass.is_some() || request.which.is_interior();
     let attempt = match request.algorithm {
         Algorithm::Auto => auto(context),
@@ -61,6 +65,9 @@ pub fn solve<S: Scalar>(
 }
 
 fn auto<'a, S: Scalar>(context: &mut Context<'a, S>) -> Attempt<'a, S> {
+    if let Some(components) = context.components.filter(|known| known.len() >= context.request.k) {
+        return by_components(context, components);
+    }
     if context.was_interrupted_in(Route::Inverse) {
         let attempt =
             by_inverse(context, "it had been chosen before the job was interrupted", None);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use eigend_kernels::{Csr, Product, Scalar, Survey, Team};
 
 use crate::Operator;
+use crate::graph::Components;
 
 /// Entries beyond this factor of 1 are rescaled, so that no sum of squares can overflow or vanish.
 const SAFE_RANGE: f64 = 1e30;
@@ -22,6 +23,13 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
+    pub(crate) const UNKNOWN: Self = Self {
+        lowest: f64::NEG_INFINITY,
+        highest: f64::INFINITY,
+        norm_at_least: 0.0,
+        top_dominates: false,
+    };
+
     pub fn within(lowest: f64, highest: f64) -> Self {
         Self { lowest, highest, norm_at_least: 0.0, top_dominates: lowest >= 0.0 }
     }
@@ -37,12 +45,26 @@ pub struct Problem<'a, S> {
     pub(crate) unit: f64,
     /// Without them there is no factorization and no dense solve.
     pub(crate) entries: Option<&'a Arc<Csr<S>>>,
+    /// What a product reads.
+    pub(crate) nonzeros: usize,
     pub(crate) mass: Option<&'a Hermitian<S>>,
+    pub(crate) components: Option<&'a Components>,
 }
 
 impl<'a, S: Scalar> Problem<'a, S> {
     pub fn new(operator: &'a dyn Operator<S>, spectrum: Spectrum) -> Self {
-        Self { operator, stored: operator, spectrum, unit: 1.0, entries: None, mass: None }
+        let (nonzeros, (entries, mass, components)) =
+            (10 * operator.dimension(), Default::default());
+        Self {
+            operator,
+            stored: operator,
+            spectrum,
+            unit: 1.0,
+            entries,
+            nonzeros,
+            mass,
+            components,
+        }
     }
 
     /// A x = λ B x, for a B of the same dimension.
@@ -59,10 +81,15 @@ impl<'a, S: Scalar> Problem<'a, S> {
         (self.unit / self.mass.map_or(1.0, |mass| mass.unit)).clamp(f64::MIN_POSITIVE, f64::MAX)
     }
 
+    /// A user's shift in the units of the operators.
+    pub(crate) fn scaled(&self, shift: f64) -> f64 {
+        /// No shift need be larger than this, where the entries are within 10^±30.
+        const FARTHEST: f64 = 1e100;
+        (shift / self.value_unit()).clamp(-FARTHEST, FARTHEST)
+    }
+
     pub(crate) fn product_flops(&self) -> f64 {
-        let n = self.dimension();
-        let nonzeros = self.entries.map_or(10 * n, |entries| entries.nnz());
-        (2 * S::PARTS * S::PARTS * nonzeros + 6 * S::PARTS * n) as f64
+        (2 * S::PARTS * S::PARTS * self.nonzeros + 6 * S::PARTS * self.dimension()) as f64
     }
 
     /// The operator of the inner product, where that is not the plain one.
@@ -78,18 +105,15 @@ pub struct Hermitian<S> {
     pub(crate) stored: Product<S>,
     pub(crate) spectrum: Spectrum,
     pub(crate) unit: f64,
+    /// If it is a graph's operator.
+    pub(crate) components: Option<Components>,
     bytes: usize,
 }
 
 impl<S: Scalar> Hermitian<S> {
     /// `matrix` must be exactly Hermitian, finite and not empty.
-    pub fn prepare(team: &Team, mut matrix: Arc<Csr<S>>) -> Self {
-        let mut survey = Survey::of(team, &matrix);
-        let unit = unit_for(survey.largest_part);
-        if unit != 1.0 {
-            matrix = Arc::new(matrix.map(|&value| value * unit.recip()));
-            survey = Survey::of(team, &matrix);
-        }
+    pub fn prepare(team: &Team, matrix: Arc<Csr<S>>) -> Self {
+        let (matrix, survey, unit) = in_safe_range(team, matrix);
         let spectrum = Spectrum {
             norm_at_least: survey.longest_row,
             // By Perron and Frobenius.
@@ -98,7 +122,15 @@ impl<S: Scalar> Hermitian<S> {
         };
         let bytes = matrix.nnz() * (size_of::<S>() + size_of::<u32>()) + 8 * matrix.rows();
         let (fast, stored) = (Product::fastest(team, &matrix), Product::plain(matrix.clone()));
-        Self { bytes: bytes + fast.bytes(), entries: matrix, fast, stored, spectrum, unit }
+        Self {
+            bytes: bytes + fast.bytes(),
+            entries: matrix,
+            fast,
+            stored,
+            spectrum,
+            unit,
+            components: None,
+        }
     }
 
     pub fn problem(&self) -> Problem<'_, S> {
@@ -108,7 +140,9 @@ impl<S: Scalar> Hermitian<S> {
             spectrum: self.spectrum,
             unit: self.unit,
             entries: Some(&self.entries),
+            nonzeros: self.entries.nnz(),
             mass: None,
+            components: self.components.as_ref(),
         }
     }
 
@@ -116,6 +150,20 @@ impl<S: Scalar> Hermitian<S> {
     pub fn bytes(&self) -> usize {
         self.bytes
     }
+}
+
+/// The matrix in a unit that is safe, with its survey and that unit.
+pub(crate) fn in_safe_range<S: Scalar>(
+    team: &Team,
+    matrix: Arc<Csr<S>>,
+) -> (Arc<Csr<S>>, Survey, f64) {
+    let survey = Survey::of(team, &matrix);
+    let unit = unit_for(survey.largest_part);
+    if unit == 1.0 {
+        return (matrix, survey, unit);
+    }
+    let matrix = Arc::new(matrix.map(|&value| value * unit.recip()));
+    (matrix.clone(), Survey::of(team, &matrix), unit)
 }
 
 /// A power of four, so that scaling by it or by its root rounds nothing.

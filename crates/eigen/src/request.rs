@@ -29,22 +29,44 @@ pub enum Algorithm {
     Auto,
     Lanczos,
     Power,
-    StaticMomentum { beta: f64 },
+    StaticMomentum {
+        beta: f64,
+    },
     DynamicMomentum,
-    RestartedLanczos { m: usize },
-    MomentumLanczos { m: usize },
-    PowerLanczos { m: usize },
+    RestartedLanczos {
+        m: usize,
+    },
+    MomentumLanczos {
+        m: usize,
+    },
+    PowerLanczos {
+        m: usize,
+    },
     ThickRestartLanczos,
     ChebyshevLanczos,
     ShiftInvert,
     Dense,
+    KrylovSchur,
+    MomentumArnoldi,
+    GramLanczos,
+    GolubKahan,
+    /// Only ever reported: a graph's connected components gave all the pairs.
+    Components,
 }
 
 impl Algorithm {
-    /// Whether it finds one pair only.
+    /// Whether it finds one pair of a Hermitian operator only.
     pub fn is_single(self) -> bool {
-        use Algorithm::{Auto, ChebyshevLanczos, Dense, ShiftInvert, ThickRestartLanczos};
-        !matches!(self, Auto | ThickRestartLanczos | ChebyshevLanczos | ShiftInvert | Dense)
+        matches!(
+            self,
+            Self::Lanczos
+                | Self::Power
+                | Self::StaticMomentum { .. }
+                | Self::DynamicMomentum
+                | Self::RestartedLanczos { .. }
+                | Self::MomentumLanczos { .. }
+                | Self::PowerLanczos { .. }
+        )
     }
 }
 

@@ -6,13 +6,14 @@ use eigend_kernels::strips::SIDES;
 use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::filtered::{self, Filtered};
+use crate::graph::Components;
 use crate::inverse::Inverted;
 use crate::plan::{self, vectors_needed};
 use crate::several::{Found, Pair};
 use crate::single::Keeping;
 use crate::space::Space;
 use crate::verdict::{Attempt, Settled};
-use crate::{Algorithm, Request, Shortfall, dense, single, start};
+use crate::{Algorithm, Completeness, Request, Shortfall, Which, dense, single, start};
 
 pub(crate) fn by_single<'a, S: Scalar>(
     context: &mut Context<'a, S>,
@@ -62,7 +63,7 @@ pub(crate) fn by_filter<'a, S: Scalar>(
             attempt.algorithm = Algorithm::ChebyshevLanczos;
             attempt.reason += &format!("; the filter's degree is {}", method.degree());
         } else if may_filter {
-            attempt.reason += "; a filter would gain nothing on this spectrum";
+            attempt.reason += "; a filter would gain nothing here";
         }
         ending
     })
@@ -80,6 +81,20 @@ pub(crate) fn by_dense<'a, S: Scalar>(
         }
         context.sizes = None;
         dense::search(context, &mut attempt.found)
+    })
+}
+
+pub(crate) fn by_components<'a, S: Scalar>(
+    context: &mut Context<'a, S>,
+    components: &Components,
+) -> Attempt<'a, S> {
+    let (k, count) = (context.request.k, components.len());
+    let reason = format!("each connected component gives a pair, and the graph has {count}");
+    attempt(context, Algorithm::Components, &reason, 0, |context, attempt| {
+        context.claim("the basis", ((2 * k + 2) * context.dimension() * size_of::<S>()) as u64)?;
+        attempt.found.lock_components(context);
+        let has_mirror = context.which == Which::LargestMagnitude && components.has_bipartite;
+        Ok(Settled { completeness: Completeness::Verified, has_tie: count > k || has_mirror })
     })
 }
 

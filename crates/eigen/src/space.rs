@@ -74,28 +74,26 @@ impl<'a, S: Scalar> Space<'a, S> {
     /// An even number of steps on the transformed operator, with their weighted sum.
     pub fn follow(&mut self, mut links: Vec<Link>, chain: Chain<'_, S>) {
         links.iter_mut().for_each(|link| *link = self.transform.link(*link));
-        self.products += links.len() as u64;
+        self.products += links.len() as u64 * self.operator.products();
         self.operator.follow(self.team, &links, chain);
     }
 
     /// A step on another operator, counted like the rest.
     pub fn step_on(&mut self, operator: &dyn Operator<S>, step: Step<'_, S>, y: &mut [S]) -> f64 {
-        self.products += 1;
+        self.products += operator.products();
         let dot = operator.step(self.team, step, y);
         if self.metric.is_some() { self.dot(step.x, y) } else { dot }
     }
 
+    /// y ← A x for another operator, counted like the rest.
+    pub fn apply(&mut self, operator: &dyn Operator<S>, x: &[S], y: &mut [S]) {
+        self.products += operator.products();
+        operator.apply(self.team, x, y);
+    }
+
     /// Gives x unit length, with the first entry of largest magnitude real and positive.
     pub fn normalize(&self, x: &mut [S]) {
-        let larger = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
-        let peaks = self.team.map(x.chunks(CHUNK).enumerate(), |(chunk, x)| {
-            (chunk * CHUNK..).zip(x.iter().map(|x| x.norm_sqr())).fold((0, 0.0), larger)
-        });
-        let (peak, _) = peaks.into_iter().fold((0, 0.0), larger);
-        let (size, norm) = (x[peak].abs(), self.norm(x));
-        let factor = S::from_parts(x[peak].re() / size, -x[peak].im() / size) * norm.recip();
-        self.team.map(x.chunks_mut(CHUNK), |x| x.iter_mut().for_each(|x| *x = *x * factor));
-        x[peak] = S::real(size / norm);
+        orient(self.team, x, self.norm(x));
     }
 
     pub fn dot(&self, x: &[S], y: &[S]) -> f64 {
@@ -137,4 +135,19 @@ impl<'a, S: Scalar> Space<'a, S> {
     pub fn accumulate(&self, y: &mut [S], terms: &[(f64, &[S])]) {
         vector::accumulate(self.team, y, terms);
     }
+}
+
+/// Divides x by `norm`, and turns it so that its first entry of largest magnitude is real and
+/// positive. Gives the factor.
+pub(crate) fn orient<S: Scalar>(team: &Team, x: &mut [S], norm: f64) -> S {
+    let larger = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
+    let peaks = team.map(x.chunks(CHUNK).enumerate(), |(chunk, x)| {
+        (chunk * CHUNK..).zip(x.iter().map(|x| x.norm_sqr())).fold((0, 0.0), larger)
+    });
+    let (peak, _) = peaks.into_iter().fold((0, 0.0), larger);
+    let size = x[peak].abs();
+    let factor = S::from_parts(x[peak].re() / size, -x[peak].im() / size) * norm.recip();
+    team.map(x.chunks_mut(CHUNK), |x| x.iter_mut().for_each(|x| *x = *x * factor));
+    x[peak] = S::real(size / norm);
+    factor
 }

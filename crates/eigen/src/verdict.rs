@@ -38,72 +38,107 @@ impl<S: Scalar> Attempt<'_, S> {
 
     /// How it settled, if every pair meets the criterion too.
     pub fn verdict(&self, context: &Context<'_, S>) -> Result<Settled, Shortfall> {
-        let (goal, problem) = (&context.goal, context.problem);
-        if self.found.pairs.iter().any(|pair| !(pair.value * problem.value_unit()).is_finite()) {
-            return Err(Shortfall::Overflow);
-        }
-        let settled = self.ending?;
-        let passes = |pair: &Pair| {
-            pair.residual <= pair.target(goal) || (goal.floor_suffices() && pair.is_sound(goal))
-        };
-        let chosen = self.found.choose(context).chosen;
-        match chosen.iter().map(|&index| &self.found.pairs[index]).find(|pair| !passes(pair)) {
-            Some(_) if goal.floor_suffices() => Err(Shortfall::AboveRoundingFloor),
-            Some(pair) => {
-                Err(Shortfall::BelowRoundingFloor { target: pair.target(goal) * problem.unit })
-            }
-            None => Ok(settled),
-        }
+        let chosen = self.found.choose(context).chosen.into_iter();
+        require_finite(context, &self.found.pairs)?;
+        judge(context, self.ending?, chosen.map(|index| &self.found.pairs[index]))
     }
 
     pub fn outcome(self, context: &Context<'_, S>) -> Outcome<S> {
-        let (verdict, pairs, problem) =
-            (self.verdict(context), self.pairs(context), context.problem);
-        let length = problem.mass.map_or(1.0, |mass| mass.unit.sqrt().recip());
+        let (columns, mut pairs): (Vec<_>, Vec<_>) = self.pairs(context).into_iter().unzip();
+        let length = context.problem.mass.map_or(1.0, |mass| mass.unit.sqrt().recip());
         let mut vectors = Vec::with_capacity(pairs.len() * context.dimension());
-        for &(column, _) in &pairs {
+        for column in columns {
             vectors.extend(self.found.basis.column(column).iter().map(|&entry| entry * length));
         }
-        let value = |(_, pair): &(usize, Pair)| {
-            (pair.value * problem.value_unit()).clamp(f64::MIN, f64::MAX)
-        };
+        context.components.inspect(|known| known.make_exact(&mut pairs, &context.goal));
+        let (is_split, ending) = (self.found.choose(context).is_split, self.verdict(context));
+        let ending =
+            ending.map(|settled| Settled { has_tie: settled.has_tie || is_split, ..settled });
+        let Self { algorithm, reason, warnings, landmarks, .. } = self;
+        let closing = Closing { ending, algorithm, reason, warnings };
+        Outcome { landmarks, ..closing.outcome(context, &pairs, vectors) }
+    }
+}
+
+/// How a method for any kind of problem ended.
+pub(crate) struct Closing {
+    pub ending: Result<Settled, Shortfall>,
+    pub algorithm: Algorithm,
+    pub reason: String,
+    /// What only the method can know.
+    pub warnings: Vec<Warning>,
+}
+
+impl Closing {
+    /// `pairs` are the wanted ones, in the order of the vectors.
+    pub fn outcome<S: Scalar, V>(
+        self,
+        context: &Context<'_, S>,
+        pairs: &[Pair],
+        vectors: Vec<V>,
+    ) -> Outcome<V> {
+        let (problem, ending) = (context.problem, require_finite(context, pairs).and(self.ending));
+        let verdict = ending.and_then(|settled| judge(context, settled, pairs.iter()));
+        let value = |pair: &Pair| (pair.value * problem.value_unit()).clamp(f64::MIN, f64::MAX);
+        let residual = |pair: &Pair| (pair.residual * problem.unit).min(f64::MAX);
         Outcome {
             ending: verdict.map(drop),
             values: pairs.iter().map(value).collect(),
-            residuals: pairs
-                .iter()
-                .map(|(_, pair)| (pair.residual * problem.unit).min(f64::MAX))
-                .collect(),
+            values_imag: None,
             vectors,
+            left_vectors: None,
+            centring: None,
+            residuals: pairs.iter().map(residual).collect(),
             matvecs: context.space.products(),
             planned_bytes: context.planned_bytes,
             completeness: verdict.map_or(Completeness::Unchecked, |settled| settled.completeness),
-            warnings: verdict.map_or(Vec::new(), |settled| self.warnings(context, &pairs, settled)),
+            warnings: verdict.map_or(Vec::new(), |settled| self.warnings(context, pairs, settled)),
             algorithm: self.algorithm,
             reason: self.reason,
-            landmarks: self.landmarks,
+            landmarks: None,
         }
     }
 
-    fn warnings(
+    fn warnings<S>(
         &self,
         context: &Context<'_, S>,
-        pairs: &[(usize, Pair)],
+        pairs: &[Pair],
         settled: Settled,
     ) -> Vec<Warning> {
-        let any = |test: &dyn Fn(&Pair) -> bool| pairs.iter().any(|(_, pair)| test(pair));
+        let any =
+            |test: &dyn Fn(&Pair) -> bool| pairs.iter().filter(|pair| !pair.is_exact).any(test);
         let (goal, has_k) = (&context.goal, !matches!(context.which, Which::Interval(..)));
-        [
+        let seen = [
             (Warning::RoundingFloor, any(&|pair| pair.residual > pair.target(goal))),
             (Warning::NumericalZero, any(&|pair| pair.is_numerical_zero(goal))),
-            (Warning::StartIsEigenvector, false),
-            (Warning::ClusterSplit, settled.has_tie || self.found.choose(context).is_split),
+            (Warning::ClusterSplit, settled.has_tie),
             (Warning::FewerThanK, has_k && pairs.len() < context.request.k),
-        ]
-        .into_iter()
-        .filter_map(|(warning, applies)| {
-            (applies || self.warnings.contains(&warning)).then_some(warning)
-        })
-        .collect()
+        ];
+        let is_new =
+            |(warning, applies): &(Warning, bool)| *applies && !self.warnings.contains(warning);
+        seen.into_iter().filter(is_new).map(|seen| seen.0).chain(self.warnings.clone()).collect()
+    }
+}
+
+fn require_finite<S: Scalar>(context: &Context<'_, S>, pairs: &[Pair]) -> Result<(), Shortfall> {
+    let is_finite = |pair: &Pair| (pair.value * context.problem.value_unit()).is_finite();
+    if pairs.iter().all(is_finite) { Ok(()) } else { Err(Shortfall::Overflow) }
+}
+
+fn judge<'p, S>(
+    context: &Context<'_, S>,
+    settled: Settled,
+    mut pairs: impl Iterator<Item = &'p Pair>,
+) -> Result<Settled, Shortfall> {
+    let goal = &context.goal;
+    let passes = |pair: &Pair| {
+        pair.residual <= pair.target(goal) || (goal.floor_suffices() && pair.is_sound(goal))
+    };
+    match pairs.find(|pair| !passes(pair)) {
+        Some(_) if goal.floor_suffices() => Err(Shortfall::AboveRoundingFloor),
+        Some(pair) => {
+            Err(Shortfall::BelowRoundingFloor { target: pair.target(goal) * context.problem.unit })
+        }
+        None => Ok(settled),
     }
 }

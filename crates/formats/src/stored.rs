@@ -7,6 +7,8 @@
 //!   indices (`u32`) and the entries' parts (`f64`).
 //! - `EIGVEC01`: length, parts per entry; then the vectors' parts (`f64`), one after another.
 //! - `EIGVEC02`: the same, with a list of labels before the parts.
+//! - `EIGSET01`: the number of sets of vectors, and the length of each in bytes; then each as one
+//!   of those two. A lone set is stored without this.
 //! - `EIGLAB01`: the numbers of row labels and of column labels; then a list of each. The second
 //!   number is 2⁶⁴ − 1 where the columns have the rows' labels.
 //!
@@ -28,6 +30,7 @@ const _: () = assert!(
 const MATRIX_MAGIC: &[u8] = b"EIGMAT01";
 const VECTORS_MAGIC: &[u8] = b"EIGVEC01";
 const LABELLED_VECTORS_MAGIC: &[u8] = b"EIGVEC02";
+const SETS_MAGIC: &[u8] = b"EIGSET01";
 const LABELS_MAGIC: &[u8] = b"EIGLAB01";
 const AS_THE_ROWS: usize = usize::MAX;
 
@@ -83,7 +86,7 @@ pub fn decode_matrix(blob: &[u8]) -> Result<Matrix, Unreadable> {
     }
 }
 
-pub fn encode_vectors(vectors: &Vectors) -> Vec<u8> {
+fn encode_vectors(vectors: &Vectors) -> Vec<u8> {
     let magic = if vectors.labels.is_some() { LABELLED_VECTORS_MAGIC } else { VECTORS_MAGIC };
     let counts = [vectors.length, vectors.parts_per_entry()];
     let mut blob = [magic, bytemuck::cast_slice(&counts)].concat();
@@ -94,7 +97,7 @@ pub fn encode_vectors(vectors: &Vectors) -> Vec<u8> {
     blob
 }
 
-pub fn decode_vectors(blob: &[u8]) -> Result<Vectors, Unreadable> {
+fn decode_vectors(blob: &[u8]) -> Result<Vectors, Unreadable> {
     let (magic, mut rest) = blob.split_at_checked(VECTORS_MAGIC.len()).ok_or(Unreadable)?;
     let [length @ (1..), parts @ 1..=2] = take::<usize>(&mut rest, 2)?[..] else {
         return Err(Unreadable);
@@ -113,6 +116,29 @@ pub fn decode_vectors(blob: &[u8]) -> Result<Vectors, Unreadable> {
         parts: bytemuck::pod_collect_to_vec(rest),
         labels,
     })
+}
+
+/// The blob is these sections, one after another. There must be a set.
+pub fn encode_sets(sets: &[Vectors]) -> Vec<Vec<u8>> {
+    let mut sections: Vec<_> = sets.iter().map(encode_vectors).collect();
+    if sets.len() > 1 {
+        let counts: Vec<usize> =
+            [sets.len()].into_iter().chain(sections.iter().map(Vec::len)).collect();
+        sections.insert(0, [SETS_MAGIC, bytemuck::cast_slice(&counts)].concat());
+    }
+    sections
+}
+
+/// At least one.
+pub fn decode_sets(blob: &[u8]) -> Result<Vec<Vectors>, Unreadable> {
+    let Some(mut rest) = blob.strip_prefix(SETS_MAGIC) else {
+        return Ok(vec![decode_vectors(blob)?]);
+    };
+    let [count @ (2..)] = take::<usize>(&mut rest, 1)?[..] else { return Err(Unreadable) };
+    let lengths = take::<usize>(&mut rest, count)?.into_iter();
+    let sets = lengths.map(|length| decode_vectors(rest.split_off(..length).ok_or(Unreadable)?));
+    let sets = sets.collect::<Result<_, _>>()?;
+    if rest.is_empty() { Ok(sets) } else { Err(Unreadable) }
 }
 
 pub fn encode_labels(labels: &Margins) -> Vec<u8> {

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use eigend_kernels::{Csr, Scalar};
+use eigend_kernels::{Csr, Scalar, Team, adjoint};
 use num_complex::Complex64;
 
 use crate::Matrix;
+use crate::matrix::either_field;
 
 impl Matrix {
     /// Σ c·M over matrices of one shape, at least one. `None` if an entry overflows.
@@ -19,6 +20,10 @@ impl Matrix {
             None => Self::from(add(terms.iter().map(|(c, matrix)| (*c, matrix.to_complex())))?),
         };
         sum.parts().iter().all(|part| part.is_finite()).then_some(sum)
+    }
+
+    pub fn transposed(&self, team: &Team) -> Self {
+        either_field!(self, csr => adjoint::transposed(team, csr, |entry| entry).into())
     }
 
     pub fn to_complex(&self) -> Arc<Csr<Complex64>> {

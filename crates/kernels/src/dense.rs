@@ -6,6 +6,7 @@ use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::evd::{self, ComputeEigenvectors};
 use faer::linalg::matmul::matmul_with_conj;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::svd::{self, ComputeSvdVectors};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
@@ -17,6 +18,13 @@ use crate::Scalar;
 
 /// Ascending eigenvalues, and a column for each.
 pub type Eigenpairs<S> = (Vec<f64>, Mat<S>);
+
+/// Descending singular values, and a column for each on either side.
+pub struct Triplets<S> {
+    pub values: Vec<f64>,
+    pub left: Mat<S>,
+    pub right: Mat<S>,
+}
 
 pub trait Dense: Sized {
     /// c ← a b.
@@ -36,6 +44,9 @@ pub trait Dense: Sized {
 
     /// Of a x = λ b x, with both triangles given. `None` if b is not definite.
     fn pencil_eigenpairs(a: Mat<Self>, b: Mat<Self>) -> Option<Eigenpairs<Self>>;
+
+    /// `None` if it is not finite.
+    fn triplets(a: Mat<Self>) -> Option<Triplets<Self>>;
 }
 
 macro_rules! dense {
@@ -78,10 +89,7 @@ macro_rules! dense {
             }
 
             fn eigenpairs(mut a: Mat<Self>) -> Option<Eigenpairs<Self>> {
-                // Parts of faer's solver compare entries with 1.
-                let (n, largest) = (a.nrows(), a.norm_max());
-                let unit = largest.max(1e-290).log2().round().exp2();
-                a.col_iter_mut().flat_map(|column| column.iter_mut()).for_each(|a| *a /= unit);
+                let (n, unit) = (a.nrows(), normalize(&mut a));
                 let (mut values, mut vectors) = (Diag::<Self>::zeros(n), Mat::zeros(n, n));
                 let (all, params) = (ComputeEigenvectors::Yes, Default::default());
                 let scratch = evd::self_adjoint_evd_scratch::<Self>(n, all, Par::Seq, params);
@@ -110,12 +118,35 @@ macro_rules! dense {
                 solve_upper_triangular_in_place(b.adjoint(), vectors.as_mut(), Par::Seq);
                 Some((values, vectors))
             }
+
+            fn triplets(mut a: Mat<Self>) -> Option<Triplets<Self>> {
+                let ((m, n), unit) = (a.shape(), normalize(&mut a));
+                let (mut values, thin) = (Diag::<Self>::zeros(m.min(n)), ComputeSvdVectors::Thin);
+                let [mut left, mut right] = [m, n].map(|rows| Mat::zeros(rows, m.min(n)));
+                let params = Default::default();
+                let scratch = svd::svd_scratch::<Self>(m, n, thin, thin, Par::Seq, params);
+                let (u, v, scratch) = (left.as_mut(), right.as_mut(), &mut MemBuffer::new(scratch));
+                let stack = MemStack::new(scratch);
+                svd::svd(a.as_ref(), values.as_mut(), Some(u), Some(v), Par::Seq, stack, params)
+                    .ok()?;
+                let values = values.column_vector().iter().map(|&value| Scalar::re(value) * unit);
+                let is_finite = left.is_all_finite() && right.is_all_finite();
+                is_finite.then(|| Triplets { values: values.collect(), left, right })
+            }
         }
     };
 }
 
 dense!(f64);
 dense!(Complex64);
+
+/// Brings the largest entry near 1, which dense solvers compare with. Gives the divisor.
+pub fn normalize<S: Scalar>(a: &mut Mat<S>) -> f64 {
+    let parts = a.col_iter().flat_map(|column| column.iter()).flat_map(|a| [a.re(), a.im()]);
+    let unit = parts.map(f64::abs).fold(1e-290, f64::max).log2().round().exp2();
+    a.col_iter_mut().flat_map(|column| column.iter_mut()).for_each(|a| *a = *a * unit.recip());
+    unit
+}
 
 pub fn zeros<S: Scalar>(rows: usize, columns: usize) -> Mat<S> {
     Mat::from_fn(rows, columns, |_, _| S::default())

@@ -4,6 +4,7 @@
 //! multiply is fused with an add. So results have the same bits on any number of threads and on
 //! every instruction set. Only [`dense`] is faer's work, whose bits go by the kind of processor.
 
+pub mod adjoint;
 mod buffer;
 mod cores;
 pub mod dense;

@@ -12,11 +12,12 @@ thread_local! {
     static SCRATCH: RefCell<Buffer<f64>> = RefCell::default();
 }
 
-/// A square matrix in one of the layouts.
+/// A matrix in one of the layouts. Only a square one takes steps.
 pub struct Product<S> {
     kind: Kind,
     layout: Box<dyn Layout<S>>,
     dimension: usize,
+    columns: usize,
     /// No row reads an entry of x that is further from it than this.
     reach: usize,
     /// The estimate that the layout was chosen by; infinite if it was not.
@@ -26,32 +27,52 @@ pub struct Product<S> {
 impl<S: Scalar> Product<S> {
     /// Multiplies by the stored entries themselves.
     pub fn plain(matrix: Arc<Csr<S>>) -> Self {
-        let dimension = square_size(&matrix);
+        let (dimension, columns) = matrix.shape();
         Self {
             kind: Kind::Rows,
             layout: Box::new(Rows::new(matrix)),
             dimension,
-            reach: dimension,
+            columns,
+            reach: dimension.max(columns),
             cost: f64::INFINITY,
         }
     }
 
     /// A Hermitian matrix, in the layout that suits its structure.
     pub fn fastest(team: &Team, matrix: &Arc<Csr<S>>) -> Self {
-        let mut kinds = Kind::suited_to(matrix).into_iter();
+        Self::first_of(Kind::suited_to(matrix, true), team, matrix, &|| matrix.clone())
+    }
+
+    /// As `fastest`, for any matrix. Some layouts are built from its adjoint.
+    pub fn general(team: &Team, matrix: &Arc<Csr<S>>, adjoint: &dyn Fn() -> Arc<Csr<S>>) -> Self {
+        Self::first_of(Kind::suited_to(matrix, false), team, matrix, adjoint)
+    }
+
+    fn first_of(
+        kinds: Vec<(Kind, f64)>,
+        team: &Team,
+        matrix: &Arc<Csr<S>>,
+        adjoint: &dyn Fn() -> Arc<Csr<S>>,
+    ) -> Self {
         kinds
+            .into_iter()
             .find_map(|(kind, cost)| {
                 let cost = cost * matrix.nnz() as f64;
-                Some(Self { cost, ..Self::in_layout(team, matrix, kind)? })
+                Some(Self { cost, ..Self::in_layout(team, matrix, adjoint, kind)? })
             })
             .unwrap_or_else(|| Self::plain(matrix.clone()))
     }
 
-    /// A Hermitian matrix in a given layout, if its structure allows that one.
-    pub fn in_layout(team: &Team, matrix: &Arc<Csr<S>>, kind: Kind) -> Option<Self> {
-        let (dimension, layout) = (square_size(matrix), kind.build(team, matrix)?);
+    /// In a given layout, if its structure allows that one. Bands and blocks are for Hermitian ones.
+    pub fn in_layout(
+        team: &Team,
+        matrix: &Arc<Csr<S>>,
+        adjoint: &dyn Fn() -> Arc<Csr<S>>,
+        kind: Kind,
+    ) -> Option<Self> {
+        let ((dimension, columns), layout) = (matrix.shape(), kind.build(team, matrix, adjoint)?);
         let reach = layout::bandwidth(team, matrix) + OVERREACH;
-        Some(Self { kind, layout, dimension, reach, cost: f64::INFINITY })
+        Some(Self { kind, layout, dimension, columns, reach, cost: f64::INFINITY })
     }
 
     pub fn dimension(&self) -> usize {
@@ -72,6 +93,16 @@ impl<S: Scalar> Product<S> {
     /// The memory that it holds beside the CSR matrix.
     pub fn bytes(&self) -> usize {
         self.layout.bytes()
+    }
+
+    /// y ← A x.
+    pub fn multiply(&self, team: &Team, x: &[S], y: &mut [S]) {
+        assert!(x.len() == self.columns && y.len() == self.dimension);
+        let (isa, pieces) = (team.isa(), layout::pieces(y, self.chunks().iter().map(Range::len)));
+        team.map(pieces.enumerate(), |(chunk, y)| {
+            // SAFETY: the window is all of x.
+            unsafe { self.layout.multiply(isa, chunk, Window::new(0, x), y) }
+        });
     }
 
     /// Product, update and inner product in one sweep. Gives Re⟨x, y⟩.
@@ -106,6 +137,7 @@ impl<S: Scalar> Product<S> {
     ) -> f64 {
         let rows = &self.chunks()[chunk];
         let reach = self.reach_of(rows);
+        assert_eq!(self.dimension, self.columns);
         assert!(first <= reach.start && reach.end <= first + step.x.len());
         SCRATCH.with_borrow_mut(|scratch| {
             let reals = rows.len() * S::PARTS;
@@ -118,9 +150,4 @@ impl<S: Scalar> Product<S> {
             step.finish_rows(isa, rows.start - first..rows.end - first, ax, y)
         })
     }
-}
-
-fn square_size<S>(matrix: &Csr<S>) -> usize {
-    assert!(matrix.is_csr() && matrix.rows() == matrix.cols());
-    matrix.rows()
 }

@@ -34,6 +34,9 @@ pub trait Scalar:
     fn re(self) -> f64;
     fn im(self) -> f64;
     fn conj(self) -> Self;
+    fn complex(self) -> Complex64 {
+        Complex64::new(self.re(), self.im())
+    }
     fn norm_sqr(self) -> f64;
     /// Entries are scaled so that their squares neither overflow nor matter when they vanish.
     fn abs(self) -> f64;

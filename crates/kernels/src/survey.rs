@@ -1,4 +1,5 @@
-//! What one pass over a Hermitian matrix's entries says about its spectrum.
+//! What one pass over a matrix's entries says about its spectrum. Gershgorin's bounds are for a
+//! Hermitian one.
 
 use std::ops::Range;
 

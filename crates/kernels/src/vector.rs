@@ -1,4 +1,4 @@
-//! Sweeps over vectors alone. Coefficients are real, and inner products give their real part.
+//! Sweeps over vectors alone. Coefficients are real.
 
 use crate::scalar::{reals, reals_mut};
 use crate::{Isa, Scalar, Team, lanes};
@@ -9,6 +9,48 @@ pub const CHUNK: usize = 2048;
 /// Re⟨x, y⟩.
 pub fn dot<S: Scalar>(team: &Team, x: &[S], y: &[S]) -> f64 {
     sum_over_pairs(team, x, y, |[x, y]| x * y)
+}
+
+/// ⟨x, y⟩, with its imaginary part.
+pub fn inner_product<S: Scalar>(team: &Team, x: &[S], y: &[S]) -> S {
+    let chunks = x.chunks(CHUNK).zip(y.chunks(CHUNK));
+    by_halves(&team.map(chunks, |(x, y)| {
+        by_halves(&Vec::from_iter(x.iter().zip(y).map(|(x, &y)| x.conj() * y)))
+    }))
+}
+
+/// Of the entries.
+pub fn sum<S: Scalar>(team: &Team, x: &[S]) -> S {
+    by_halves(&team.map(x.chunks(CHUNK), by_halves))
+}
+
+/// A sum on the calling thread, whose rounding error hardly grows with its length.
+pub fn by_halves<S: Scalar>(terms: &[S]) -> S {
+    if terms.len() <= 32 {
+        return terms.iter().fold(S::default(), |sum, &term| sum + term);
+    }
+    let (first, second) = terms.split_at(terms.len() / 2);
+    by_halves(first) + by_halves(second)
+}
+
+/// ‖y − x‖/‖x‖ in the 1-norm and in the 2-norm.
+pub fn relative_distances(team: &Team, y: &[f64], x: &[f64]) -> [f64; 2] {
+    let isa = team.isa();
+    let parts = team.map(x.chunks(CHUNK).zip(y.chunks(CHUNK)), |(x, y)| {
+        isa.run(
+            #[inline(always)]
+            || {
+                [
+                    lanes::sum([x, y], |[x, y]| (y - x).abs()),
+                    lanes::sum([x], |[x]| x.abs()),
+                    lanes::sum([x, y], |[x, y]| (y - x) * (y - x)),
+                    lanes::sum([x], |[x]| x * x),
+                ]
+            },
+        )
+    });
+    let total = |term: usize| parts.iter().map(|part| part[term]).sum::<f64>();
+    [total(0) / total(1), (total(2) / total(3)).sqrt()]
 }
 
 /// ‖y − a·x‖², formed entry by entry so that nothing cancels.

@@ -70,7 +70,8 @@ impl Trials {
                         operands,
                         matrices,
                         options,
-                        start: None,
+                        labels: Default::default(),
+                        given: Vec::new(),
                         memory,
                         keeper: Box::new(()),
                     };

@@ -14,6 +14,9 @@ use crate::{Operator, Stage, Which};
 
 /// The logarithm of the most that an eigenvalue is lifted. Rounding errors grow with it.
 const LOG_LIFT: f64 = 7.5;
+/// The most degrees for each product that a step's other work is worth.
+const DEGREE_PER_PRODUCT: f64 = 5.0;
+const LEAST_DEGREE: f64 = 3.0;
 const HIGHEST_DEGREE: f64 = 63.0;
 /// A value nearer to the damped ones than this converges too slowly.
 const LEAST_LIFT: f64 = 1.05;
@@ -32,6 +35,11 @@ pub(crate) struct Filter {
 impl Filter {
     /// A itself.
     pub const PLAIN: Self = Self { degree: 1, centre: 0.0, radius: 1.0 };
+
+    /// Whether there is enough work to save, where a step's is worth this many products.
+    pub fn may_pay(step_products: f64) -> bool {
+        DEGREE_PER_PRODUCT * step_products >= LEAST_DEGREE
+    }
 
     /// Lifts about `count` eigenvalues. A step's other work is worth `step_products` products.
     pub fn design(nodes: &[Node], which: Which, count: f64, step_products: f64) -> Self {
@@ -56,9 +64,10 @@ impl Filter {
         let Some((low, high)) = damped else { return Self::PLAIN };
         let (centre, radius) = ((low + high) / 2.0, (high - low) / 2.0);
         let reach = (last.value - centre).max(centre - first.value) / radius;
-        let degree = (LOG_LIFT / reach.acosh()).min(5.0 * step_products).min(HIGHEST_DEGREE);
+        let degree =
+            (LOG_LIFT / reach.acosh()).min(DEGREE_PER_PRODUCT * step_products).min(HIGHEST_DEGREE);
         // The recurrence cannot tell eigenvalues apart that differ only in their last digits.
-        if !(degree >= 3.0 && reach > 1.0 && radius > 1e-6 * centre.abs()) {
+        if !(degree >= LEAST_DEGREE && reach > 1.0 && radius > 1e-6 * centre.abs()) {
             return Self::PLAIN;
         }
         Self { degree: (degree as usize - 1) | 1, centre, radius }

@@ -27,7 +27,7 @@ const FRUITLESS_RUNS: usize = 6;
 /// Beside the basis: the filter's, the probe's and a correction's.
 const WORKING_VECTORS: usize = 10;
 
-fn basis_size(k: usize, asked: Option<usize>, dimension: usize) -> usize {
+pub(crate) fn basis_size(k: usize, asked: Option<usize>, dimension: usize) -> usize {
     asked.unwrap_or(2 * k + 20).max(k + 2).min(dimension)
 }
 
@@ -53,6 +53,7 @@ impl Filtered {
         let suffices = |nodes: &[Node]| {
             ranked(nodes, which).take(RESOLVED_NODES).map(|node| node.count).sum::<f64>() < wanted
         };
+        let may_filter = may_filter && Filter::may_pay(step_products(context));
         let nodes =
             context.scout(if may_filter { SCOUT_STEPS } else { SCOUT_STEPS / 4 }, &suffices);
         let best = ranked(&nodes, which).next().unwrap_or(nodes[0]);
@@ -72,13 +73,8 @@ impl Filtered {
     }
 
     fn design<S: Scalar>(&mut self, context: &Context<'_, S>) {
-        let (n, request) = (context.dimension(), context.request);
-        let size = basis_size(request.k, request.basis_size, n);
-        let step_products = (4 * S::PARTS * n * size) as f64 / context.problem.product_flops();
-        // A low limit on products must still leave room for a whole basis.
-        let most = request.max_matvecs as f64 / (8 * size) as f64;
         self.filter =
-            Filter::design(&self.nodes, context.which, self.lifted, step_products.min(most));
+            Filter::design(&self.nodes, context.which, self.lifted, step_products(context));
     }
 
     pub fn search<S: Scalar>(
@@ -126,6 +122,15 @@ impl Filtered {
             }
         }
     }
+}
+
+/// The products that a step's other work is worth.
+pub(crate) fn step_products<S: Scalar>(context: &Context<'_, S>) -> f64 {
+    let (n, request) = (context.dimension(), context.request);
+    let size = basis_size(request.k, request.basis_size, n);
+    let worth = (4 * S::PARTS * n * size) as f64 / context.problem.product_flops();
+    // A low limit on products must still leave room for a whole basis.
+    worth.min(request.max_matvecs as f64 / (8 * size) as f64)
 }
 
 fn renumber<S: Scalar>(context: &mut Context<'_, S>) {

@@ -8,13 +8,12 @@ use eigend_kernels::{Scalar, vector};
 use super::filter::Filter;
 use crate::checkpoint::Route;
 use crate::context::Context;
+use crate::evidence::log_unlikely;
 use crate::several::Found;
 use crate::tridiagonal::{End, Tridiagonal};
 use crate::wanted::{Edge, Region};
 use crate::{Shortfall, Stage, start};
 
-/// The accepted chance that the random vector hides a wanted eigenvalue.
-const MISS_CHANCE: f64 = 1e-6;
 /// The next eigenvalue is followed to this share of ‖A‖ at least, if it is too near to rule out.
 const PRECISION: f64 = 1e-10;
 
@@ -107,7 +106,7 @@ fn judge<S: Scalar>(
     if beyond(edge.inner.unwrap_or(edge.outer)) > 0.0 {
         return Some(Finding::Missed(end));
     }
-    let log_unlikely = (MISS_CHANCE / (context.dimension() as f64).sqrt()).ln();
+    let log_unlikely = log_unlikely(context.dimension());
     let has_tie = beyond(edge.outer) >= 0.0;
     if !has_tie && t.log_component_beyond(end, filter.theta(edge.outer)) <= log_unlikely {
         return Some(Finding::Nothing { has_tie: false });

@@ -11,6 +11,7 @@ mod shifts;
 
 use eigend_kernels::Scalar;
 use eigend_kernels::strips::SIDES;
+pub(crate) use pencil::{FACTORIZATION, analyse, checked, outline_of};
 pub(crate) use rival::Rival;
 
 use self::census::{Census, Review, Stretch};
@@ -94,7 +95,7 @@ impl<'a, S: Scalar> Inverted<'a, S> {
     ) -> Result<Settled, Shortfall> {
         let is_interval = matches!(context.which, Which::Interval(..));
         found.count = self.count(context)?;
-        if context.was_interrupted_in(Route::Inverse) {
+        if context.was_interrupted_in(Route::Inverse) || context.components.is_some() {
             self.make_room(context, found)?;
             found.recall(context, Route::Inverse, SIDES);
         }

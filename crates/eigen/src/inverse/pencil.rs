@@ -1,5 +1,7 @@
 //! A − σB at any σ: its inertia, and one factor at a time.
 
+use std::sync::Arc;
+
 use eigend_factor::{Analysis, Cost, Factor, Factorizer, Failure, Inertia, Outline, Sum};
 use eigend_kernels::{Csr, Scalar};
 
@@ -7,7 +9,7 @@ use crate::context::Context;
 use crate::sizes::RowSizes;
 use crate::{Problem, Request, Shortfall, errand};
 
-const FACTORIZATION: &str = "the factorization";
+pub(crate) const FACTORIZATION: &str = "the factorization";
 /// A pattern with fewer entries is ordered before anyone could cancel it.
 const QUICKLY_ORDERED: usize = 100_000;
 
@@ -32,15 +34,22 @@ pub(super) fn outline<S: Scalar>(
     halt: &dyn Fn() -> bool,
 ) -> Result<Outline, Shortfall> {
     let matrix = problem.entries.ok_or(Shortfall::NoEntries)?.clone();
-    let (is_short, mass) =
-        (matrix.nnz() < QUICKLY_ORDERED, problem.mass.map(|mass| mass.entries.clone()));
-    let work =
-        move || Outline::new(&[&*matrix].into_iter().chain(mass.as_deref()).collect::<Vec<_>>());
+    let mass = problem.mass.map(|mass| mass.entries.clone());
+    outline_of([matrix].into_iter().chain(mass).collect(), halt)
+}
+
+/// Of the joint pattern. A halt is reported as a cancel.
+pub(crate) fn outline_of<T: Send + Sync + 'static>(
+    matrices: Vec<Arc<Csr<T>>>,
+    halt: &dyn Fn() -> bool,
+) -> Result<Outline, Shortfall> {
+    let is_short = matrices[0].nnz() < QUICKLY_ORDERED;
+    let work = move || Outline::new(&matrices.iter().map(Arc::as_ref).collect::<Vec<_>>());
     errand::run(is_short, halt, work).ok_or(Shortfall::Cancelled)
 }
 
 /// A halt is reported as a cancel.
-pub(super) fn analyse<S: Scalar>(
+pub(crate) fn analyse<S: Scalar>(
     outline: Outline,
     request: &Request<S>,
     halt: &dyn Fn() -> bool,
@@ -143,7 +152,7 @@ pub(super) fn sizes<'a, S>(context: &'a Context<'_, S>) -> &'a RowSizes {
     context.sizes.as_ref().expect("a pencil has measured them")
 }
 
-pub(super) fn checked<S: Scalar, T>(
+pub(crate) fn checked<S: Scalar, T>(
     context: &Context<'_, S>,
     result: Result<T, Failure>,
 ) -> Result<T, Shortfall> {

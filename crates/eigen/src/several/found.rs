@@ -2,7 +2,7 @@
 
 use eigend_kernels::{Buffer, Scalar, Step, vector};
 
-use super::basis::Basis;
+use crate::basis::Basis;
 use crate::context::Context;
 use crate::goal::{FEW_ROUNDINGS, FLOOR_ROUNDINGS, Goal};
 use crate::space::Space;
@@ -27,6 +27,8 @@ pub(crate) struct Pair {
     /// How far the value can be from an eigenvalue.
     pub error: f64,
     pub polish: Polish,
+    /// Whether the value is known from the matrix's structure.
+    pub is_exact: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,7 +43,7 @@ impl Pair {
     /// Of a unit vector, by a method whose rounding errors go by the norm.
     pub fn normwise(value: f64, residual: f64, terms: f64, goal: &Goal) -> Self {
         let (mass_length, error) = (goal.mass_norm(), residual / goal.mass_norm());
-        Self { value, residual, mass_length, terms, error, polish: Polish::Done }
+        Self { value, residual, mass_length, terms, error, polish: Polish::Done, is_exact: false }
     }
 
     /// The error that does not matter, to `tol` or to a tie.
@@ -116,6 +118,16 @@ impl<'a, S: Scalar> Found<'a, S> {
         self.adopt(context, end - first);
     }
 
+    /// Begins with the pairs that a graph's components give, if those are wanted.
+    pub fn lock_components(&mut self, context: &mut Context<'_, S>) {
+        let Some(components) = context.components else { return };
+        let count = components.len().min(self.count);
+        self.basis.reserve(count, 0);
+        (0..count).for_each(|index| components.write(index, self.basis.column_mut(index)));
+        self.adopt(context, count);
+        self.pairs.iter_mut().for_each(|pair| pair.polish = Polish::Done);
+    }
+
     /// As `lock`, for columns that are orthonormal.
     pub fn adopt(&mut self, context: &mut Context<'_, S>, count: usize) {
         let (first, mut residual) = (self.len(), context.space.take());
@@ -154,7 +166,15 @@ impl<'a, S: Scalar> Found<'a, S> {
             .sizes
             .as_ref()
             .map_or(residual / mass_length, |sizes| sizes.error(team, r, value, terms));
-        Pair { value, residual, mass_length, terms, error, polish: Polish::MayHelp }
+        Pair {
+            value,
+            residual,
+            mass_length,
+            terms,
+            error,
+            polish: Polish::MayHelp,
+            is_exact: false,
+        }
     }
 
     pub(super) fn swap(&mut self, a: usize, b: usize) {

@@ -7,7 +7,7 @@ use eigend_kernels::dense::{self, Mat};
 use eigend_kernels::{Buffer, Scalar};
 
 use super::SpectralMap;
-use super::basis::{Basis, length};
+use crate::basis::{Basis, length};
 use crate::context::Context;
 use crate::start;
 

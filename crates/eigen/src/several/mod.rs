@@ -1,7 +1,6 @@
 //! What the methods for several pairs share: thick-restart Lanczos on a map of the spectrum,
 //! beside the pairs that are already locked.
 
-mod basis;
 mod found;
 mod lanczos;
 mod polish;

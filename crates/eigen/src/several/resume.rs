@@ -17,7 +17,9 @@ impl<S: Scalar> Found<'_, S> {
 
     /// Locks again what was locked, or has converged. The rest becomes `width` starts.
     pub fn recall(&mut self, context: &mut Context<'_, S>, route: Route, width: usize) {
-        let Some(State { numbers, vectors }) = context.recall(route) else { return };
+        let Some(State { numbers, vectors }) = context.recall(route) else {
+            return self.lock_components(context);
+        };
         let (locked, all) = (numbers[0] as usize, vectors.len());
         self.basis.reserve(all, 0);
         for (column, vector) in vectors.into_iter().enumerate() {

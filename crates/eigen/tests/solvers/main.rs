@@ -1,12 +1,16 @@
 //! Every method against closed forms and dense solves.
 
 mod auto;
+mod cases;
 mod endings;
 mod graded;
+mod graphs;
 mod matrices;
+mod nonsymmetric;
 mod paper;
 mod planted;
 mod resumed;
 mod several;
 mod shifted;
+mod singular;
 mod theory;

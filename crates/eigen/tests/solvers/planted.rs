@@ -1,25 +1,16 @@
 //! Every kind of request on random spectra with planted repeats, ties, zeros and scales, against a
-//! dense solve. `EIGEND_TEST_CASES=10000`, or a range of seeds such as `17..18`, sets the cases.
+//! dense solve.
 
-use std::collections::BTreeMap;
-use std::panic::catch_unwind;
 use std::sync::Arc;
 
 use eigend_eigen::{Algorithm, Completeness, Criterion, Outcome, Request, Start, Warning, Which};
 use eigend_kernels::{Csr, Scalar};
-use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
+use crate::cases::*;
 use crate::matrices::*;
-
-type Dense = DMatrix<Complex64>;
-
-fn pick<T: Copy>(random: &mut Random, options: &[T]) -> T {
-    *options.choose(random).unwrap()
-}
 
 fn spectrum(random: &mut Random, n: usize) -> Vec<f64> {
     let (shape, sign) = (random.random_range(0..7), pick(random, &[1.0, 1.0, -1.0]));
@@ -274,11 +265,7 @@ fn solve_case<S: Scalar>(seed: u64, is_interrupted: bool) -> Option<Algorithm> {
     ));
     let solve =
         |keeper: &mut Keeper| run_observed(&case.matrix, case.mass.as_ref(), &case.request, keeper);
-    let mut keeper = Keeper::saving(if is_interrupted { 3 + seed % 20 } else { 0 });
-    let mut outcome = solve(&mut keeper);
-    if let Some(checkpoint) = keeper.saved.choose(&mut Random::seed_from_u64(seed)) {
-        outcome = solve(&mut Keeper::resuming(checkpoint));
-    }
+    let outcome = perhaps_resumed(seed, is_interrupted, solve);
     let Outcome { ending, reason, matvecs, values, .. } = &outcome;
     let _outcome = OnPanic(format!(
         "{:?}, {reason}, {matvecs} products, {ending:?}\n{values:?}",
@@ -291,16 +278,6 @@ fn solve_case<S: Scalar>(seed: u64, is_interrupted: bool) -> Option<Algorithm> {
     assert_ne!(outcome.completeness, Completeness::Unchecked);
     case.check(&outcome);
     Some(outcome.algorithm)
-}
-
-struct OnPanic(String);
-
-impl Drop for OnPanic {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("{}", self.0);
-        }
-    }
 }
 
 #[test]
@@ -322,22 +299,8 @@ fn nor_does_one_that_goes_on_from_a_checkpoint() {
 }
 
 fn solve_cases(default: &str, is_interrupted: bool) {
-    let cases = std::env::var("EIGEND_TEST_CASES").unwrap_or(default.into());
-    let (first, end) = cases.split_once("..").unwrap_or(("0", &cases));
-    let (mut tally, mut wrong) = (BTreeMap::new(), Vec::new());
-    for seed in first.parse().unwrap()..end.parse().unwrap() {
-        match catch_unwind(|| {
-            let solve = if seed % 3 == 0 { solve_case::<Complex64> } else { solve_case::<f64> };
-            solve(seed, is_interrupted)
-        }) {
-            Ok(method) => {
-                *tally
-                    .entry(method.map_or("stopped short".into(), |m| format!("{m:?}")))
-                    .or_insert(0) += 1
-            }
-            Err(_) => wrong.push(seed),
-        }
-    }
-    println!("{tally:?}");
-    assert!(wrong.is_empty(), "the seeds {wrong:?}");
+    run_cases(default, |seed| {
+        let solve = if seed % 3 == 0 { solve_case::<Complex64> } else { solve_case::<f64> };
+        solve(seed, is_interrupted).map_or("stopped short".into(), |method| format!("{method:?}"))
+    });
 }

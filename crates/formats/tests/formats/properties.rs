@@ -61,7 +61,8 @@ proptest! {
             false => array.into_vec().unwrap(),
         };
         prop_assert_eq!(&parts, &vectors.parts);
-        prop_assert_eq!(stored::decode_vectors(&stored::encode_vectors(&vectors)), Ok(vectors));
+        let sets = vec![vectors];
+        prop_assert_eq!(stored::decode_sets(&stored::encode_sets(&sets).concat()), Ok(sets));
     }
 
     #[test]

@@ -44,6 +44,7 @@ proptest! {
                 prop_assert_eq!(stored::decode_labels(&stored::encode_labels(&labels)), Ok(labels));
             }
         }
-        prop_assert_eq!(stored::decode_vectors(&stored::encode_vectors(&vectors)), Ok(vectors));
+        let sets = vec![vectors.clone(), Vectors { labels: None, ..vectors }];
+        prop_assert_eq!(stored::decode_sets(&stored::encode_sets(&sets).concat()), Ok(sets));
     }
 }

@@ -1,4 +1,4 @@
-//! Ways to hold a Hermitian matrix for fast products, behind one interface.
+//! Ways to hold a matrix for fast products, behind one interface.
 
 mod bands;
 mod blocks;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 pub use parts::pieces;
 pub(crate) use parts::{balanced_chunks, bandwidth, row};
-pub(crate) use rows::Rows;
+pub(crate) use rows::{Rows, row_product};
 pub(crate) use window::Window;
 
 use self::bands::Bands;
@@ -24,7 +24,7 @@ use self::slices::Slices;
 use self::tiles::Tiles;
 use crate::{Csr, Isa, Scalar, Team};
 
-/// A square matrix, cut into chunks of rows that can be multiplied independently.
+/// A matrix, cut into chunks of rows that can be multiplied independently.
 pub(crate) trait Layout<S>: Send + Sync {
     /// The memory that it holds beside the CSR matrix.
     fn bytes(&self) -> usize;
@@ -61,15 +61,17 @@ impl Kind {
 
     /// The layouts with their estimated costs, least first. Costs are in bytes streamed for each
     /// nonzero, with the processor's work counted as the bytes that it could have read meanwhile.
-    pub(crate) fn suited_to<S: Scalar>(matrix: &Csr<S>) -> Vec<(Self, f64)> {
+    pub(crate) fn suited_to<S: Scalar>(matrix: &Csr<S>, is_hermitian: bool) -> Vec<(Self, f64)> {
         let sample = parts::Sample::of(matrix);
         let mut costs = vec![
             (Self::Groups, groups::cost(&sample)),
             (Self::Slices, slices::cost(&sample)),
-            (Self::Bands, bands::cost(&sample)),
-            (Self::Blocks, blocks::cheapest(&sample).1),
             (Self::Tiles, tiles::cost(&sample)),
         ];
+        if is_hermitian {
+            costs.insert(2, (Self::Bands, bands::cost(&sample)));
+            costs.insert(3, (Self::Blocks, blocks::cheapest(&sample).1));
+        }
         costs.retain(|(_, cost)| cost.is_finite());
         costs.sort_by(|a, b| a.1.total_cmp(&b.1));
         costs
@@ -80,13 +82,14 @@ impl Kind {
         self,
         team: &Team,
         matrix: &Arc<Csr<S>>,
+        adjoint: &dyn Fn() -> Arc<Csr<S>>,
     ) -> Option<Box<dyn Layout<S>>> {
         Some(match self {
             Self::Rows => Box::new(Rows::new(matrix.clone())),
             Self::Groups => Box::new(Groups::new(team, matrix.clone())),
             Self::Slices => Box::new(Slices::new(team, matrix)?),
             Self::Bands => Box::new(Bands::new(team, matrix)?),
-            Self::Tiles => Box::new(Tiles::new(team, matrix.clone())?),
+            Self::Tiles => Box::new(Tiles::new(team, matrix.clone(), adjoint)?),
             Self::Blocks => match blocks::cheapest(&parts::Sample::of(matrix)).0? {
                 2 => Box::new(Blocks::<2, 2>::new(team, matrix)?),
                 3 => Box::new(Blocks::<3, 4>::new(team, matrix)?),

@@ -84,7 +84,8 @@ impl<'a, S: Scalar> Sample<'a, S> {
         let distances =
             rows().flat_map(|i| row(matrix, i).0.iter().map(move |&j| i.abs_diff(j as usize)));
         let nonzeros = distances.clone().count() as f64;
-        let far = distances.filter(|distance| distance * size_of::<S>() > FAR_BYTES).count();
+        let is_far = |distance: &usize| matrix.cols().min(*distance) * size_of::<S>() > FAR_BYTES;
+        let far = distances.filter(is_far).count();
         let is_uniform = Uniformity::of(matrix, rows()) != Uniformity::Mixed;
         Self { matrix, runs, nonzeros, is_uniform, far_share: far as f64 / nonzeros }
     }
@@ -135,40 +136,49 @@ pub(super) fn uniform_value<S: Scalar>(team: &Team, matrix: &Csr<S>) -> Option<f
     if let [Uniformity::All(value)] = found[..] { Some(value) } else { None }
 }
 
-/// The diagonal, which is real; empty if it is zero.
-pub(super) struct Diagonal(Buffer<f64>);
+/// The diagonal's real and imaginary parts; each is empty if it is zero.
+pub(super) struct Diagonal([Buffer<f64>; 2]);
 
 impl Diagonal {
     pub fn of<S: Scalar>(team: &Team, matrix: &Csr<S>) -> Self {
+        let imaginary = (S::PARTS == 2).then(|| Self::part(team, matrix, S::im));
+        Self([Self::part(team, matrix, S::re), imaginary.unwrap_or_default()])
+    }
+
+    fn part<S: Scalar>(team: &Team, matrix: &Csr<S>, part: fn(S) -> f64) -> Buffer<f64> {
         const ROWS: usize = 4096;
-        let mut diagonal = Buffer::zeroed(matrix.rows());
+        let mut diagonal = Buffer::zeroed(matrix.rows().min(matrix.cols()));
         let counts = team.map(diagonal.chunks_mut(ROWS).enumerate(), |(chunk, diagonal)| {
             let mut count = 0;
             for (i, entry) in (chunk * ROWS..).zip(diagonal) {
                 let (columns, values) = row(matrix, i);
                 if let Ok(at) = columns.binary_search(&(i as u32)) {
-                    *entry = values[at].re();
-                    count += 1;
+                    *entry = part(values[at]);
+                    count += usize::from(*entry != 0.0);
                 }
             }
             count
         });
-        Self(if counts.iter().all(|&count| count == 0) { Buffer::default() } else { diagonal })
+        if counts.iter().all(|&count| count == 0) { Buffer::default() } else { diagonal }
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.0[..])
+        self.0.iter().map(|part| size_of_val(&part[..])).sum()
     }
 
     /// ax ← `factor`·ax + D x, for the rows from `first` on.
     #[inline(always)]
     pub fn add_to<S: Scalar>(&self, first: usize, x: Window<'_, S>, factor: f64, ax: &mut [S]) {
-        if self.0.is_empty() {
-            ax.iter_mut().for_each(|ax| *ax = *ax * factor);
-            return;
-        }
-        let terms = x.slice(first, ax.len()).iter().zip(&self.0[first..]);
-        ax.iter_mut().zip(terms).for_each(|(ax, (&x, &d))| *ax = *ax * factor + x * d);
+        let rows = ax.len();
+        let terms = |part: usize| {
+            let entries = self.0[part].get(first..).unwrap_or_default();
+            let count = entries.len().min(rows);
+            if count == 0 { &[] } else { x.slice(first, count) }.iter().zip(entries)
+        };
+        let (crossed, below) = ax.split_at_mut(terms(0).len());
+        crossed.iter_mut().zip(terms(0)).for_each(|(ax, (&x, &d))| *ax = *ax * factor + x * d);
+        below.iter_mut().for_each(|ax| *ax = *ax * factor);
+        ax.iter_mut().zip(terms(1)).for_each(|(ax, (&x, &d))| *ax += x * S::from_parts(0.0, d));
     }
 }
 

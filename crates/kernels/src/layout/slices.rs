@@ -122,7 +122,7 @@ impl<S: Scalar> Slices<S> {
 impl<S: Scalar> Part<S> {
     fn new(matrix: &Csr<S>, rows: Range<usize>, dictionary: &mut Dictionary<S>) -> Self {
         let mut part = Self::default();
-        let inside = 0..=matrix.rows() as i64 - HEIGHT as i64;
+        let inside = 0..=matrix.cols() as i64 - HEIGHT as i64;
         for first in rows.clone().step_by(HEIGHT) {
             let earlier = part.runs.len();
             for_each_run(matrix, first, |column, values| {

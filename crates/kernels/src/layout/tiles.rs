@@ -41,10 +41,17 @@ struct Panel<S> {
 }
 
 impl<S: Scalar> Tiles<S> {
-    pub fn new(team: &Team, matrix: Arc<Csr<S>>) -> Option<Self> {
+    pub fn new(
+        team: &Team,
+        matrix: Arc<Csr<S>>,
+        adjoint: &dyn Fn() -> Arc<Csr<S>>,
+    ) -> Option<Self> {
         let n = matrix.rows();
-        let cut = |size: usize| (0..n).step_by(size).map(move |first| first..n.min(first + size));
-        if cut(HEIGHT).len() * cut(WIDTH).len() > matrix.nnz().max(1024) / 16 {
+        let cut = |n: usize, size: usize| {
+            (0..n).step_by(size).map(move |first| first..n.min(first + size))
+        };
+        let (chunks, columns): (Vec<_>, _) = (cut(n, HEIGHT).collect(), cut(matrix.cols(), WIDTH));
+        if chunks.len() * columns.len() > matrix.nnz().max(1024) / 16 {
             return None;
         }
         let uniform = parts::uniform_value(team, &matrix);
@@ -53,25 +60,28 @@ impl<S: Scalar> Tiles<S> {
         let mut is_long = vec![0u64; n.div_ceil(64)];
         long_rows.iter().for_each(|i| is_long[i / 64] |= 1 << (i % 64));
         let is_tiled = |i: usize, j: usize| i != j && is_long[i / 64] >> (i % 64) & 1 == 0;
-        let panels = team
-            .map(cut(WIDTH), |columns| Panel::new(&matrix, columns, is_tiled, uniform.is_none()));
+        let adjoint = adjoint();
+        let panels = team.map_large(columns, |columns| {
+            Panel::new(&adjoint, columns, is_tiled, uniform.is_none())
+        });
         let diagonal = Diagonal::of(team, &matrix);
-        Some(Self { chunks: cut(HEIGHT).collect(), matrix, panels, diagonal, uniform, long_rows })
+        Some(Self { chunks, matrix, panels, diagonal, uniform, long_rows })
     }
 }
 
 impl<S: Scalar> Panel<S> {
-    /// A Hermitian matrix's rows are its columns, so they need no sorting.
+    /// The adjoint's rows are the columns, so they need no sorting.
     fn new(
-        matrix: &Csr<S>,
+        adjoint: &Csr<S>,
         columns: Range<usize>,
         is_tiled: impl Fn(usize, usize) -> bool,
         has_values: bool,
     ) -> Self {
         let is_tiled = &is_tiled;
-        let column = |j: usize| parts::entries(matrix, j).filter(move |entry| is_tiled(entry.0, j));
+        let column =
+            |j: usize| parts::entries(adjoint, j).filter(move |entry| is_tiled(entry.0, j));
         // While entries are placed, `starts[tile + 1]` moves from the tile's start to its end.
-        let mut starts = vec![0; matrix.rows().div_ceil(HEIGHT) + 2];
+        let mut starts = vec![0; adjoint.cols().div_ceil(HEIGHT) + 2];
         columns.clone().flat_map(column).for_each(|(i, _)| starts[i / HEIGHT + 2] += 1);
         (1..starts.len()).for_each(|tile| starts[tile] += starts[tile - 1]);
         let count = starts.pop().unwrap_or(0);

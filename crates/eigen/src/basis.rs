@@ -6,7 +6,7 @@ use eigend_kernels::dense::{self, Mat, MatMut, MatRef};
 use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Scalar, Team};
 
-use crate::Operator;
+use crate::{Operator, start};
 
 /// A vector that has shrunk by this factor holds nothing but rounding errors.
 const LOST: f64 = 1e-14;
@@ -148,6 +148,35 @@ impl<'a, S: Scalar> Basis<'a, S> {
         Mat::from_fn(next, new.len(), |i, j| terms[(i, j)])
     }
 
+    /// Makes a column a unit vector beside all before it: `start` if that holds anything new, or
+    /// else a random one. Says whether it is `start`.
+    pub fn begin(
+        &mut self,
+        column: usize,
+        start: Option<&[S]>,
+        seeds: &mut dyn FnMut() -> u64,
+    ) -> bool {
+        let is_new =
+            |basis: &mut Self| basis.orthonormalize(column..column + 1, column).nrows() > column;
+        if let Some(start) = start {
+            self.column_mut(column).copy_from_slice(start);
+            if is_new(self) {
+                return true;
+            }
+        }
+        let is_done = (0..8).any(|_| {
+            start::randomize(self.team, self.column_mut(column), seeds());
+            is_new(self)
+        });
+        assert!(is_done, "the earlier columns leave room");
+        false
+    }
+
+    /// One vector that holds all of these columns.
+    pub fn sum(&self, columns: Range<usize>) -> Option<Buffer<S>> {
+        start::fold(columns.map(|index| self.column(index)), 1).pop()
+    }
+
     /// Replaces the columns from `first` on by their combinations, one for each column of `by`.
     pub fn rotate(&mut self, first: usize, by: MatRef<'_, S>) {
         let columns = &mut self.columns[first * self.stride..];
@@ -223,6 +252,6 @@ fn adjoint_product<S: Scalar>(team: &Team, a: MatRef<'_, S>, b: MatRef<'_, S>) -
     Mat::from_fn(a.ncols(), b.ncols(), sum)
 }
 
-pub(super) fn length<S: Scalar>(matrix: &Mat<S>, column: usize) -> f64 {
+pub(crate) fn length<S: Scalar>(matrix: &Mat<S>, column: usize) -> f64 {
     matrix.col(column).iter().map(|entry| entry.norm_sqr()).sum::<f64>().sqrt()
 }

@@ -1,0 +1,43 @@
+//! What a restarted Krylov run says about eigenvalues that it has not met.
+//!
+//! Its newest vector is a unit vector p(T) q, where the roots of p are the Ritz values, present and
+//! discarded. So q has at most 1/|p(z)| along a left eigenvector at z, and a random vector has so
+//! little only by a chance that is known.
+
+use num_complex::Complex64;
+
+/// The accepted chance that a random vector hides a wanted eigenvalue.
+const MISS_CHANCE: f64 = 1e-6;
+
+/// The logarithm of a component that a random unit vector falls below only by that chance.
+pub(crate) fn log_unlikely(dimension: usize) -> f64 {
+    (MISS_CHANCE / (dimension as f64).sqrt()).ln()
+}
+
+#[derive(Default)]
+pub(crate) struct Evidence {
+    pub discarded: Vec<Complex64>,
+    /// Of p's leading coefficient.
+    log_leading: f64,
+    /// Whether the newest vector is anything else than p of a random one.
+    pub is_void: bool,
+}
+
+impl Evidence {
+    /// A step has divided its vector by `length`.
+    pub fn extend(&mut self, length: f64) {
+        self.log_leading -= length.ln();
+        self.is_void |= length == 0.0;
+    }
+
+    /// ln|p(z)|, with these present roots.
+    pub fn log_at<'a>(&'a self, present: impl Iterator<Item = &'a Complex64>, z: Complex64) -> f64 {
+        let distances = present.chain(&self.discarded).map(|root| (z - root).norm());
+        distances.map(f64::ln).sum::<f64>() + self.log_leading
+    }
+
+    /// Whether an eigenvalue at z is unlikely to have been missed.
+    pub fn excludes(&self, present: &[Complex64], z: Complex64, dimension: usize) -> bool {
+        !self.is_void && -self.log_at(present.iter(), z) <= log_unlikely(dimension)
+    }
+}

@@ -1,0 +1,135 @@
+//! Stewart's Krylov–Schur relation T V = V H + v bᴴ, which expands by a step and shrinks by a restart.
+//!
+//! The basis holds the locked vectors, then V, then v. What T gives along the locked ones is
+//! dropped, which leaves the other eigenvalues as they are.
+
+use eigend_kernels::Scalar;
+use eigend_kernels::dense::{self, Mat};
+use num_complex::Complex64;
+
+use super::map::Map;
+use super::momentum::Sketch;
+use super::schur::Schur;
+use crate::basis::{Basis, length};
+use crate::context::Context;
+use crate::evidence::Evidence;
+
+pub(super) struct Arnoldi<S> {
+    locked: usize,
+    /// The columns of V.
+    pub active: usize,
+    /// H, with bᴴ below it.
+    projection: Mat<S>,
+    pub evidence: Evidence,
+}
+
+/// The Schur form of H, the best first.
+pub(super) struct Ritz<S> {
+    pub schur: Schur<S>,
+    pub thetas: Vec<Complex64>,
+    /// bᴴ times the Schur vectors: their residuals.
+    pub tails: Vec<S>,
+}
+
+impl<S: Scalar> Arnoldi<S> {
+    pub fn new(
+        context: &mut Context<'_, S>,
+        basis: &mut Basis<'_, S>,
+        locked: usize,
+        start: Option<&[S]>,
+    ) -> Self {
+        let mut evidence = Evidence::default();
+        evidence.is_void = basis.begin(locked, start, &mut || context.next_seed());
+        Self { locked, active: 0, projection: dense::zeros(1, 0), evidence }
+    }
+
+    /// Whether V and the locked vectors span everything.
+    pub fn is_whole(&self, context: &Context<'_, S>) -> bool {
+        self.locked + self.active == context.dimension()
+    }
+
+    pub fn step(
+        &mut self,
+        context: &mut Context<'_, S>,
+        basis: &mut Basis<'_, S>,
+        map: &mut Map<S>,
+    ) {
+        let (j, next) = (self.active, self.locked + self.active + 1);
+        let (x, mut y) = basis.split(next - 1..next, next);
+        map.apply(context, x[0], y[0]);
+        let terms = basis.orthonormalize(next..next + 1, next - 1 - j.min(1));
+        if let Map::Plain = map {
+            context.goal.learn(length(&terms, 0));
+        }
+        self.active += 1;
+        self.projection.resize_with(j + 2, j + 1, |_, _| S::default());
+        let end = terms.nrows().min(context.dimension());
+        (self.locked..end).for_each(|i| self.projection[(i - self.locked, j)] = terms[(i, 0)]);
+        self.evidence.extend(self.projection[(j + 1, j)].abs());
+        if end == next && !self.is_whole(context) {
+            // V is an invariant subspace, so anything new will do.
+            basis.begin(next, None, &mut || context.next_seed());
+        }
+    }
+
+    /// With the first `sorted` in order. `None` if H is not finite.
+    pub fn ritz(&self, sorted: usize, rank: &dyn Fn(Complex64) -> f64) -> Option<Ritz<S>> {
+        let active = self.active;
+        let h = Mat::from_fn(active, active, |i, j| self.projection[(i, j)]);
+        let (mut schur, mut tails) = (Schur::of(h, &|| false)?, dense::zeros(1, active));
+        schur.sort(sorted, rank);
+        S::product(tails.as_mut(), self.projection.get(active.., ..), schur.q.as_ref());
+        Some(Ritz { thetas: schur.values(), tails: tails.row(0).iter().copied().collect(), schur })
+    }
+
+    /// Shrinks V to its first `kept` Schur vectors.
+    pub fn restart(&mut self, basis: &mut Basis<'_, S>, ritz: &Ritz<S>, kept: usize) {
+        let Ritz { schur, thetas, tails } = ritz;
+        basis.rotate(self.locked, schur.q.get(.., ..kept));
+        basis.swap(self.locked + kept, self.locked + self.active);
+        let entry =
+            |i: usize, j: usize| if i == kept { tails[j] } else { schur.t[(i, j)] * schur.unit };
+        (self.active, self.projection) = (kept, Mat::from_fn(kept + 1, kept, entry));
+        self.evidence.discarded.extend(&thetas[kept..]);
+    }
+
+    /// Of a run that has not restarted.
+    pub fn sketch(&self, ritz: &Ritz<S>, dimension: usize) -> Option<Sketch> {
+        let (h, m) = (&self.projection, self.active);
+        let part = |turn: Complex64| {
+            let entry = |i: usize, j: usize| turn * h[(i, j)].complex();
+            let part = Mat::from_fn(m, m, |i, j| (entry(i, j) + entry(j, i).conj()) / 2.0);
+            let (values, vectors) = dense::Dense::eigenpairs(part)?;
+            let margin = |j: usize| h[(m, m - 1)].abs() * vectors[(m - 1, j)].norm();
+            Some([(values[0], margin(0)), (values[m - 1], margin(m - 1))])
+        };
+        let ([left, right], [low, high]) = (part(1.0.into())?, part(-Complex64::i())?);
+        let count = |j: usize| dimension as f64 * ritz.schur.q[(0, j)].norm_sqr();
+        Some(Sketch {
+            nodes: ritz.thetas.iter().enumerate().map(|(j, &theta)| (theta, count(j))).collect(),
+            left: left.0 - left.1,
+            right: right.0 + right.1,
+            height: high.0.max(-low.0),
+        })
+    }
+
+    /// An estimate of the largest condition number among the first `count` values.
+    ///
+    /// A Ritz vector is φ(T) q, so its part along the left eigenvector is φ(θ) times that of q. For
+    /// a random q that is about 1/√n, and φ(θ) is the residual times p′(θ).
+    pub fn condition(&self, ritz: &Ritz<S>, count: usize, dimension: usize) -> f64 {
+        if self.evidence.is_void {
+            return 1.0;
+        }
+        let (triangular, noise) = (ritz.schur.triangular(), 16.0 * f64::EPSILON * ritz.schur.unit);
+        let of = |j: usize| {
+            let (vector, b) = (triangular.eigenvector(j, 0.0), self.projection.row(self.active));
+            let residual: Complex64 =
+                vector.iter().zip(b.iter()).map(|(x, b)| x * b.complex()).sum();
+            let others = ritz.thetas[..j].iter().chain(&ritz.thetas[j + 1..]);
+            let log_slope = self.evidence.log_at(others, ritz.thetas[j]);
+            (dimension as f64).sqrt() / (residual.norm().max(noise).ln() + log_slope).exp()
+        };
+        (0..count).map(of).filter(|condition| condition.is_finite()).fold(1.0, f64::max)
+    }
+}

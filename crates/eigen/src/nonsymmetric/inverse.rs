@@ -1,0 +1,133 @@
+//! (A − σ)⁻¹, from the LDLᴴ of the Hermitian matrix [0 C; Cᴴ 0] with C = A − σ.
+//!
+//! That has the condition of C, and its pivots of order 2 are those of an LU factorization. With the
+//! two unknowns of a row side by side, it is ordered like C + Cᴴ.
+
+use std::sync::Arc;
+
+use eigend_factor::{Factor, Factorizer, Sum};
+use eigend_kernels::{Buffer, Csr, Scalar};
+use num_complex::Complex64;
+
+use crate::context::Context;
+use crate::inverse::{FACTORIZATION, analyse, checked, outline_of};
+use crate::{General, Shortfall};
+
+/// How far a shift moves off an exact eigenvalue, as a share of ‖A‖.
+const NUDGE: f64 = 1e-10;
+const NUDGES: usize = 8;
+
+pub(super) struct Inverse<S> {
+    pub shift: Complex64,
+    /// Beside the basis.
+    pub bytes: u64,
+    matrices: [Arc<Csr<S>>; 2],
+    factorizer: Factorizer<S>,
+    factor: Option<Factor<S>>,
+    unknowns: Buffer<S>,
+}
+
+impl<S: Scalar> Inverse<S> {
+    /// Claims the memory for the factor, and for `beside` bytes more.
+    pub fn new(
+        context: &mut Context<'_, S>,
+        matrix: &General<S>,
+        shift: Complex64,
+        beside: u64,
+    ) -> Result<Self, Shortfall> {
+        let (n, memory) = (context.dimension(), context.request.memory);
+        // The adjoint, the doubled matrix, and the pattern with its graph.
+        let copies = ((matrix.entries.nnz() + 2 * n) * (3 * size_of::<S>() + 100)) as u64;
+        context.claim(FACTORIZATION, beside + copies)?;
+        let matrices = [matrix.entries.clone(), matrix.adjoint(context.team)];
+        let halt = context.budget.halt(context.observer);
+        let outline = outline_of(vec![Arc::new(pattern(&matrices))], &halt);
+        let analysis = match outline.and_then(|outline| analyse(outline, context.request, &halt)) {
+            Err(Shortfall::Cancelled) => Err(context.why_halted()),
+            analysis => analysis,
+        }?;
+        drop(halt);
+        let bytes = copies + analysis.cost::<S>(memory.threads).bytes;
+        context.claim(FACTORIZATION, beside + bytes)?;
+        let (factorizer, unknowns) =
+            (Factorizer::new(analysis, memory.room()), Buffer::zeroed(2 * n));
+        let mut inverse = Self { shift, bytes, matrices, factorizer, factor: None, unknowns };
+        inverse.move_to(context, shift).map(|()| inverse)
+    }
+
+    /// Factors at `shift`, or just beside it if that is an eigenvalue.
+    pub fn move_to(
+        &mut self,
+        context: &Context<'_, S>,
+        mut shift: Complex64,
+    ) -> Result<(), Shortfall> {
+        let mut nudge = NUDGE * (context.goal.norm() + shift.norm()).max(1e-30);
+        for _ in 0..NUDGES {
+            self.factor = None;
+            let doubled = doubled(&self.matrices, S::from_parts(shift.re, shift.im));
+            let sums = doubled.outer_iterator().map(|row| row.data().iter().map(|a| a.abs()).sum());
+            let sizes: Vec<f64> = sums.map(|sum: f64| sum.max(1e-200)).collect();
+            let sum = Sum { terms: &[(1.0, &doubled)], sizes: &sizes, lean: 0.0 };
+            let factor =
+                checked(context, self.factorizer.factor(context.team, sum, &context.halt()))?;
+            if factor.inertia().zero == 0 {
+                (self.shift, self.factor) = (shift, Some(factor));
+                return Ok(());
+            }
+            (shift, nudge) = (shift + nudge, 16.0 * nudge);
+        }
+        Err(Shortfall::Unsettled)
+    }
+
+    /// y ← (A − σ)⁻¹ x.
+    pub fn solve(&mut self, context: &mut Context<'_, S>, x: &[S], y: &mut [S]) {
+        context.space.count(1);
+        let unknowns = &mut self.unknowns[..];
+        unknowns
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(x)
+            .for_each(|(pair, &x)| *pair = [x, S::default()]);
+        self.factor.as_mut().expect("a shift has its factor").solve(context.team, &mut [unknowns]);
+        y.iter_mut().zip(self.unknowns.as_chunks::<2>().0).for_each(|(y, pair)| *y = pair[1]);
+    }
+}
+
+/// Row 2i is row i of C, in the odd columns; row 2i + 1 is row i of Cᴴ, in the even ones.
+fn doubled<S: Scalar>(matrices: &[Arc<Csr<S>>; 2], shift: S) -> Csr<S> {
+    by_rows(2 * matrices[0].rows(), |row, entries| {
+        let (i, side) = (row / 2, row % 2);
+        let given = matrices[side].outer_view(i).expect("it is a row");
+        let diagonal = given.get(i).copied().unwrap_or_default() - [shift, shift.conj()][side];
+        let others = given.iter().filter(|entry| entry.0 != i).map(|(j, &entry)| (j, entry));
+        entries.extend(others.chain([(i, diagonal)]).map(|(j, entry)| (2 * j + 1 - side, entry)));
+    })
+}
+
+/// The same for both unknowns of a row, so that they are eliminated together.
+fn pattern<S>(matrices: &[Arc<Csr<S>>; 2]) -> Csr<()> {
+    by_rows(2 * matrices[0].rows(), |row, entries| {
+        let columns = matrices
+            .iter()
+            .flat_map(|matrix| &matrix.indices()[matrix.indptr().outer_inds_sz(row / 2)]);
+        let nodes = columns.map(|&j| j as usize).chain([row / 2]);
+        entries.extend(nodes.flat_map(|j| [(2 * j, ()), (2 * j + 1, ())]));
+    })
+}
+
+fn by_rows<T>(order: usize, write: impl Fn(usize, &mut Vec<(usize, T)>)) -> Csr<T> {
+    let (mut starts, mut columns, mut values, mut entries) =
+        (vec![0], Vec::new(), Vec::new(), Vec::new());
+    for row in 0..order {
+        write(row, &mut entries);
+        entries.sort_by_key(|entry| entry.0);
+        entries.dedup_by_key(|entry| entry.0);
+        for (column, value) in entries.drain(..) {
+            columns.push(column as u32);
+            values.push(value);
+        }
+        starts.push(columns.len());
+    }
+    Csr::new((order, order), starts, columns, values)
+}

@@ -1,0 +1,295 @@
+//! Singular triplets and principal components.
+//!
+//! The Hermitian methods on BᴴB are the quickest, since they keep vectors of the short side alone.
+//! Where squaring drowns a wanted value, or its triplet fails the check, bidiagonalization goes on.
+
+mod centring;
+mod golub_kahan;
+mod rectangle;
+mod triplets;
+
+use eigend_kernels::{Scalar, Team};
+
+use self::centring::Centred;
+use self::rectangle::Rectangle;
+use self::triplets::Triplets;
+use crate::checkpoint::Route;
+use crate::context::Context;
+use crate::observer::Relay;
+use crate::plan::{self, BY_NAME};
+use crate::several::{Pair, SPARE_PAIRS};
+use crate::verdict::{Closing, Settled};
+use crate::{
+    Algorithm, Centring, Completeness, Criterion, General, Observer, Outcome, Problem, Record,
+    Request, Shortfall, Spectrum, Start, Warning, Which, errand, scout, start,
+};
+
+/// Below this share of ‖B‖, squares are too blurred to say that none was missed.
+const SQUARABLE: f64 = 1e-3;
+/// The cost of a dense solve, in a product's flops for each long side times the square of the short.
+const DENSE_FLOPS: f64 = 4.0;
+/// The products that a dense solve may cost and still come first, and the flops that it always may.
+const FEW_PRODUCTS: f64 = 200.0;
+const QUICK_FLOPS: f64 = 2e7;
+/// The steps that estimate the norm, where the wanted values do not show it.
+const SCOUT_STEPS: usize = 8;
+
+/// The most vectors that it begins with: of the short side, and of the long side.
+pub fn vectors_needed<S>(request: &Request<S>, short: usize) -> [usize; 2] {
+    let Request { k, basis_size, which, .. } = *request;
+    match request.algorithm {
+        Algorithm::Dense => [12 * short + 2 * k, 3 * short + 2 * k + 3],
+        Algorithm::GolubKahan => {
+            [(k + SPARE_PAIRS + golub_kahan::basis_size(k, basis_size, which)).min(short)
+                + 2 * k
+                + 4; 2]
+        }
+        _ => {
+            let squared = Request {
+                algorithm: Algorithm::Auto,
+                which: Which::Largest,
+                ..request.without_start()
+            };
+            [plan::vectors_needed(&squared, short, false) + 2 * k + 4, 2 * k + 3]
+        }
+    }
+}
+
+/// The largest singular values, or the smallest. A start is of right vectors. The algorithm may be
+/// Lanczos on the Gram matrix, Golub and Kahan's, or dense.
+pub fn svd<S: Scalar>(
+    team: &Team,
+    matrix: &General<S>,
+    request: &Request<S>,
+    observer: &mut dyn Observer,
+) -> Outcome<S> {
+    decompose(team, matrix, None, request, observer)
+}
+
+/// As [`svd`], of two rows or more with the mean of each column taken off. The values are variances.
+pub fn pca<S: Scalar>(
+    team: &Team,
+    matrix: &General<S>,
+    request: &Request<S>,
+    observer: &mut dyn Observer,
+) -> Outcome<S> {
+    let Centred { matrix, left, means, squares } = Centred::of(team, matrix);
+    let root = (matrix.entries.rows() as f64 - 1.0).sqrt();
+    let variance = |value: f64| (value / root).powi(2);
+    let translate =
+        |record: Record| Record { value: variance(record.value).min(f64::MAX), ..record };
+    let mut outcome = decompose(
+        team,
+        &matrix,
+        Some(&left),
+        request,
+        &mut Relay { observer, translate: &translate },
+    );
+    let share =
+        |value: &f64| ((value / matrix.unit).powi(2) / squares.max(f64::MIN_POSITIVE)).min(1.0);
+    outcome.centring = Some(Centring { means, shares: outcome.values.iter().map(share).collect() });
+    if outcome.values.iter().any(|&value| variance(value).is_infinite()) {
+        (outcome.ending, outcome.completeness) =
+            (Err(Shortfall::Overflow), Completeness::Unchecked);
+    }
+    outcome.values.iter_mut().for_each(|value| *value = variance(*value).min(f64::MAX));
+    outcome
+}
+
+fn decompose<S: Scalar>(
+    team: &Team,
+    matrix: &General<S>,
+    means: Option<&[S]>,
+    request: &Request<S>,
+    observer: &mut dyn Observer,
+) -> Outcome<S> {
+    let rectangle = Rectangle::new(team, matrix, means);
+    let spectrum = Spectrum { norm_at_least: matrix.norm_at_least, ..Spectrum::UNKNOWN };
+    let nonzeros = 2 * rectangle.nonzeros() + rectangle.long();
+    let problem = Problem { unit: matrix.unit, nonzeros, ..Problem::new(&rectangle, spectrum) };
+    let context = &mut Context::new(team, &problem, request, observer);
+    context.which = if context.which == Which::Smallest || context.which.is_interior() {
+        Which::Smallest
+    } else {
+        Which::Largest
+    };
+    let mut found = Triplets::new(context, &rectangle);
+    let mut closing = plan(context, &mut found);
+
+    let choice = found.choose(context);
+    closing.ending = closing
+        .ending
+        .map(|settled| Settled { has_tie: settled.has_tie || choice.is_split, ..settled });
+    let mut chosen = choice.chosen;
+    chosen.retain(|&index| found.pairs[index].residual.is_finite());
+    chosen.sort_by(|&a, &b| found.pairs[b].value.total_cmp(&found.pairs[a].value));
+    let pairs: Vec<Pair> = chosen.iter().map(|&index| found.pairs[index]).collect();
+    let mut sides = [found.short, found.long]
+        .map(|side| chosen.iter().map(|&j| side.column(j)).collect::<Vec<_>>().concat());
+    sides.rotate_left(rectangle.is_wide.into());
+    let [right, left] = sides;
+    Outcome { left_vectors: Some(left), ..closing.outcome(context, &pairs, right) }
+}
+
+fn plan<S: Scalar>(context: &mut Context<'_, S>, found: &mut Triplets<'_, S>) -> Closing {
+    let (request, short, long) = (context.request, context.dimension(), found.matrix.long());
+    let bytes = |algorithm: Algorithm| {
+        let counts = vectors_needed(&Request { algorithm, ..request.without_start() }, short);
+        ((counts[0] * short + counts[1] * long) * size_of::<S>()) as u64
+    };
+    let dense_flops =
+        DENSE_FLOPS * (short * short * S::PARTS * S::PARTS) as f64 * (long + 2 * short) as f64;
+    let step_flops = context.problem.product_flops() + (8 * short * (2 * request.k + 20)) as f64;
+    let is_auto = request.algorithm == Algorithm::Auto;
+    let rival = (is_auto && request.memory.admit("", bytes(Algorithm::Dense)).is_ok())
+        .then(|| 2.0 * dense_flops / step_flops);
+    let mut next = match (request.algorithm, rival) {
+        (_, Some(products)) if dense_flops <= QUICK_FLOPS || products <= FEW_PRODUCTS => {
+            (Algorithm::Dense, "one side is short")
+        }
+        (_, Some(_)) if 3 * request.k >= short => {
+            (Algorithm::Dense, "a large share of the values is wanted")
+        }
+        (Algorithm::Auto, _) if context.was_interrupted_in(Route::GolubKahan) => {
+            (Algorithm::GolubKahan, "it had been chosen before the job was interrupted")
+        }
+        (Algorithm::Auto, _) => {
+            (Algorithm::GramLanczos, "it needs a basis on the short side alone")
+        }
+        (named, _) => (named, BY_NAME),
+    };
+    loop {
+        let (algorithm, reason) = next;
+        let ending = context.claim("the basis", bytes(algorithm)).and_then(|()| match algorithm {
+            Algorithm::Dense => by_dense(context, found),
+            Algorithm::GramLanczos => context
+                .until_outpaced(rival, |context| by_squares(context, found, bytes(algorithm))),
+            _ => context.until_outpaced(rival, |context| {
+                let start = found
+                    .release()
+                    .or_else(|| start::given(&short_start(context, found), short, 1).pop());
+                golub_kahan::search(context, found, start)
+            }),
+        });
+        next = match (algorithm, ending.err()) {
+            (_, Some(Shortfall::Outpaced)) => (
+                Algorithm::Dense,
+                "products had cost as much as a dense solve, and were not enough",
+            ),
+            (
+                Algorithm::GramLanczos,
+                Some(Shortfall::Unsettled | Shortfall::AboveRoundingFloor),
+            ) if is_auto => {
+                (Algorithm::GolubKahan, "a wanted value is too small to be found from its square")
+            }
+            (Algorithm::GolubKahan, Some(Shortfall::Unsettled | Shortfall::AboveRoundingFloor))
+                if rival.is_some() =>
+            {
+                (Algorithm::Dense, "rounding errors stopped the bidiagonalization")
+            }
+            _ => return Closing { ending, algorithm, reason: reason.into(), warnings: Vec::new() },
+        };
+    }
+}
+
+/// `bytes` is what has been claimed for it.
+fn by_squares<S: Scalar>(
+    context: &mut Context<'_, S>,
+    found: &mut Triplets<'_, S>,
+    bytes: u64,
+) -> Result<Settled, Shortfall> {
+    if context.which == Which::Smallest {
+        let seed = context.next_seed();
+        let nodes = scout::nodes(&mut context.space, SCOUT_STEPS, seed, &|| false, &|_| false);
+        context.goal.learn(nodes[nodes.len() - 1].value.max(0.0).sqrt());
+    }
+    let (request, unit, norm) = (context.request, context.problem.unit, context.goal.norm());
+    let spectrum = Spectrum { norm_at_least: norm * norm, ..Spectrum::within(0.0, f64::INFINITY) };
+    let problem = Problem { spectrum, unit: 1.0, ..*context.problem };
+    // The residual of a triplet is that of its square, over σ.
+    let most_norm = norm * (found.matrix.long() as f64).sqrt();
+    let tol = if request.criterion == Criterion::Absolute {
+        (request.tol / unit / most_norm).min(1e-3)
+    } else {
+        request.tol
+    };
+    let own = (plan::vectors_needed(
+        &Request { algorithm: Algorithm::Auto, which: Which::Largest, ..request.without_start() },
+        context.dimension(),
+        false,
+    ) * context.dimension()
+        * size_of::<S>()) as u64;
+    let squared = Request {
+        which: context.which,
+        algorithm: Algorithm::Auto,
+        criterion: Criterion::Relative,
+        tol: tol / 2.0,
+        start: short_start(context, found),
+        memory: crate::Memory { held: request.memory.held + bytes - own, ..request.memory },
+        ..request.without_start()
+    };
+    let translate = |record: Record| {
+        let value = record.value.max(0.0).sqrt();
+        let residual = record.residual / value.max(record.residual.sqrt()).max(f64::MIN_POSITIVE);
+        Record {
+            value: (value * unit).min(f64::MAX),
+            residual: (residual * unit).min(f64::MAX),
+            ..record
+        }
+    };
+    let squares = context.nested(&problem, &squared, &translate, |context| plan::solve_in(context));
+    found.complete(context, &squares.vectors)?;
+    squares.ending?;
+    let is_blurred = found.pairs.iter().any(|pair| pair.value < SQUARABLE * context.goal.norm());
+    if is_blurred || !found.is_sound(context) {
+        return Err(Shortfall::AboveRoundingFloor);
+    }
+    Ok(Settled {
+        completeness: squares.completeness,
+        has_tie: squares.warnings.contains(&Warning::ClusterSplit),
+    })
+}
+
+fn by_dense<S: Scalar>(
+    context: &mut Context<'_, S>,
+    found: &mut Triplets<'_, S>,
+) -> Result<Settled, Shortfall> {
+    context.allow(1)?;
+    let dense = found.matrix.to_dense(context.team);
+    let is_short = ((dense.nrows() * dense.ncols().pow(2)) as f64) < QUICK_FLOPS;
+    let solved = errand::run(is_short, &context.halt(), move || S::triplets(dense));
+    let svd = solved.ok_or_else(|| context.why_halted())?.ok_or(Shortfall::Unsettled)?;
+    context.goal.learn(svd.values[0]);
+    let goal = &context.goal;
+    let level = |&value: &f64| {
+        Pair::normwise(value, 0.0, goal.terms(value), goal).level(goal, context.which)
+    };
+    let choice =
+        context.which.choose(context.request.k, &svd.values.iter().map(level).collect::<Vec<_>>());
+    found.pairs.clear();
+    found.reserve(choice.chosen.len(), 0);
+    for (column, &index) in choice.chosen.iter().enumerate() {
+        found.long.column_mut(column).copy_from_slice(svd.left.col_as_slice(index));
+        found.short.column_mut(column).copy_from_slice(svd.right.col_as_slice(index));
+    }
+    found.adopt(context, choice.chosen.len());
+    Ok(Settled { completeness: Completeness::Verified, has_tie: choice.is_split })
+}
+
+/// The user's start, on the short side.
+fn short_start<S: Scalar>(context: &mut Context<'_, S>, found: &Triplets<'_, S>) -> Start<S> {
+    if !found.matrix.is_wide {
+        return context.request.start.clone();
+    }
+    let Some(right) = start::given(&context.request.start, found.matrix.long(), 1).pop() else {
+        return Start::Random;
+    };
+    let mut left = vec![S::default(); context.dimension()];
+    context.space.count(1);
+    found.matrix.backward(context.team, &right, &mut left, false);
+    if left.iter().all(|&entry| entry == S::default()) {
+        Start::Random
+    } else {
+        Start::Vectors(left)
+    }
+}

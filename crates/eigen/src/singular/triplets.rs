@@ -1,0 +1,157 @@
+//! The locked triplets B v = σ u and Bᴴ u = σ v, each checked against the stored matrix.
+
+use eigend_kernels::dense::{self, Mat};
+use eigend_kernels::vector::{self, CHUNK};
+use eigend_kernels::{Buffer, Scalar};
+
+use super::rectangle::Rectangle;
+use crate::basis::Basis;
+use crate::checkpoint::{Route, State};
+use crate::context::Context;
+use crate::several::Pair;
+use crate::space::orient;
+use crate::wanted::{Choice, Level};
+use crate::{Shortfall, Stage, start};
+
+/// Their vectors are the first columns of the two bases.
+pub(super) struct Triplets<'a, S> {
+    pub matrix: &'a Rectangle<'a, S>,
+    pub long: Basis<'a, S>,
+    pub short: Basis<'a, S>,
+    /// The residual is that of both equations together.
+    pub pairs: Vec<Pair>,
+}
+
+impl<'a, S: Scalar> Triplets<'a, S> {
+    pub fn new(context: &Context<'a, S>, matrix: &'a Rectangle<'a, S>) -> Self {
+        let [long, short] =
+            [matrix.long(), context.dimension()].map(|n| Basis::new(context.team, None, n));
+        Self { matrix, long, short, pairs: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.pairs.len()
+    }
+
+    pub fn reserve(&mut self, count: usize, kept: usize) {
+        self.long.reserve(count, kept);
+        self.short.reserve(count, kept);
+    }
+
+    pub fn levels(&self, context: &Context<'_, S>) -> Vec<Level> {
+        self.pairs.iter().map(|pair| pair.level(&context.goal, context.which)).collect()
+    }
+
+    pub fn choose(&self, context: &Context<'_, S>) -> Choice {
+        context.which.choose(context.request.k, &self.levels(context))
+    }
+
+    pub fn is_sound(&self, context: &Context<'_, S>) -> bool {
+        self.choose(context).chosen.iter().all(|&index| self.pairs[index].is_sound(&context.goal))
+    }
+
+    /// The best triplets from orthonormal vectors of the short side, in place of any others.
+    pub fn complete(
+        &mut self,
+        context: &mut Context<'_, S>,
+        vectors: &[S],
+    ) -> Result<(), Shortfall> {
+        let count = vectors.len() / context.dimension();
+        let mut projection = dense::zeros(count, count);
+        self.pairs.clear();
+        self.reserve(count, 0);
+        for (j, v) in vectors.chunks(context.dimension()).enumerate() {
+            self.short.column_mut(j).copy_from_slice(v);
+            let terms = self.extend_long(context, j, 0);
+            projection.col_as_slice_mut(j)[..terms.nrows()].copy_from_slice(terms.col_as_slice(0));
+        }
+        if count > 0 {
+            let svd = S::triplets(projection).ok_or(Shortfall::Unsettled)?;
+            self.long.rotate(0, svd.left.as_ref());
+            self.short.rotate(0, svd.right.as_ref());
+        }
+        self.adopt(context, count);
+        Ok(())
+    }
+
+    /// Makes the long column j from B times the short one, or anything new if that holds nothing.
+    /// Gives the product in terms of the long basis. Most of it lies along those from `recent` on.
+    pub fn extend_long(&mut self, context: &mut Context<'_, S>, j: usize, recent: usize) -> Mat<S> {
+        context.space.count(1);
+        self.matrix.forward(context.team, self.short.column(j), self.long.column_mut(j), false);
+        let terms = self.long.orthonormalize(j..j + 1, if recent == 0 { j } else { recent });
+        if terms.nrows() == j {
+            self.long.begin(j, None, &mut || context.next_seed());
+        }
+        terms
+    }
+
+    /// Checks the next `count` columns, which are orthonormal, and takes them as triplets.
+    pub fn adopt(&mut self, context: &mut Context<'_, S>, count: usize) {
+        let (first, mut long) = (self.len(), Buffer::zeroed(self.matrix.long()));
+        for index in first..first + count {
+            let pair = self.check(context, index, &mut long);
+            self.pairs.push(pair);
+        }
+        let worst = self.pairs[first..].iter().max_by(|a, b| a.residual.total_cmp(&b.residual));
+        worst.inspect(|pair| context.record(pair.value, pair.residual, Stage::Check));
+    }
+
+    /// Gives the vectors their final phase first, so that the residual is that of these very bits.
+    fn check(&mut self, context: &mut Context<'_, S>, index: usize, long: &mut [S]) -> Pair {
+        let (team, mut short) = (context.team, context.space.take());
+        let (u, v) = (self.long.column_mut(index), self.short.column_mut(index));
+        let (right, left) =
+            if self.matrix.is_wide { (&mut *u, &mut *v) } else { (&mut *v, &mut *u) };
+        let turn = orient(team, right, 1.0);
+        team.map(left.chunks_mut(CHUNK), |x| x.iter_mut().for_each(|x| *x = *x * turn));
+        context.space.count(2);
+        self.matrix.forward(team, v, long, true);
+        self.matrix.backward(team, u, &mut short, true);
+        let value = vector::dot(team, u, long).max(0.0);
+        let squares = vector::distance_squared(team, long, value, u)
+            + vector::distance_squared(team, &short, value, v);
+        context.space.give_back(short);
+        context.goal.learn(value);
+        Pair::normwise(value, squares.sqrt(), context.goal.terms(value), &context.goal)
+    }
+
+    /// Lets go of all but the best `count`.
+    pub fn prune(&mut self, context: &Context<'_, S>, count: usize) {
+        let mut dropped =
+            context.which.ranking(&self.levels(context)).split_off(count.min(self.len()));
+        dropped.sort_unstable();
+        for index in dropped.into_iter().rev() {
+            self.pairs.swap_remove(index);
+            self.long.swap(index, self.pairs.len());
+            self.short.swap(index, self.pairs.len());
+        }
+    }
+
+    /// Lets go of everything, and gives a start that holds it all.
+    pub fn release(&mut self) -> Option<Buffer<S>> {
+        self.short.sum(0..std::mem::take(&mut self.pairs).len())
+    }
+
+    /// With the `others` that follow on the short side, which a new run starts from.
+    pub fn save(&self, context: &mut Context<'_, S>, others: usize) {
+        let long =
+            (0..self.len()).flat_map(|j| bytemuck::cast_slice::<S, f64>(self.long.column(j)));
+        let vectors = (0..self.len() + others).map(|j| self.short.column(j)).collect();
+        context.save(Route::GolubKahan, State { numbers: long.copied().collect(), vectors });
+    }
+
+    /// Locks again what was locked, and gives the start of the run that was under way.
+    pub fn recall(&mut self, context: &mut Context<'_, S>) -> Option<Buffer<S>> {
+        let State { numbers, vectors } = context.recall(Route::GolubKahan)?;
+        let long = bytemuck::cast_slice::<f64, S>(&numbers).chunks(self.matrix.long());
+        let count = long.len();
+        self.reserve(count, 0);
+        for (j, (u, v)) in long.zip(&vectors).enumerate() {
+            self.long.column_mut(j).copy_from_slice(u);
+            self.short.column_mut(j).copy_from_slice(v);
+        }
+        self.adopt(context, count);
+        start::fold(vectors[count..].iter().map(|vector| &vector[..]), 1).pop()
+    }
+}

@@ -1,0 +1,237 @@
+//! Matrices that are not Hermitian: planted spectra, dense solves and closed forms.
+
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
+
+use eigend_eigen::{
+    Algorithm, Completeness, General, Observer, Outcome, Request, Shortfall, Warning, Which,
+    nonsymmetric,
+};
+use eigend_kernels::{Csr, Scalar, Team};
+use num_complex::Complex64;
+use rand::{RngExt, SeedableRng};
+
+use crate::cases::*;
+use crate::matrices::*;
+
+fn solve<S: Scalar>(
+    matrix: &Arc<Csr<S>>,
+    request: &Request<S>,
+    sigma_imag: f64,
+    observer: &mut dyn Observer,
+) -> Outcome<Complex64> {
+    let team = Team::solo();
+    nonsymmetric(&team, &General::new(&team, matrix.clone()), request, sigma_imag, observer)
+}
+
+fn values_of(outcome: &Outcome<Complex64>) -> Vec<Complex64> {
+    let parts = outcome.values.iter().zip(outcome.values_imag.as_ref().unwrap());
+    parts.map(|(&re, &im)| Complex64::new(re, im)).collect()
+}
+
+/// A matrix that is similar to blocks of these values, with repeats and zeros among them.
+fn planted<S: Scalar>(random: &mut Random, n: usize, shape: u32) -> (Dense, Vec<Complex64>) {
+    let (mut matrix, mut values) = (Dense::zeros(n, n), Vec::<Complex64>::new());
+    while values.len() < n {
+        let (u, turn) = (random.random::<f64>(), Complex64::cis(random.random_range(0.0..TAU)));
+        let value = match shape {
+            0 => turn * u.sqrt(),
+            1 => (2.0 * u - 1.0).into(),
+            2 => Complex64::new(turn.re - 0.5, 0.2 * turn.im) * u.sqrt(),
+            3 => Complex64::new(-10f64.powf(-3.0 * u), 0.05 * turn.im * u),
+            _ => turn * 10f64.powf(-6.0 * u * u),
+        };
+        let value =
+            pick(random, &[[value; 30].as_slice(), &[value.re.into(); 9], &[0.0.into()]].concat());
+        for _ in 0..pick(random, &[1, 1, 1, 1, 1, 1, 2, 3]) {
+            let at = values.len();
+            if S::PARTS == 1 && value.im != 0.0 && at + 2 <= n {
+                let block = [value.re, -value.im, value.im, value.re].map(Complex64::from);
+                matrix.view_mut((at, at), (2, 2)).copy_from_slice(&block);
+                values.extend([value, value.conj()]);
+            } else if at < n {
+                values.push(S::from_parts(value.re, value.im).complex());
+                matrix[(at, at)] = values[at];
+            }
+        }
+    }
+    for _ in 0..pick(random, &[0, n, 3 * n]) {
+        let ([i, j], factor) = (
+            [n; 2].map(|n| random.random_range(0..n)),
+            Complex64::from(random.random_range(-0.5..0.5)),
+        );
+        if i != j {
+            matrix.set_row(i, &(matrix.row(i) + matrix.row(j) * factor));
+            matrix.set_column(j, &(matrix.column(j) - matrix.column(i) * factor));
+        }
+    }
+    (matrix, values)
+}
+
+/// Copies of a random sparse matrix, or of a Markov chain that may be periodic.
+fn copied<S: Scalar>(random: &mut Random, n: usize, is_chain: bool) -> (Dense, Vec<Complex64>) {
+    let (copies, period) = (pick(random, &[1, 1, 2, 3]), pick(random, &[1, 1, 2, 3]));
+    let size = n.div_ceil(copies);
+    let mut block = random_matrix::<S>(random, (size, size), (6 * period) as f64 / size as f64);
+    if is_chain {
+        block = Dense::from_fn(size, size, |i, j| {
+            (block[(i, j)].norm() * f64::from((i + 1) % period == j % period)).into()
+        });
+        block.row_iter_mut().for_each(|mut row| row.unscale_mut(row.sum().re.max(1e-9)));
+    }
+    // Without a shift, nalgebra's sweeps go round in circles on a periodic chain.
+    let shift = Complex64::new(0.7, 0.4);
+    let values = (&block + Dense::identity(size, size) * shift).schur().eigenvalues().unwrap();
+    (
+        Dense::identity(copies, copies).kronecker(&block),
+        values.add_scalar(-shift).as_slice().repeat(copies),
+    )
+}
+
+fn solve_case<S: Scalar>(seed: u64) -> String {
+    let random = &mut Random::seed_from_u64(seed);
+    let (most, shape) = (pick(random, &[5, 40, 150, 260]), random.random_range(0..7));
+    let n = random.random_range(1..=most);
+    let (matrix, values) =
+        if shape < 5 { planted::<S>(random, n, shape) } else { copied::<S>(random, n, shape == 6) };
+    let (n, scale) = (values.len(), pick(random, &[1.0, 1.0, 1e-120, 1e140]));
+    let (near, off) = (pick(random, &values), pick(random, &[0.0, 1e-9, 0.01, 0.3]));
+    let sigma = S::from_parts(near.re + off, near.im).complex();
+    let which = pick(
+        random,
+        &[
+            Which::LargestMagnitude,
+            Which::LargestMagnitude,
+            Which::Largest,
+            Which::Smallest,
+            Which::Nearest(sigma.re * scale),
+        ],
+    );
+    let named = if which.is_interior() {
+        [Algorithm::ShiftInvert; 2]
+    } else {
+        [Algorithm::KrylovSchur, Algorithm::MomentumArnoldi]
+    };
+    let algorithm = pick(random, &[Algorithm::Auto, named[0], named[1]]);
+    let request = Request { which, algorithm, ..any_request::<S>(random, n, n.min(40)) };
+    let entries = sparse::<S>(&matrix, scale);
+    let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| {
+        solve(&entries, &request, sigma.im * scale, keeper)
+    });
+    let _case =
+        OnPanic::describe(seed, format!("n {n}, shape {shape}, {sigma}"), &request, &outcome);
+
+    let found: Vec<Complex64> = values_of(&outcome).iter().map(|value| value / scale).collect();
+    let (vectors, norm) = (columns(&outcome.vectors, n), matrix.singular_values().max());
+    assert_oriented(&vectors);
+    assert!(found.is_sorted_by_key(|value| value.re));
+    for ((x, value), stated) in vectors.column_iter().zip(&found).zip(&outcome.residuals) {
+        let residual = (&matrix * x - x * *value).norm();
+        assert!((residual - stated / scale).abs() <= 1e-14 * norm + 1e-12 * residual);
+        assert!(outcome.ending.is_err() || stated / scale <= allowed(&request, value.norm(), norm));
+    }
+    if outcome.ending.is_err() {
+        assert!(algorithm != Algorithm::Auto && outcome.completeness == Completeness::Unchecked);
+        return format!("{algorithm:?} stopped short");
+    } else if outcome
+        .warnings
+        .iter()
+        .any(|warning| matches!(warning, Warning::IllConditioned { .. }))
+    {
+        // Only a sparse block can be defective.
+        assert!(shape >= 5);
+        return "ill-conditioned".into();
+    }
+    let merit = |z: &Complex64| match which {
+        Which::Largest => z.re,
+        Which::Smallest => -z.re,
+        Which::Nearest(_) => -(z - sigma).norm(),
+        _ => z.norm(),
+    };
+    let (mut rest, error) = (values, 1e-7 * norm);
+    for value in &found {
+        rest.sort_by(|a, b| (b - value).norm().total_cmp(&(a - value).norm()));
+        assert!((rest.pop().unwrap() - value).norm() <= error, "{value} is not one");
+    }
+    let last = found.iter().map(merit).fold(f64::MAX, f64::min);
+    assert_eq!(rest.iter().find(|value| merit(value) > last + error), None, "it was missed");
+    assert!(found.len() == request.k && (shape >= 5 || vectors.singular_values().min() > 1e-4));
+    format!("{:?}", outcome.algorithm)
+}
+
+#[test]
+fn no_request_succeeds_with_a_wrong_answer() {
+    run_cases("300", |seed| {
+        if seed % 3 == 0 { solve_case::<Complex64>(seed) } else { solve_case::<f64>(seed) }
+    });
+}
+
+/// Its eigenvalues are 2√(`below`·`above`) cos(jπ/(n + 1)).
+fn convection(n: usize, below: f64, above: f64) -> Arc<Csr<f64>> {
+    from_rows(n, |i| vec![(i.wrapping_sub(1), below), (i + 1, above)])
+}
+
+#[test]
+fn momentum_saves_steps_on_a_flat_spectrum_and_finds_the_same() {
+    let (matrix, mut steps) = (convection(1500, 0.999, 1.001), Vec::new());
+    let exact = |j: f64| 2.0 * (0.999f64 * 1.001).sqrt() * (j * PI / 1501.0).cos();
+    for algorithm in [Algorithm::KrylovSchur, Algorithm::MomentumArnoldi] {
+        let (request, mut records) =
+            (Request { algorithm, ..asking(3, Which::Largest) }, Vec::new());
+        let outcome = solve(&matrix, &request, 0.0, &mut records);
+        assert_values(&outcome, &[3.0, 2.0, 1.0].map(exact), 2.0);
+        assert_eq!((outcome.algorithm, outcome.warnings), (algorithm, vec![]));
+        steps.push(records.len());
+    }
+    assert!(3 * steps[1] < steps[0], "{steps:?}");
+}
+
+#[test]
+fn values_that_a_small_residual_does_not_pin_down_come_with_a_warning() {
+    for (n, k) in [(60, 2), (1000, 1), (1000, 4)] {
+        let outcome = solve(&convection(n, -0.5, -1.5), &asking(k, Which::Largest), 0.0, &mut ());
+        assert!(
+            matches!(outcome.warnings[..], [.., Warning::IllConditioned { digits: 6.. }]),
+            "{n} {k}: {:?} {:?}",
+            outcome.ending,
+            outcome.warnings
+        );
+    }
+}
+
+#[test]
+fn of_a_cycle_s_values_1_comes_first_and_a_split_pair_is_named() {
+    let cycle = from_rows(120, |i| vec![((i + 1) % 120, 1.0)]);
+    assert_values(&solve(&cycle, &asking(1, Which::LargestMagnitude), 0.0, &mut ()), &[1.0], 1.0);
+    let outcome = solve(&cycle, &asking(2, Which::Largest), 0.0, &mut ());
+    assert_eq!(outcome.warnings, [Warning::PairSplit]);
+    assert!((values_of(&outcome)[0] - Complex64::cis(TAU / 120.0)).norm() < 1e-10);
+}
+
+#[test]
+fn a_singular_generator_gives_the_values_nearest_zero() {
+    let n = 3000;
+    let ring = from_rows(n, |i| {
+        let mut row = vec![((i + n - 1) % n, 1.0), (i, -3.0), ((i + 1) % n, 2.0)];
+        row.sort_by_key(|entry| entry.0);
+        row
+    });
+    let outcome = solve(&ring, &asking(5, Which::Nearest(0.0)), 0.0, &mut ());
+    let decay = |j: f64| 3.0 * ((j * TAU / n as f64).cos() - 1.0);
+    assert_values(&outcome, &[2.0, 2.0, 1.0, 1.0, 0.0].map(decay), 6.0);
+    assert_eq!(outcome.algorithm, Algorithm::ShiftInvert);
+}
+
+#[test]
+fn a_solve_that_stops_short_keeps_its_best_pairs_and_one_that_goes_on_saves_work() {
+    let (matrix, request) = (convection(1500, 0.999, 1.001), asking(3, Which::Largest));
+    let short = solve(&matrix, &Request { max_matvecs: 300, ..request.clone() }, 0.0, &mut ());
+    assert_eq!(short.ending, Err(Shortfall::OutOfProducts { limit: 300 }));
+    assert!(short.values.len() == 3 && short.values[0] > 1.9 && short.matvecs <= 312);
+    let mut keeper = Keeper::saving(1);
+    let whole = solve(&matrix, &request, 0.0, &mut keeper);
+    let mut later = Keeper::resuming(&keeper.saved[keeper.saved.len() * 3 / 4]);
+    let resumed = solve(&matrix, &request, 0.0, &mut later);
+    assert_values(&resumed, &whole.values, 2.0);
+    assert!(resumed.matvecs - later.resumed_at.unwrap() < whole.matvecs * 4 / 5);
+}

@@ -1,0 +1,171 @@
+//! Singular triplets and principal components, against dense solves.
+
+use eigend_eigen::{Algorithm, Completeness, General, Request, Shortfall, Which, pca, svd};
+use eigend_kernels::{Scalar, Team};
+use num_complex::Complex64;
+use rand::{RngExt, SeedableRng};
+
+use crate::cases::*;
+use crate::matrices::*;
+
+fn any_matrix<S: Scalar>(random: &mut Random, (rows, cols): (usize, usize), shape: u32) -> Dense {
+    let short = rows.min(cols);
+    if shape == 0 {
+        let density = pick(random, &[0.01, 0.05, 0.5]);
+        return random_matrix::<S>(random, (rows, cols), density);
+    }
+    let (rank, mut values) = (random.random_range(0..=short.min(8)), Vec::new());
+    for j in 0..short {
+        let value = match (shape, random.random::<f64>()) {
+            (1, u) => u,
+            (2, _) => 0.03f64.powi(j as i32),
+            (3, u) => {
+                if j < rank {
+                    1.0 + u
+                } else {
+                    0.0
+                }
+            }
+            (_, u) => {
+                if j < rank {
+                    1.0 + u
+                } else {
+                    1e-7 * u
+                }
+            }
+        };
+        values.push(if j > 0 && random.random_bool(0.2) {
+            values[j - 1]
+        } else {
+            Complex64::from(value)
+        });
+    }
+    let [left, right] = [rows, cols].map(|n| random_matrix::<S>(random, (n, short), 1.0).qr().q());
+    left * Dense::from_diagonal(&values.into()) * right.adjoint()
+}
+
+fn solve_case<S: Scalar>(seed: u64) -> String {
+    let (random, team) = (&mut Random::seed_from_u64(seed), Team::solo());
+    let (is_pca, shape) = (random.random_bool(0.4), random.random_range(0..5));
+    let [rows, cols] = [1 + usize::from(is_pca), 1].map(|least| {
+        let most = pick(random, &[4, 60, 220, 220]);
+        random.random_range(least..=most)
+    });
+    let mut matrix = any_matrix::<S>(random, (rows, cols), shape);
+    if is_pca && random.random_bool(0.5) {
+        matrix.column_mut(0).add_scalar_mut(pick(random, &[0.1, 1e9]).into());
+    }
+    let scale = 2f64.powi(pick(random, &[0, 0, -300, 400]));
+    let which = pick(random, &[Which::LargestMagnitude, Which::Largest, Which::Smallest]);
+    let algorithm = pick(random, &[Algorithm::Auto, Algorithm::GramLanczos, Algorithm::GolubKahan]);
+    let mut request =
+        Request { which, algorithm, ..any_request::<S>(random, cols, rows.min(cols)) };
+    request.max_matvecs = 20_000;
+    let entries = General::new(&team, sparse::<S>(&matrix, scale));
+    let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| {
+        (if is_pca { pca } else { svd })(&team, &entries, &request, keeper)
+    });
+    let _case = OnPanic::describe(
+        seed,
+        format!("{rows} by {cols}, shape {shape}, pca {is_pca}"),
+        &request,
+        &outcome,
+    );
+
+    let mut found: Vec<f64> = outcome.values.iter().map(|value| value / scale).collect();
+    let mut offset = 0.0;
+    if let Some(centring) = &outcome.centring {
+        for (mut column, stated) in matrix.column_iter_mut().zip(&centring.means) {
+            assert!((column.mean() - stated.complex() / scale).norm() <= 1e-14 * column.norm());
+            offset +=
+                column.norm_squared().min(17.0 * column.add_scalar(-column.mean()).norm_squared());
+            (0..2).for_each(|_| column.add_scalar_mut(-column.mean()));
+        }
+        found.iter_mut().for_each(|value| *value = (*value / scale * (rows - 1) as f64).sqrt());
+        let total = matrix.norm_squared();
+        assert!(
+            found
+                .iter()
+                .zip(&centring.shares)
+                .all(
+                    |(value, share)| (share * total - value * value).abs() <= 1e-12 * total + 1e-25
+                )
+        );
+    }
+    let mut exact = matrix.singular_values().as_slice().to_vec();
+    let (left, right, norm) = (
+        columns(outcome.left_vectors.as_ref().unwrap(), rows),
+        columns(&outcome.vectors, cols),
+        exact[0].max(offset.sqrt()),
+    );
+    [&left, &right].into_iter().for_each(assert_orthonormal);
+    assert_oriented(&right);
+    for (j, (&value, stated)) in found.iter().zip(&outcome.residuals).enumerate() {
+        let (u, v) = (left.column(j), right.column(j));
+        let residual = (&matrix * v - u.scale(value))
+            .norm()
+            .hypot((matrix.ad_mul(&u) - v.scale(value)).norm());
+        assert!((residual - stated / scale).abs() <= 1e-14 * norm + 1e-12 * residual);
+        assert!(outcome.ending.is_err() || stated / scale <= allowed(&request, value, norm));
+    }
+    if outcome.ending.is_err() {
+        assert!(
+            algorithm == Algorithm::GramLanczos
+                || (algorithm, which) == (Algorithm::GolubKahan, Which::Smallest)
+        );
+        return format!("{algorithm:?} stopped short");
+    }
+    exact = if which == Which::Smallest {
+        exact.split_off(exact.len() - request.k)
+    } else {
+        exact[..request.k].to_vec()
+    };
+    let is_close = |(value, exact): (&f64, &f64)| {
+        (value - exact).abs() <= 2.0 * allowed(&request, *exact, norm)
+    };
+    assert!(found.len() == request.k && found.iter().zip(&exact).all(is_close), "{exact:?}");
+    assert_ne!(outcome.completeness, Completeness::Unchecked);
+    format!("{:?}", outcome.algorithm)
+}
+
+#[test]
+fn no_request_succeeds_with_a_wrong_answer() {
+    run_cases("300", |seed| {
+        if seed % 3 == 0 { solve_case::<Complex64>(seed) } else { solve_case::<f64>(seed) }
+    });
+}
+
+/// Rotations of pairs of rows, so that column j has the singular value `value(j)`.
+fn rotated(n: usize, value: impl Fn(usize) -> f64) -> General<f64> {
+    let row = |i: usize| {
+        let (first, sign) = (i / 2 * 2, if i.is_multiple_of(2) { 1.0 } else { -1.0 });
+        let [a, b] = if sign > 0.0 { [0.6, 0.8] } else { [0.8, 0.6] };
+        vec![(first, a * value(first)), (first + 1, sign * b * value(first + 1))]
+    };
+    General::new(&Team::solo(), from_rows(n, row))
+}
+
+#[test]
+fn a_value_whose_square_would_drown_is_found_without_squaring() {
+    let value = |j: usize| if j < 3 { 1.0 } else { 1e-9 / j as f64 };
+    let outcome = svd(&Team::solo(), &rotated(5000, value), &asking(5, Which::Largest), &mut ());
+    assert_values(&outcome, &[0, 1, 2, 3, 4].map(value), 0.01);
+    assert_eq!(outcome.algorithm, Algorithm::GolubKahan);
+}
+
+#[test]
+fn two_long_sides_take_products_of_their_own() {
+    let (value, team) = (|j: usize| 1.0 / (1 + j / 2) as f64, Team::solo());
+    let (matrix, request) = (rotated(140_000, value), asking(3, Which::Largest));
+    let outcome = svd(&team, &matrix, &request, &mut ());
+    assert_values(&outcome, &[1.0, 1.0, 0.5], 1.0);
+    assert_eq!(outcome.algorithm, Algorithm::GramLanczos);
+    // Centring changes one of the first two values alone, and by a share of 1/n.
+    let variances = pca(&team, &matrix, &request, &mut ()).values;
+    assert!(
+        (variances[0] * 139_999.0 - 1.0).abs() < 1e-9
+            && (variances[1] * 139_999.0 - 1.0 + 2.0 / 140_000.0).abs() < 1e-9
+    );
+    let short = svd(&team, &matrix, &Request { max_matvecs: 24, ..request }, &mut ());
+    assert!(short.ending == Err(Shortfall::OutOfProducts { limit: 24 }) && short.values.len() == 3);
+}

@@ -1,0 +1,54 @@
+//! A stored matrix in memory.
+
+use std::sync::Arc;
+
+use eigend_eigen::Hermitian;
+use eigend_formats::Matrix;
+use eigend_kernels::Team;
+use num_complex::Complex64;
+
+use crate::matrices::MatrixRecord;
+
+pub struct Prepared {
+    pub record: MatrixRecord,
+    pub entries: Matrix,
+    /// If it is Hermitian.
+    pub(super) operator: Option<Operator>,
+}
+
+#[derive(Clone)]
+pub(super) enum Operator {
+    Real(Arc<Hermitian<f64>>),
+    Complex(Arc<Hermitian<Complex64>>),
+}
+
+impl Operator {
+    pub fn new(team: &Team, matrix: &Matrix) -> Self {
+        match matrix {
+            Matrix::Real(csr) => Self::Real(Hermitian::prepare(team, csr.clone()).into()),
+            Matrix::Complex(csr) => Self::Complex(Hermitian::prepare(team, csr.clone()).into()),
+        }
+    }
+
+    /// It must be that of these entries.
+    pub fn into_complex(self, team: &Team, entries: &Matrix) -> Arc<Hermitian<Complex64>> {
+        match self {
+            Self::Complex(operator) => operator,
+            Self::Real(_) => Hermitian::prepare(team, entries.to_complex()).into(),
+        }
+    }
+}
+
+impl Prepared {
+    pub fn new(team: &Team, record: MatrixRecord, entries: Matrix) -> Self {
+        Self { operator: record.hermitian.then(|| Operator::new(team, &entries)), record, entries }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        match &self.operator {
+            Some(Operator::Real(matrix)) => matrix.bytes() as u64,
+            Some(Operator::Complex(matrix)) => matrix.bytes() as u64,
+            None => self.record.bytes(),
+        }
+    }
+}
