@@ -8,7 +8,7 @@ import { button, h, save } from "./dom.js";
 export function downloads(path, stem, formats, label, outlet) {
   const download = (format) =>
     button("button", format, outlet, async () => {
-      const [source, output] = [`${path}?format=${format}`, `${stem}.${format}`];
+      const [source, output] = [`${path}${path.includes("?") ? "&" : "?"}format=${format}`, `${stem}.${format}`];
       save(await api.file(source), output);
       curl.show(curl.command(source, { output: output.replaceAll("/", "_") }));
     });

@@ -52,8 +52,8 @@ async function theory(jobs, signal) {
   // Ritz values lie within the true ones, so those that reach furthest are the best.
   const reach = ({ lambda1, lambda2_signed }) => lambda1 / 2 + lambda2_signed / 2;
   const [spectrum] = jobs.flatMap((job) => job.result?.spectrum ?? []).sort((a, b) => reach(b) - reach(a));
-  const problems = new Set(jobs.map(({ request }) => JSON.stringify([request.matrix, request.mass])));
-  if (problems.size > 1) return "These jobs are on different matrices.";
+  const problems = new Set(jobs.map(({ request }) => JSON.stringify([request.matrix, request.mass, request.problem ?? "hermitian", request.operator ?? "matrix"])));
+  if (problems.size > 1) return "These jobs solve different problems.";
   if (!spectrum) return "It needs a Lanczos job for the dominant pair, whose Ritz values resolve the gap.";
   if (Math.abs(spectrum.lambda2) >= spectrum.lambda1 * (1 - 1e-9)) return "λ₁ and −λ₁ are both eigenvalues, so power and momentum do not converge.";
   const found = await api.get(`theory/crossover?${new URLSearchParams(spectrum)}`, signal);

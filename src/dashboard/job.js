@@ -26,23 +26,30 @@ function summary(job) {
   ]);
 }
 
-function results({ id, result }, outlet) {
-  const { values, residuals, converged } = result;
-  if (values.length === 0) return card("Eigenvalues", h("p", "There are none."));
-  const rows = values.slice(0, MOST_ROWS).map((value, at) => [at + 1, value.toPrecision(12), words.small(residuals[at])]);
-  const list = table(["#Pair", "#Eigenvalue", "#Residual"], rows);
+function results({ id, request, result }, outlet) {
+  const { values, values_imag: imaginary, explained_variance_ratio: shares, residuals, converged } = result;
+  const name = words.capital(words.valueName(request));
+  if (values.length === 0) return card(`${name}s`, h("p", "There are none."));
+  const digits = (number) => number && number.toPrecision(12);
+  const value = (at) => words.complex(digits(values[at]), digits(imaginary?.[at])) + (shares ? ` (${(100 * shares[at]).toFixed(1)}%)` : "");
+  const rows = residuals.slice(0, MOST_ROWS).map((residual, at) => [at + 1, value(at), words.small(residual)]);
+  const list = table(["#Pair", `#${name}${shares ? " (share)" : ""}`, "#Residual"], rows);
   list.classList.add("tall");
+  const files = (label, side) =>
+    downloads(`jobs/${id}/vectors${side ? `?side=${side}` : ""}`, `${side ?? "vectors"}-${id.slice(-6)}`, ["csv", "npy", "mtx", "parquet", "json"], label, outlet);
   return card(
-    converged ? "Eigenvalues" : "Best so far, not converged",
+    converged ? `${name}s` : "Best so far, not converged",
     list,
     values.length > MOST_ROWS && h("p.faint", `The first ${MOST_ROWS} of ${values.length}.`),
-    downloads(`jobs/${id}/vectors`, `vectors-${id.slice(-6)}`, ["csv", "npy", "mtx", "parquet", "json"], "Vectors", outlet),
+    words.isSingular(request) ? [files("Right vectors", "right"), files("Left vectors", "left")] : files(request.problem === "pagerank" ? "Ranks" : "Vectors"),
+    shares && files("Means", "means"),
   );
 }
 
-/** An array in `start` is not reported back, so such a request cannot be repeated. */
+/** Arrays are not reported back, so a request with one cannot be repeated. */
 function command({ id, request }) {
-  return request.start === "given" ? curl.command(`jobs/${id}`) : curl.command("jobs?wait=60", { json: request });
+  const hasArray = request.start === "given" || request.personalization;
+  return hasArray ? curl.command(`jobs/${id}`) : curl.command("jobs?wait=60", { json: request });
 }
 
 export async function job(main, signal, id) {
@@ -60,7 +67,7 @@ export async function job(main, signal, id) {
   fill(
     main,
     h("div.heading", heading, state, actions),
-    h("p.faint", "Of ", subject, job.request.mass && [", with a ", link(`matrices/${job.request.mass}`, "mass matrix")]),
+    h("p.faint", job.request.transpose ? "Of the transpose of " : "Of ", subject, job.request.mass && [", with a ", link(`matrices/${job.request.mass}`, "mass matrix")]),
     outlet,
     trouble,
     notices,
@@ -83,7 +90,7 @@ export async function job(main, signal, id) {
   fill(notices, job.error && failure(job.error), job.result?.warnings.map(warning));
   fill(pairs, job.result && results(job, outlet));
   if (job.result?.values.length > 1) {
-    const values = picture("The eigenvalues in ascending order", signal);
+    const values = picture(`The ${words.valueName(job.request)}s that were found`, signal);
     left.append(card(null, values));
     values.load(`${path}/values.svg`);
   }

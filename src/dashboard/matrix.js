@@ -18,7 +18,8 @@ export async function matrix(main, signal, id) {
     ["Kind", `${matrix.field}, ${matrix.hermitian ? "" : "not "}${matrix.field === "real" ? "symmetric" : "Hermitian"}`],
     ["Uploaded", time(matrix.created_at)],
   ]);
-  const remedy = matrix.rows === matrix.cols ? ["If it is meant to be, ", link("", "upload it again"), " with “Symmetrize”."] : "This one is not square.";
+  const isLopsided = matrix.rows === matrix.cols && !matrix.hermitian;
+  const remedy = isLopsided && h("p.faint", "If it is meant to be symmetric, ", link("", "upload it again"), " with “Symmetrize”.");
   const stem = (matrix.name ?? "matrix").replace(/\.[^.]*$/, "");
   fill(
     main,
@@ -29,10 +30,10 @@ export async function matrix(main, signal, id) {
       "div.columns",
       h(
         "div",
-        matrix.hermitian ? order(matrix, others.items, signal) : card("Nothing to solve", h("p", "Eigenvalues are found for symmetric or Hermitian matrices. ", remedy)),
+        order(matrix, others.items, signal),
         jobs.items.length > 0 && card("Its latest jobs", jobsTable(jobs.items)),
       ),
-      card(null, about, pattern, downloads(`${path}/data`, stem, ["mtx", "npz"], "Download", outlet)),
+      card(null, about, remedy, pattern, downloads(`${path}/data`, stem, ["mtx", "npz"], "Download", outlet)),
     ),
   );
   curl.showCarriedOr(curl.command(path));

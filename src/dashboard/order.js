@@ -3,57 +3,104 @@
 import * as api from "./api.js";
 import { start as startComparison } from "./compare.js";
 import { attempt, button, card, field, h, input, select, valuesOf } from "./dom.js";
-import { WHICH, nameOf } from "./words.js";
+import { OPERATORS, WHICH, nameOf } from "./words.js";
 
-const METHODS = [
-  "lanczos", "chebyshev_lanczos", "thick_restart_lanczos", "shift_invert", "dense", "power",
-  "static_momentum", "dynamic_momentum", "restarted_lanczos", "momentum_lanczos", "power_lanczos",
-];
-const NUMBERS = ["k", "sigma", "from", "to", "tol", "m", "beta", "max_matvecs"];
+const SINGULAR_METHODS = ["gram_lanczos", "golub_kahan", "dense"];
+const METHODS = {
+  hermitian: [
+    "lanczos", "chebyshev_lanczos", "thick_restart_lanczos", "shift_invert", "dense", "power",
+    "static_momentum", "dynamic_momentum", "restarted_lanczos", "momentum_lanczos", "power_lanczos",
+  ],
+  nonsymmetric: ["krylov_schur", "momentum_arnoldi", "shift_invert", "dense"],
+  svd: SINGULAR_METHODS,
+  pca: SINGULAR_METHODS,
+  pagerank: ["power", "momentum_arnoldi"],
+};
+const choiceOf = (which) => [which, WHICH[which][0]];
+const NEAREST = ["sigma", "Those nearest a number"];
+const SINGULAR_PARTS = [["largest", "The largest"], ["smallest", "The smallest"]];
+const PARTS = {
+  hermitian: [...Object.keys(WHICH).map(choiceOf), NEAREST, ["interval", "All between two numbers"]],
+  nonsymmetric: [choiceOf("largest_magnitude"), ["largest", "The largest real parts: stability"], ["smallest", "The smallest real parts"], choiceOf("smallest_magnitude"), NEAREST],
+  svd: SINGULAR_PARTS,
+  pca: SINGULAR_PARTS,
+  pagerank: [],
+};
+const NUMBERS = ["k", "sigma", "sigma_imag", "from", "to", "damping", "tol", "m", "beta", "max_matvecs"];
+
+/** Problems, and a graph's operators, that suit the matrix. */
+function tasksFor({ rows, cols, hermitian, field }) {
+  const isGraph = rows === cols && field === "real";
+  const operators = Object.entries(OPERATORS).map(([operator, name]) => [operator, `Eigenvalues of the graph's ${name}`]);
+  return [
+    rows === cols && [hermitian ? "hermitian" : "nonsymmetric", "Eigenvalues"],
+    ...(isGraph && hermitian ? operators : []),
+    ["svd", "Singular values"],
+    ["pca", "Principal components, of rows that are samples"],
+    isGraph && ["pagerank", "PageRank, with links from rows to columns"],
+  ].filter(Boolean);
+}
 
 /** What is no number is sent as it was typed, so that the service says what is wrong with it. */
 function requestOf(form, matrix) {
   const typed = ([name, text]) => [name, NUMBERS.includes(name) && isFinite(text) ? Number(text) : text];
-  const { which, from, to, ...rest } = Object.fromEntries(Object.entries(valuesOf(form)).map(typed));
-  if (which === "interval") return { matrix: matrix.id, interval: [from, to], ...rest };
-  return { matrix: matrix.id, ...(which !== "sigma" && { which }), ...rest };
+  const { task, which, from, to, transpose, ...rest } = Object.fromEntries(Object.entries(valuesOf(form)).map(typed));
+  return {
+    matrix: matrix.id,
+    ...(task in OPERATORS ? { operator: task } : task !== "hermitian" && { problem: task }),
+    ...(which === "interval" ? { interval: [from, to] } : which !== "sigma" && { which }),
+    ...(transpose && { transpose: true }),
+    ...rest,
+  };
+}
+
+function offer(label, options) {
+  label.lastChild.replaceChildren(...select("", options).children);
 }
 
 /** `others` may be its mass. */
 export function order(matrix, others, signal) {
-  const kinds = [...Object.entries(WHICH).map(([value, [text]]) => [value, text]), ["sigma", "Those nearest a number"], ["interval", "All between two numbers"]];
-  const which = select("which", kinds);
-  const [k, sigma, from, to] = [
-    field("How many", Object.assign(input("k"), { type: "number", min: 1, max: matrix.rows, value: 1 })),
-    field("Nearest to", input("sigma")),
-    field("From", input("from")),
-    field("To", input("to")),
-  ];
-  which.onchange = () => {
-    const shown = { sigma: [k, sigma], interval: [from, to] }[which.value] ?? [k];
-    for (const label of [k, sigma, from, to]) {
-      label.hidden = !shown.includes(label);
-      label.lastChild.required = !label.hidden;
-      label.lastChild.disabled = label.hidden;
-    }
-  };
-  which.onchange();
-
+  const wide = (label) => Object.assign(label, { className: "wide" });
+  const required = (name) => Object.assign(input(name), { required: true });
   const masses = others.filter((other) => other.id !== matrix.id && other.rows === matrix.rows && other.hermitian);
-  const more = h(
-    "div.fields",
-    field("Mass matrix B, for Ax = λBx", select("mass", [["", "None"], ...masses.map((mass) => [mass.id, nameOf(mass)])])),
-    field("Method", select("algorithm", [["", "Chosen for me"], ...METHODS.map((name) => [name, name])])),
-    field("Tolerance", input("tol", "1e-10")),
-    field("Most products", input("max_matvecs", "1000000")),
-    field("Basis size m", input("m", "Chosen for me")),
-    field("Momentum β", input("beta", "For static_momentum")),
-  );
+  const task = wide(field("What to find", select("task", tasksFor(matrix))));
+  const which = wide(field("Which values", select("which", [])));
+  const k = field("How many", Object.assign(required("k"), { type: "number", min: 1, max: Math.min(matrix.rows, matrix.cols), value: 1 }));
+  const [sigma, imaginary] = [field("Nearest to", required("sigma")), field("Its imaginary part", input("sigma_imag", "0"))];
+  const [from, to] = [field("From", required("from")), field("To", required("to"))];
+  const damping = field("Chance of following a link", input("damping", "0.85"));
+  const mass = field("Mass matrix B, for Ax = λBx", select("mass", [["", "None"], ...masses.map((mass) => [mass.id, nameOf(mass)])]));
+  const transpose = field("Transpose", select("transpose", [["", "No"], ["true", "Yes"]]));
+  const [method, beta] = [field("Method", select("algorithm", [])), field("Momentum β", input("beta", "For static_momentum"))];
+
+  const problem = () => (task.lastChild.value in OPERATORS ? "hermitian" : task.lastChild.value);
+  which.onchange = () => {
+    const show = (isShown, ...labels) => labels.forEach((label) => (label.hidden = label.lastChild.disabled = !isShown));
+    const part = which.lastChild.value;
+    show(problem() !== "pagerank", which);
+    show(problem() !== "pagerank" && part !== "interval", k);
+    show(part === "sigma", sigma);
+    show(part === "sigma" && problem() === "nonsymmetric", imaginary);
+    show(part === "interval", from, to);
+    show(problem() === "pagerank", damping);
+    show(problem() === "hermitian", mass, beta);
+    show(problem() !== "hermitian", transpose);
+  };
+  task.onchange = () => {
+    offer(which, PARTS[problem()]);
+    offer(method, [["", "Chosen for me"], ...METHODS[problem()].map((name) => [name, name])]);
+    if (task.lastChild.value.endsWith("laplacian")) which.lastChild.value = "smallest";
+    which.onchange();
+  };
+  task.onchange();
+
+  const limits = [field("Tolerance", input("tol", "1e-10")), field("Most products", input("max_matvecs", "1000000"))];
+  const more = h("div.fields", mass, transpose, method, limits, field("Basis size m", input("m", "Chosen for me")), beta);
   const [outlet, trouble, solve] = [h("div"), h("div"), h("button.main", "Solve")];
   const compare = button("button", "Compare methods", trouble, () => startComparison(matrix, signal));
   const form = h(
     "form",
-    h("div.fields", Object.assign(field("Which eigenvalues", which), { className: "wide" }), k, sigma, from, to),
+    h("div.fields", task, which, k, sigma, imaginary, from, to, damping),
     h("details", h("summary", "More options"), more),
     h("div.row", solve),
     outlet,
@@ -66,5 +113,5 @@ export function order(matrix, others, signal) {
     });
   };
   const about = "Seven methods race for the one eigenvalue of largest magnitude, beside what the theory predicts.";
-  return [card("What to solve", form), card("Which method wins?", h("p", about), h("div.row", compare), trouble)];
+  return [card("What to solve", form), matrix.hermitian && card("Which method wins?", h("p", about), h("div.row", compare), trouble)];
 }

@@ -9,6 +9,12 @@ export const WHICH = {
   both_ends: ["Some from both ends", "from both ends"],
 };
 
+export const OPERATORS = {
+  laplacian: "Laplacian",
+  normalized_laplacian: "normalized Laplacian",
+  normalized_adjacency: "normalized adjacency",
+};
+
 export const COMPLETENESS = {
   verified: "verified: none was missed",
   probed: "probed: a search met no better one",
@@ -42,10 +48,25 @@ export function bytes(number) {
   return `${(number / 1024 ** power).toFixed(1)} ${["KiB", "MiB", "GiB"][power - 1]}`;
 }
 
-export function wanted({ k = 1, which = "largest_magnitude", sigma, interval }) {
-  if (interval) return `All eigenvalues from ${interval[0]} to ${interval[1]}`;
-  const where = sigma === undefined ? (WHICH[which]?.[1] ?? which) : `nearest ${sigma}`;
-  return `${k === 1 ? "The eigenvalue" : `${count(k)} eigenvalues`} ${where}`;
+export const isSingular = ({ problem }) => problem === "svd" || problem === "pca";
+
+export const valueName = ({ problem }) => ({ svd: "singular value", pca: "variance" })[problem] ?? "eigenvalue";
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+export const complex = (real, imaginary) => (imaginary ? `${real} ${imaginary < 0 ? "−" : "+"} ${String(imaginary).replace(/^-/, "")}i` : `${real}`);
+
+export function wanted(request) {
+  const { problem, operator, k = 1, which = "largest_magnitude", sigma, sigma_imag, interval } = request;
+  const counted = (noun) => (k === 1 ? `The ${noun}` : `${count(k)} ${noun}s`);
+  if (problem === "pagerank") return "PageRank";
+  if (isSingular(request)) {
+    return counted(`${which.startsWith("smallest") ? "smallest" : "largest"} ${problem === "pca" ? "principal component" : "singular value"}`);
+  }
+  const noun = operator in OPERATORS ? `${OPERATORS[operator]} eigenvalue` : "eigenvalue";
+  if (interval) return `All ${noun}s from ${interval[0]} to ${interval[1]}`;
+  const side = problem === "nonsymmetric" && ["largest", "smallest"].includes(which) && `of ${which} real part`;
+  return `${counted(noun)} ${sigma === undefined ? side || (WHICH[which]?.[1] ?? which) : `nearest ${complex(sigma, sigma_imag)}`}`;
 }
 
 export function method({ request, result }) {

@@ -41,9 +41,10 @@ def shown_picture(page, alt):
     return image
 
 
-def download(page, name):
-    with page.expect_download() as started:
-        button(page, name).click()
+def download(place, name):
+    control = button(place, name)
+    with control.page.expect_download() as started:
+        control.click()
     return started.value.path().read_text(encoding="utf-8-sig")
 
 
@@ -94,14 +95,14 @@ def test_a_sample_is_solved_with_the_keyboard_alone(page, serve, look):
     page.keyboard.press("Enter")
     shown_picture(page, "nonzeros")
     look("matrix")
-    tab_to(page.get_by_label("Which eigenvalues"))
+    tab_to(page.get_by_label("Which values"))
     for key in ["ArrowDown", "ArrowDown", "Tab", "6", "Enter"]:
         page.keyboard.press(key)
     expect(status(page)).to_have_text("succeeded")
     expect(page).to_have_title("6 eigenvalues at the bottom · eigend")
     lowest = 4 - 2 * math.cos(math.pi / 121) - 2 * math.cos(math.pi / 101)
     assert math.isclose(float(page.locator("td").nth(1).inner_text()), lowest, rel_tol=1e-9)
-    shown_picture(page, "ascending")
+    shown_picture(page, "eigenvalues that were found")
     look("job-finished")
     tab_to(button(page, "npy"))
     with page.expect_download():
@@ -158,16 +159,45 @@ def test_refusals_and_failures_say_what_to_do(page, serve, look):
     look("job-failed")
 
     page.get_by_role("link", name="list.txt").click()
-    page.get_by_label("Which eigenvalues").select_option("interval")
+    page.get_by_label("Which values").select_option("interval")
     page.get_by_label("From", exact=True).fill("5")
     page.get_by_label("To", exact=True).fill("6")
     button(page, "Solve").click()
     expect(page.get_by_text("There are none.")).to_be_visible()
     look("job-without-values")
-    page.get_by_role("link", name="Solve").click()
-    choose(page, "wide.json", "[[1, 2, 3], [4, 0, 6]]")
-    expect(page.get_by_text("This one is not square.")).to_be_visible()
-    look("matrix-not-square")
+
+
+def test_each_matrix_is_offered_the_problems_that_suit_it(page, serve, look):
+    def solve(name, text, task, count=None):
+        page.goto(url)
+        choose(page, name, text)
+        page.get_by_label("What to find").select_option(task)
+        if count:
+            page.get_by_label("How many").fill(str(count))
+        look(f"matrix-{task}")
+        button(page, "Solve").click()
+        expect(status(page)).to_have_text("succeeded")
+        expect(page.locator("td").first).to_be_visible()
+        look(f"job-{task}")
+        return page.locator("td:nth-child(2)").all_inner_texts()
+
+    url = serve()
+    turn = solve("turn.json", "[[1, -2], [2, 1]]", "nonsymmetric", 2)
+    assert turn == ["1.00000000000 \u2212 2.00000000000i", "1.00000000000 + 2.00000000000i"]
+    path = solve("path.csv", "from,to\na,b\nb,c\n", "laplacian", 2)
+    assert path == ["0", "1.00000000000"]
+    expect(page).to_have_title("2 Laplacian eigenvalues at the bottom · eigend")
+    solve("link.json", "[[0, 1], [0, 0]]", "pagerank")
+    [ranks] = json.loads(download(page, "json"))["vectors"]
+    assert math.isclose(ranks[1] / ranks[0], 1.85)
+
+    table = solve("table.json", "[[1, 5], [3, 5], [8, 5]]", "pca")
+    assert table == ["13.0000000000 (100.0%)"]
+    means = download(page.get_by_role("group", name="Means"), "json")
+    assert json.loads(means)["vectors"] == [[4, 5]]
+    page.get_by_role("link", name="table.json").click()
+    expect(page.get_by_label("What to find").locator("option")).to_have_count(2)
+    expect(button(page, "Compare methods")).to_have_count(0)
 
 
 def test_methods_are_compared_and_jobs_browsed_and_deleted(page, serve, look):

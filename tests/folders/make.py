@@ -67,6 +67,8 @@ def fill(data: Path) -> dict[str, Any]:
             run(matrix=[{"matrix": first}, {"matrix": small[2], "coefficient": 0.5}]),
             run(matrix=first, algorithm="power", start=[1, 0], max_matvecs=3),
             run(matrix=small[4]),
+            run(matrix=small[5], problem="pca", transpose=True),
+            run(matrix=upload([[1, -2], [2, 1]]), problem="nonsymmetric"),
             call(f"{url}/v1/solve?interval=0,2", [[1, 0], [0, 5]])["id"],
         ]
         slow = {"matrix": upload(large), "algorithm": "restarted_lanczos"}
@@ -78,10 +80,13 @@ def fill(data: Path) -> dict[str, Any]:
             for start in ([1, 0], {"job": ended[0]}, "ones")
         )
         call(f"{url}/v1/jobs/{cancelled}/cancel", "")
+        surfer = {"matrix": small[4], "problem": "pagerank", "personalization": {"007": 1}}
+        ranks = call(f"{url}/v1/jobs", {**surfer, "start": [1, 2]})["id"]
         paths = ["/v1/matrices", "/v1/jobs"]
         paths += [f"/v1/matrices/{each}/{part}" for each in small for part in ("data", "labels")]
         paths += [f"/v1/jobs/{job}/{part}" for job in ended for part in ("vectors", "log")]
-        unfinished = {stopped: ORDER - 1, given: 3, warm: 3}
+        paths += [f"/v1/jobs/{ended[4]}/vectors?side={side}" for side in ("left", "means")]
+        unfinished = {stopped: ORDER - 1, given: 3, warm: 3, ranks: 1}
         return {
             "first": first,
             "answers": {path: call(url + path) for path in paths},

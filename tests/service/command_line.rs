@@ -96,6 +96,23 @@ fn options_for_a_table_spare_the_other_file_and_labels_reach_the_vectors() {
 }
 
 #[test]
+fn each_side_of_a_decomposition_goes_to_its_file() {
+    let (server, folder) = (Server::start(&[]), TempDir::new().unwrap());
+    for (name, place) in [("here", &[][..]), ("there", &["--server", &server.url])] {
+        let [right, left, means] =
+            ["v", "u", "m"].map(|side| format!("{}/{name}-{side}.json", folder.path().display()));
+        let flags =
+            ["--problem=pca", "--vectors", &right, "--left-vectors", &left, "--means", &means];
+        let output = solve(",x,y\na,1,5\nb,3,5\nc,8,5", &[&flags, place].concat());
+        assert!(String::from_utf8(output.stdout).unwrap().contains(" 13.0000000000 "));
+        let [right, left, means]: [Value; 3] = [right, left, means]
+            .map(|file| serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap());
+        assert_eq!([&right["labels"][1], &left["labels"][2]], ["y", "c"]);
+        assert_eq!(means["vectors"][0], serde_json::json!([4.0, 5.0]));
+    }
+}
+
+#[test]
 fn the_exit_status_tells_the_outcomes_apart() {
     let server = Server::start(&[]);
     for place in [&["--json"][..], &["--json", "--server", &server.url]] {
@@ -106,6 +123,7 @@ fn the_exit_status_tells_the_outcomes_apart() {
             (SMALL, &["--tol", "-1"], 2, "`tol`"),
             (SMALL, &["--which", "LI"], 2, "largest_magnitude"),
             (SMALL, &["--vectors", "vector.txt"], 2, ".npy"),
+            (SMALL, &["--left-vectors", "left.npy"], 2, "svd or pca"),
         ] {
             let output = solve(file, &[place, flags].concat());
             assert_eq!(output.status.code(), Some(status), "{words}");

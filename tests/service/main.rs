@@ -16,6 +16,7 @@ mod operands;
 mod outages;
 mod place;
 mod plots;
+mod problems;
 mod refusals;
 mod restarts;
 mod server;
