@@ -39,7 +39,7 @@ fn report<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>) {
     println!("  layout   build ms   step µs  bytes/nnz  speed-up over CSR (* is the choice)");
     for layout in Layout::ALL.into_iter().filter(|&layout| layout != Layout::Rows) {
         let began = Instant::now();
-        let Some(product) = Product::in_layout(team, matrix, &|| matrix.clone(), layout) else {
+        let Some(product) = Product::in_layout(team, matrix, layout) else {
             continue;
         };
         let build = began.elapsed().as_secs_f64();

@@ -56,6 +56,15 @@ impl<'a, S: Scalar> Basis<'a, S> {
         &mut self.columns[index * self.stride..][..self.dimension]
     }
 
+    pub fn columns(&self, range: Range<usize>) -> Vec<&[S]> {
+        range.map(|index| self.column(index)).collect()
+    }
+
+    pub fn columns_mut(&mut self, range: Range<usize>) -> Vec<&mut [S]> {
+        let (n, columns) = (self.dimension, self.columns.chunks_mut(self.stride));
+        columns.take(range.end).skip(range.start).map(|column| &mut column[..n]).collect()
+    }
+
     /// The columns of `sources`, and as many from `target` on, which is after them.
     pub fn split(&mut self, sources: Range<usize>, target: usize) -> (Vec<&[S]>, Vec<&mut [S]>) {
         let (n, (before, after)) =
@@ -203,6 +212,22 @@ impl<'a, S: Scalar> Basis<'a, S> {
         combined
     }
 
+    /// y ← the first columns, combined by a single one.
+    pub fn combine(&self, by: &[S], y: &mut [S]) {
+        let (sources, by) = (
+            self.view(&self.columns, 0..by.len()),
+            MatRef::from_column_major_slice(by, by.len(), 1),
+        );
+        self.team.map(y.chunks_mut(CHUNK).enumerate(), |(chunk, y)| {
+            let rows = y.len();
+            S::product(
+                MatMut::from_column_major_slice_mut(y, rows, 1),
+                sources.subrows(chunk * CHUNK, rows),
+                by,
+            );
+        });
+    }
+
     pub fn norm(&mut self, index: usize) -> f64 {
         let Some(metric) = self.metric else {
             return vector::dot(self.team, self.column(index), self.column(index)).sqrt();
@@ -229,6 +254,15 @@ impl<'a, S: Scalar> Basis<'a, S> {
     fn view<'b>(&self, storage: &'b [S], columns: Range<usize>) -> MatRef<'b, S> {
         view(storage, self.dimension, self.stride, columns)
     }
+}
+
+/// Consecutive ranges of up to `width` columns.
+pub(crate) fn blocks(columns: Range<usize>, width: usize) -> impl Iterator<Item = Range<usize>> {
+    columns.clone().step_by(width).map(move |first| first..columns.end.min(first + width))
+}
+
+pub(crate) fn slices_mut<S: Scalar>(vectors: &mut [Buffer<S>]) -> Vec<&mut [S]> {
+    vectors.iter_mut().map(|vector| &mut vector[..]).collect()
 }
 
 fn view<S>(storage: &[S], rows: usize, stride: usize, columns: Range<usize>) -> MatRef<'_, S> {

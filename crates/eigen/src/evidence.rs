@@ -9,9 +9,9 @@ use num_complex::Complex64;
 /// The accepted chance that a random vector hides a wanted eigenvalue.
 const MISS_CHANCE: f64 = 1e-6;
 
-/// The logarithm of a component that a random unit vector falls below only by that chance.
-pub(crate) fn log_unlikely(dimension: usize) -> f64 {
-    (MISS_CHANCE / (dimension as f64).sqrt()).ln()
+/// The logarithm of a component that `count` random unit vectors all fall below only by that chance.
+pub(crate) fn log_unlikely(dimension: usize, count: usize) -> f64 {
+    MISS_CHANCE.ln() / count as f64 - (dimension as f64).ln() / 2.0
 }
 
 #[derive(Default)]
@@ -38,6 +38,6 @@ impl Evidence {
 
     /// Whether an eigenvalue at z is unlikely to have been missed.
     pub fn excludes(&self, present: &[Complex64], z: Complex64, dimension: usize) -> bool {
-        !self.is_void && -self.log_at(present.iter(), z) <= log_unlikely(dimension)
+        !self.is_void && -self.log_at(present.iter(), z) <= log_unlikely(dimension, 1)
     }
 }

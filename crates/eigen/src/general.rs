@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use eigend_kernels::{Csr, Scalar, Team, adjoint};
+use eigend_kernels::{Csr, Scalar, Team, transposed};
 
 use crate::problem::in_safe_range;
 
@@ -28,7 +28,7 @@ impl<S: Scalar> General<S> {
     }
 
     pub(crate) fn adjoint(&self, team: &Team) -> Arc<Csr<S>> {
-        Arc::new(adjoint::transposed(team, &self.entries, S::conj))
+        Arc::new(transposed(team, &self.entries, S::conj))
     }
 
     /// The columns and the values of a row.

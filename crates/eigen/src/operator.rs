@@ -9,6 +9,16 @@ pub trait Operator<S: Scalar> {
     /// y ← A x.
     fn apply(&self, team: &Team, x: &[S], y: &mut [S]);
 
+    /// The vectors that it multiplies for about the price of one.
+    fn width(&self) -> usize {
+        1
+    }
+
+    /// As `apply`, for up to `width` vectors.
+    fn apply_block(&self, team: &Team, x: &[&[S]], y: &mut [&mut [S]]) {
+        x.iter().zip(y).for_each(|(x, y)| self.apply(team, x, y));
+    }
+
     /// The products with the user's matrix that it is made of.
     fn products(&self) -> u64 {
         1

@@ -58,7 +58,7 @@ pub fn pagerank(
         let scaled = RefCell::new(Buffer::zeroed(n));
         Google { product, damping: surfer.damping, shares: &shares, jumps: &jumps, scaled }
     };
-    let fast = google(Product::general(team, &inflow, &|| links.entries.clone()));
+    let fast = google(Product::general(team, &inflow));
     let (nonzeros, stored) = (inflow.nnz() + 3 * n, google(Product::plain(inflow)));
     let spectrum = Spectrum { norm_at_least: 1.0, ..Spectrum::UNKNOWN };
     let problem = Problem { stored: &stored, nonzeros, ..Problem::new(&fast, spectrum) };

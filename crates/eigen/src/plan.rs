@@ -36,7 +36,7 @@ pub fn vectors_needed<S>(request: &Request<S>, dimension: usize, has_mass: bool)
         _ if algorithm.is_single() || (algorithm == Algorithm::Auto && k == 1) => {
             single::vectors_needed(algorithm, dimension)
         }
-        _ => filtered::vectors_needed(k, basis_size, dimension),
+        _ => filtered::vectors_needed(request, 1, dimension),
     }
 }
 

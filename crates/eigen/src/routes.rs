@@ -53,10 +53,12 @@ pub(crate) fn by_filter<'a, S: Scalar>(
 ) -> Attempt<'a, S> {
     let (request, n) = (context.request, context.dimension());
     let may_filter = request.algorithm != Algorithm::ThickRestartLanczos;
-    attempt(context, Algorithm::ThickRestartLanczos, reason, 1, |context, attempt| {
-        let vectors = filtered::vectors_needed(request.k, request.basis_size, n);
-        context.claim("the basis", (vectors * n * size_of::<S>()) as u64)?;
-        let mut method = Filtered::new(context, may_filter);
+    let bytes = |width| (filtered::vectors_needed(request, width, n) * n * size_of::<S>()) as u64;
+    let fits = |&width: &usize| request.memory.admit("", bytes(width)).is_ok();
+    let width = Some(filtered::block_width(context)).filter(fits).unwrap_or(1);
+    attempt(context, Algorithm::ThickRestartLanczos, reason, width, |context, attempt| {
+        context.claim("the basis", bytes(width))?;
+        let mut method = Filtered::new(context, may_filter, width);
         let ending = method.search(context, &mut attempt.found);
         context.renumbered = None;
         if method.degree() > 1 {

@@ -91,6 +91,11 @@ impl<'a, S: Scalar> Space<'a, S> {
         operator.apply(self.team, x, y);
     }
 
+    pub fn apply_block(&mut self, operator: &dyn Operator<S>, x: &[&[S]], y: &mut [&mut [S]]) {
+        self.products += x.len() as u64 * operator.products();
+        operator.apply_block(self.team, x, y);
+    }
+
     /// Gives x unit length, with the first entry of largest magnitude real and positive.
     pub fn normalize(&self, x: &mut [S]) {
         orient(self.team, x, self.norm(x));

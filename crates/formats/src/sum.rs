@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use eigend_kernels::{Csr, Scalar, Team, adjoint};
+use eigend_kernels::{Csr, Scalar, Team, transposed};
 use num_complex::Complex64;
 
 use crate::Matrix;
@@ -23,7 +23,7 @@ impl Matrix {
     }
 
     pub fn transposed(&self, team: &Team) -> Self {
-        either_field!(self, csr => adjoint::transposed(team, csr, |entry| entry).into())
+        either_field!(self, csr => transposed(team, csr, |entry| entry).into())
     }
 
     pub fn to_complex(&self) -> Arc<Csr<Complex64>> {

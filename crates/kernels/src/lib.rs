@@ -4,13 +4,13 @@
 //! multiply is fused with an add. So results have the same bits on any number of threads and on
 //! every instruction set. Only [`dense`] is faer's work, whose bits go by the kind of processor.
 
-pub mod adjoint;
 mod buffer;
 mod cores;
 pub mod dense;
 mod isa;
 mod lanes;
 mod layout;
+pub mod narrow;
 mod pages;
 mod product;
 mod renumbered;
@@ -19,6 +19,7 @@ mod step;
 pub mod strips;
 mod survey;
 mod team;
+mod transpose;
 pub mod vector;
 mod wavefront;
 
@@ -33,6 +34,7 @@ pub use scalar::Scalar;
 pub use step::{Previous, Step};
 pub use survey::Survey;
 pub use team::Team;
+pub use transpose::transposed;
 pub use wavefront::{Chain, Link};
 
 /// Compressed sparse rows, with sorted column indices.

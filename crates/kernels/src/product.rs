@@ -40,37 +40,27 @@ impl<S: Scalar> Product<S> {
 
     /// A Hermitian matrix, in the layout that suits its structure.
     pub fn fastest(team: &Team, matrix: &Arc<Csr<S>>) -> Self {
-        Self::first_of(Kind::suited_to(matrix, true), team, matrix, &|| matrix.clone())
+        Self::first_of(Kind::suited_to(matrix, true), team, matrix)
     }
 
-    /// As `fastest`, for any matrix. Some layouts are built from its adjoint.
-    pub fn general(team: &Team, matrix: &Arc<Csr<S>>, adjoint: &dyn Fn() -> Arc<Csr<S>>) -> Self {
-        Self::first_of(Kind::suited_to(matrix, false), team, matrix, adjoint)
+    /// As `fastest`, for any matrix.
+    pub fn general(team: &Team, matrix: &Arc<Csr<S>>) -> Self {
+        Self::first_of(Kind::suited_to(matrix, false), team, matrix)
     }
 
-    fn first_of(
-        kinds: Vec<(Kind, f64)>,
-        team: &Team,
-        matrix: &Arc<Csr<S>>,
-        adjoint: &dyn Fn() -> Arc<Csr<S>>,
-    ) -> Self {
+    fn first_of(kinds: Vec<(Kind, f64)>, team: &Team, matrix: &Arc<Csr<S>>) -> Self {
         kinds
             .into_iter()
             .find_map(|(kind, cost)| {
                 let cost = cost * matrix.nnz() as f64;
-                Some(Self { cost, ..Self::in_layout(team, matrix, adjoint, kind)? })
+                Some(Self { cost, ..Self::in_layout(team, matrix, kind)? })
             })
             .unwrap_or_else(|| Self::plain(matrix.clone()))
     }
 
     /// In a given layout, if its structure allows that one. Bands and blocks are for Hermitian ones.
-    pub fn in_layout(
-        team: &Team,
-        matrix: &Arc<Csr<S>>,
-        adjoint: &dyn Fn() -> Arc<Csr<S>>,
-        kind: Kind,
-    ) -> Option<Self> {
-        let ((dimension, columns), layout) = (matrix.shape(), kind.build(team, matrix, adjoint)?);
+    pub fn in_layout(team: &Team, matrix: &Arc<Csr<S>>, kind: Kind) -> Option<Self> {
+        let ((dimension, columns), layout) = (matrix.shape(), kind.build(team, matrix)?);
         let reach = layout::bandwidth(team, matrix) + OVERREACH;
         Some(Self { kind, layout, dimension, columns, reach, cost: f64::INFINITY })
     }

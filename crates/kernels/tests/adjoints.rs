@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use common::{Random, number, numbers, on_every_team, seeded};
-use eigend_kernels::adjoint::{Scatter, transposed};
-use eigend_kernels::{Csr, Layout, Product, Scalar, Team};
+use eigend_kernels::narrow::{Narrow, WIDTH};
+use eigend_kernels::{Csr, Layout, Product, Scalar, Team, transposed};
 use num_complex::Complex64;
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
@@ -52,22 +52,37 @@ fn products_match<S: Scalar>(seed: u64, shape: [usize; 2]) {
     let adjoint = Arc::new(on_every_team(|team| transposed(team, &matrix, S::conj)));
     assert!(*adjoint == matrix.transpose_view().to_csr().map(|value| value.conj()));
 
-    let ([w, x], offset) = (shape.map(|n| numbers::<S>(random, n)), number::<S>(random));
-    let image = plain_product(&matrix, &x);
+    let x = numbers::<S>(random, shape[1]);
     for layout in [Layout::Rows, Layout::Groups, Layout::Slices, Layout::Tiles] {
-        if let Some(product) =
-            Product::in_layout(&Team::solo(), &matrix, &|| adjoint.clone(), layout)
-        {
-            assert_writes(&image, |team, y| product.multiply(team, &x, y));
+        if let Some(product) = Product::in_layout(&Team::solo(), &matrix, layout) {
+            assert_writes(&plain_product(&matrix, &x), |team, y| product.multiply(team, &x, y));
         }
     }
-    assert_writes(&plain_product(&adjoint, &w), |team, z| {
-        Scatter::new(&matrix).adjoint_product(team, &matrix, &w, z);
+
+    let count = random.random_range(1..=WIDTH);
+    let ([w, x], offsets) =
+        (shape.map(|n| numbers::<S>(random, count * n)), numbers::<S>(random, count));
+    let (w, x): (Vec<_>, Vec<_>) = w.chunks(shape[0]).zip(x.chunks(shape[1])).unzip();
+    let assert_block = |expected: Vec<Vec<S>>,
+                        write: &dyn Fn(Narrow<S>, &Team, &mut [&mut [S]])| {
+        assert_writes(&expected.concat(), |team, y| {
+            write(
+                Narrow::new(matrix.clone()),
+                team,
+                &mut Vec::from_iter(y.chunks_mut(expected[0].len())),
+            );
+        });
+    };
+    let images: Vec<_> = x.iter().map(|x| plain_product(&matrix, x)).collect();
+    let squares = images.iter().zip(&offsets).map(|(image, &offset)| {
+        plain_product(&adjoint, &Vec::from_iter(image.iter().map(|&entry| entry - offset)))
     });
-    let centred: Vec<S> = image.iter().map(|&entry| entry - offset).collect();
-    assert_writes(&plain_product(&adjoint, &centred), |team, z| {
-        Scatter::new(&matrix).gram_product(team, &matrix, &x, offset, z);
+    assert_block(squares.collect(), &|mut narrow, team, z| {
+        narrow.gram_product(team, &x, &offsets, z)
     });
+    assert_block(images, &|mut narrow, team, y| narrow.product(team, &x, y));
+    let backward = w.iter().map(|w| plain_product(&adjoint, w));
+    assert_block(backward.collect(), &|mut narrow, team, z| narrow.adjoint_product(team, &w, z));
 }
 
 proptest! {

@@ -111,9 +111,7 @@ fn unweighted<S: Scalar>(matrix: &Csr<S>) -> Arc<Csr<S>> {
 }
 
 fn layouts_of<S: Scalar>(matrix: &Arc<Csr<S>>) -> Vec<Product<S>> {
-    let build = |team: &Team| {
-        Layout::ALL.map(|layout| Product::in_layout(team, matrix, &|| matrix.clone(), layout))
-    };
+    let build = |team: &Team| Layout::ALL.map(|layout| Product::in_layout(team, matrix, layout));
     Cores::new(3, 1).unwrap().lead(build).into_iter().flatten().collect()
 }
 
@@ -190,8 +188,7 @@ fn blocks_whose_band_outgrows_the_cache() {
         });
         let entries: Vec<_> = places.map(|(i, j)| (i, j, number::<f64>(random))).collect();
         let matrix = hermitian(nodes * size, entries);
-        let product =
-            Product::in_layout(&Team::solo(), &matrix, &|| matrix.clone(), Layout::Blocks).unwrap();
+        let product = Product::in_layout(&Team::solo(), &matrix, Layout::Blocks).unwrap();
         steps_match_a_plain_product(random, &matrix, &product);
     }
 }

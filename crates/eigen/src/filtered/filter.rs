@@ -28,13 +28,19 @@ const CORRECTION_STEPS: usize = 24;
 #[derive(Clone, Copy)]
 pub(crate) struct Filter {
     pub degree: usize,
+    /// The vectors that it takes at once. Only a plain one takes several.
+    pub width: usize,
     centre: f64,
     radius: f64,
 }
 
 impl Filter {
     /// A itself.
-    pub const PLAIN: Self = Self { degree: 1, centre: 0.0, radius: 1.0 };
+    pub const PLAIN: Self = Self::in_blocks(1);
+
+    pub const fn in_blocks(width: usize) -> Self {
+        Self { degree: 1, width, centre: 0.0, radius: 1.0 }
+    }
 
     /// Whether there is enough work to save, where a step's is worth this many products.
     pub fn may_pay(step_products: f64) -> bool {
@@ -70,7 +76,7 @@ impl Filter {
         if !(degree >= LEAST_DEGREE && reach > 1.0 && radius > 1e-6 * centre.abs()) {
             return Self::PLAIN;
         }
-        Self { degree: (degree as usize - 1) | 1, centre, radius }
+        Self { degree: (degree as usize - 1) | 1, width: 1, centre, radius }
     }
 
     pub fn is_plain(&self) -> bool {
@@ -107,7 +113,7 @@ impl Filter {
     }
 
     /// y ← T_d x.
-    pub fn lift<S: Scalar>(&self, context: &mut Context<'_, S>, x: &[S], y: &mut [S]) {
+    fn lift<S: Scalar>(&self, context: &mut Context<'_, S>, x: &[S], y: &mut [S]) {
         let space = &mut context.space;
         let Some(renumbered) = context.renumbered.as_ref().filter(|_| !self.is_plain()) else {
             return self.recur(space, context.problem.operator, x, y);
@@ -146,7 +152,7 @@ impl Filter {
 
 impl<S: Scalar> SpectralMap<S> for Filter {
     fn width(&self) -> usize {
-        1
+        self.width
     }
 
     fn products(&self) -> usize {
@@ -162,7 +168,10 @@ impl<S: Scalar> SpectralMap<S> for Filter {
     }
 
     fn apply(&mut self, context: &mut Context<'_, S>, x: &[&[S]], y: &mut [&mut [S]]) {
-        x.iter().zip(y).for_each(|(x, y)| self.lift(context, x, y));
+        match self.width {
+            1 => self.lift(context, x[0], y[0]),
+            _ => context.space.apply_block(context.problem.operator, x, y),
+        }
     }
 
     fn eigenvalue(&self, theta: f64) -> f64 {

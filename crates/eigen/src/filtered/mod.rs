@@ -3,11 +3,13 @@
 
 mod filter;
 mod probe;
+mod screen;
 
 use eigend_kernels::{Renumbered, Scalar};
 
 use self::filter::Filter;
 use self::probe::{Finding, probe};
+use self::screen::Screen;
 use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::scout::{Node, ranked};
@@ -15,7 +17,7 @@ use crate::several::{self, Found, SPARE_PAIRS, Search};
 use crate::tridiagonal::End;
 use crate::verdict::Settled;
 use crate::wanted::Level;
-use crate::{Completeness, Shortfall, Stage};
+use crate::{Completeness, Request, Shortfall, Stage};
 
 /// The steps that sketch the spectrum for a filter.
 const SCOUT_STEPS: usize = 60;
@@ -27,16 +29,24 @@ const FRUITLESS_RUNS: usize = 6;
 /// Beside the basis: the filter's, the probe's and a correction's.
 const WORKING_VECTORS: usize = 10;
 
-pub(crate) fn basis_size(k: usize, asked: Option<usize>, dimension: usize) -> usize {
-    asked.unwrap_or(2 * k + 20).max(k + 2).min(dimension)
+/// For blocks of `width` vectors.
+fn basis_size<S>(request: &Request<S>, width: usize, dimension: usize) -> usize {
+    request.basis_size.unwrap_or(2 * request.k + 20 * width).max(request.k + 2).min(dimension)
 }
 
 /// The most vectors that it holds, with the answer.
-pub(crate) fn vectors_needed(k: usize, asked: Option<usize>, dimension: usize) -> usize {
-    let columns = (k + SPARE_PAIRS + basis_size(k, asked, dimension)).min(dimension);
+pub(crate) fn vectors_needed<S>(request: &Request<S>, width: usize, dimension: usize) -> usize {
+    let (k, size) = (request.k, basis_size(request, width, dimension));
+    let columns = (k + SPARE_PAIRS + size).min(dimension);
     // The projected problem and its eigenvectors count too.
-    let projected = (6 * basis_size(k, asked, dimension).pow(2)).div_ceil(dimension);
-    columns + projected + WORKING_VECTORS + k
+    let projected = (6 * size.pow(2)).div_ceil(dimension);
+    columns + projected + width * WORKING_VECTORS + k
+}
+
+/// Blocks need a larger basis, so they pay where products are nearly all the work.
+pub(crate) fn block_width<S: Scalar>(context: &Context<'_, S>) -> usize {
+    let is_worth = context.request.basis_size.is_none() && !Filter::may_pay(step_worth(context));
+    if is_worth { context.problem.operator.width() } else { 1 }
 }
 
 pub(crate) struct Filtered {
@@ -47,7 +57,14 @@ pub(crate) struct Filtered {
 }
 
 impl Filtered {
-    pub fn new<S: Scalar>(context: &mut Context<'_, S>, may_filter: bool) -> Self {
+    pub fn new<S: Scalar>(context: &mut Context<'_, S>, may_filter: bool, width: usize) -> Self {
+        if width > 1 {
+            return Self {
+                nodes: Vec::new(),
+                lifted: f64::INFINITY,
+                filter: Filter::in_blocks(width),
+            };
+        }
         let (which, wanted) = (context.which, (2 * context.request.k + 8) as f64);
         // The cut is then among nodes that stand for few eigenvalues each.
         let suffices = |nodes: &[Node]| {
@@ -73,8 +90,10 @@ impl Filtered {
     }
 
     fn design<S: Scalar>(&mut self, context: &Context<'_, S>) {
-        self.filter =
-            Filter::design(&self.nodes, context.which, self.lifted, step_products(context));
+        if !self.nodes.is_empty() {
+            self.filter =
+                Filter::design(&self.nodes, context.which, self.lifted, step_products(context));
+        }
     }
 
     pub fn search<S: Scalar>(
@@ -83,18 +102,21 @@ impl Filtered {
         found: &mut Found<'_, S>,
     ) -> Result<Settled, Shortfall> {
         let (k, n) = (found.count, context.dimension());
-        let size = basis_size(k, context.request.basis_size, n);
-        found.basis.reserve((k + SPARE_PAIRS + size).min(n) + 2, 0);
-        found.recall(context, Route::Filter, 1);
-        let (mut missed, mut fruitless) = (None, 0);
+        let width = self.filter.width;
+        let size = basis_size(context.request, width, n);
+        found.basis.reserve((k + SPARE_PAIRS + size).min(n) + 2 * width, 0);
+        found.recall(context, Route::Filter, width);
+        let (mut missed, mut fruitless, mut further) = (None, 0, Vec::new());
         loop {
             if fruitless == 0 && found.len() >= k {
                 let choice = found.choose(context);
                 // Pairs from a checkpoint may be those of a later filter, and damped by this one.
                 let is_lifted = |&pair: &usize| self.filter.resolves_value(found.pairs[pair].value);
-                let filter =
-                    if choice.chosen.iter().all(is_lifted) { self.filter } else { Filter::PLAIN };
-                match probe(context, found, filter, &choice.regions)? {
+                let (filter, further) = match choice.chosen.iter().all(is_lifted) {
+                    true => (self.filter, &further[..]),
+                    false => (Filter::PLAIN, &[][..]),
+                };
+                match probe(context, found, filter, &choice.regions, further)? {
                     Finding::Missed(end) => missed = Some(end),
                     Finding::Nothing { has_tie } => {
                         return Ok(Settled { completeness: Completeness::Probed, has_tie });
@@ -109,10 +131,21 @@ impl Filtered {
             };
             let fewest = k.saturating_sub(before.len()).max(1);
             let (route, patience) = (Route::Filter, usize::MAX);
-            let search = Search { route, rank: &rank, fewest, size, finite: n, patience };
-            several::run(context, found, &mut filter, search)?;
-            fruitless = if found.len() > before.len() { 0 } else { fruitless + 1 };
+            let search = Search {
+                route,
+                rank: &rank,
+                fewest,
+                size,
+                finite: n,
+                patience,
+                further: Screen::most(k),
+            };
+            let (report, locked) =
+                (several::run(context, found, &mut filter, search)?, found.len());
+            fruitless = if locked > before.len() { 0 } else { fruitless + 1 };
             found.prune(context);
+            further = report.others;
+            further.truncate(if found.len() == locked { report.further } else { 0 });
             if fruitless == FRUITLESS_RUNS {
                 return Err(Shortfall::Unsettled);
             } else if fruitless > 0 {
@@ -125,12 +158,15 @@ impl Filtered {
 }
 
 /// The products that a step's other work is worth.
+fn step_worth<S: Scalar>(context: &Context<'_, S>) -> f64 {
+    let n = context.dimension();
+    (4 * S::PARTS * n * basis_size(context.request, 1, n)) as f64 / context.problem.product_flops()
+}
+
+/// As that, where a low limit on products must still leave room for a whole basis.
 pub(crate) fn step_products<S: Scalar>(context: &Context<'_, S>) -> f64 {
-    let (n, request) = (context.dimension(), context.request);
-    let size = basis_size(request.k, request.basis_size, n);
-    let worth = (4 * S::PARTS * n * size) as f64 / context.problem.product_flops();
-    // A low limit on products must still leave room for a whole basis.
-    worth.min(request.max_matvecs as f64 / (8 * size) as f64)
+    let size = basis_size(context.request, 1, context.dimension());
+    step_worth(context).min(context.request.max_matvecs as f64 / (8 * size) as f64)
 }
 
 fn renumber<S: Scalar>(context: &mut Context<'_, S>) {

@@ -214,7 +214,8 @@ impl<'a, S: Scalar> Inverted<'a, S> {
         // It goes on for two cycles, and for as long as a factorization at a better shift takes.
         let patience = 2 * size / SIDES + (cost.flops / (50 * cost.entries) as f64) as usize;
         let (route, finite) = (Route::Inverse, self.finite());
-        let search = Search { route, rank: &rank, fewest: wanted, size, finite, patience };
+        let search =
+            Search { route, rank: &rank, fewest: wanted, size, finite, patience, further: 0 };
         let mut inverse = Inverse::new(&mut self.census.pencil);
         let report = several::run(context, found, &mut inverse, search)?;
         self.shifts.learn(inverse.shift, &report.others);

@@ -1,7 +1,8 @@
 //! An invariant subspace A Q = Q T, and the eigenpairs in it, checked against the stored matrix.
 
 use eigend_kernels::dense::{self, Mat};
-use eigend_kernels::{Scalar, Step, vector};
+use eigend_kernels::vector::{self, CHUNK};
+use eigend_kernels::{Buffer, Scalar, Step, Team};
 use num_complex::Complex64;
 
 use super::inverse::Inverse;
@@ -21,16 +22,36 @@ pub(super) struct Locked<'a, S> {
     /// The eigenvalues of T, the most wanted first.
     pub values: Vec<Complex64>,
     /// The wanted ones among them.
-    pub checked: Vec<Checked>,
+    pub checked: Vec<Checked<S>>,
     /// The largest condition number that has been seen of those.
     pub condition: f64,
 }
 
-pub(super) struct Checked {
+pub(super) struct Checked<S> {
     pub value: Complex64,
     /// With the value's magnitude.
     pub pair: Pair,
-    pub vector: Vec<Complex64>,
+    /// The vector; in a real field, its real part and any imaginary one.
+    parts: Vec<Buffer<S>>,
+}
+
+impl<S: Scalar> Checked<S> {
+    pub fn append_to(&self, entries: &mut Vec<Complex64>) {
+        match &self.parts[..] {
+            [re, im] => entries.extend(joined(re, im)),
+            parts => entries.extend(parts[0].iter().map(|entry| entry.complex())),
+        }
+    }
+
+    fn conjugate(&self) -> Self {
+        let mut parts: Vec<_> = self.parts.iter().map(|part| Buffer::from(&part[..])).collect();
+        parts[1].iter_mut().for_each(|entry| *entry = S::default() - *entry);
+        Self { value: self.value.conj(), pair: self.pair, parts }
+    }
+}
+
+fn joined<'a, S: Scalar>(re: &'a [S], im: &'a [S]) -> impl Iterator<Item = Complex64> + 'a {
+    re.iter().zip(im).map(|(re, im)| Complex64::new(re.re(), im.re()))
 }
 
 impl<'a, S: Scalar> Locked<'a, S> {
@@ -138,16 +159,12 @@ impl<'a, S: Scalar> Locked<'a, S> {
         let (values, triangular) = (schur.values(), schur.triangular());
         let order = ranking(context, target, &values);
         self.values = order.iter().map(|&index| values[index]).collect();
-        self.checked.clear();
+        let vectors = self.checked.drain(..).flat_map(|checked| checked.parts);
+        vectors.for_each(|vector| context.space.give_back(vector));
         for &index in order.iter().take(context.request.k) {
             let is_second = S::PARTS == 1 && values[index].im < 0.0;
-            let mirrored = |last: &Checked| Checked {
-                value: last.value.conj(),
-                vector: last.vector.iter().map(Complex64::conj).collect(),
-                ..*last
-            };
             let checked = match self.checked.last() {
-                Some(last) if is_second => mirrored(last),
+                Some(last) if is_second => last.conjugate(),
                 _ => {
                     self.condition = self.condition.max(triangular.condition(index, slack));
                     self.pair(
@@ -171,39 +188,49 @@ impl<'a, S: Scalar> Locked<'a, S> {
         context: &mut Context<'_, S>,
         coefficients: &[Complex64],
         is_real: bool,
-    ) -> Checked {
-        let (team, n) = (context.team, context.dimension());
-        let turns = &[1.0.into(), Complex64::i()][..if S::PARTS == 1 && !is_real { 2 } else { 1 }];
-        let part = |z: Complex64, turn: Complex64| S::from_parts((z * turn.conj()).re, z.im);
-        let add = |sum: &mut [Complex64], part: &[S], turn: Complex64| {
-            sum.iter_mut().zip(part).for_each(|(sum, part)| *sum += part.complex() * turn);
+    ) -> Checked<S> {
+        let (team, stored) = (context.team, context.problem.stored);
+        let turns = &[1.0.into(), -Complex64::i()][..if S::PARTS == 1 && !is_real { 2 } else { 1 }];
+        let part = |&turn: &Complex64| {
+            let by: Vec<S> =
+                coefficients.iter().map(|z| z * turn).map(|z| S::from_parts(z.re, z.im)).collect();
+            let mut part = context.space.take();
+            self.basis.combine(&by, &mut part);
+            part
         };
-        let by = Mat::from_fn(self.len(), turns.len(), |i, j| part(coefficients[i], turns[j]));
-        let (mut parts, mut x) = (self.basis.combined(0, by.as_ref()), bytemuck::zeroed_vec(n));
-        turns.iter().enumerate().for_each(|(j, &turn)| add(&mut x, parts.column(j), turn));
-        let norm = vector::dot(team, &x, &x).sqrt();
-        orient(team, &mut x, norm);
-
-        let (mut image, mut ax) = (context.space.take(), eigend_kernels::Buffer::zeroed(n));
-        for &turn in turns {
-            parts.column_mut(0).iter_mut().zip(&x).for_each(|(entry, &x)| *entry = part(x, turn));
-            context.space.step_on(
-                context.problem.stored,
-                Step::product(parts.column(0), 1.0),
-                &mut image,
-            );
-            add(&mut ax, &image, turn);
-        }
+        let mut parts: Vec<_> = turns.iter().map(part).collect();
+        let mut image = context.space.take();
+        let (value, residual) = if let [re, im] = &mut parts[..] {
+            let mut x: Vec<_> = joined(re, im).collect();
+            let norm = vector::dot(team, &x, &x).sqrt();
+            orient(team, &mut x, norm);
+            for ((re, im), x) in re.iter_mut().zip(im.iter_mut()).zip(&x) {
+                (*re, *im) = (S::real(x.re), S::real(x.im));
+            }
+            let mut other = context.space.take();
+            context.space.apply(stored, re, &mut image);
+            context.space.apply(stored, im, &mut other);
+            let ax: Vec<_> = joined(&image, &other).collect();
+            context.space.give_back(other);
+            rayleigh(team, &x, &ax)
+        } else {
+            context.space.normalize(&mut parts[0]);
+            context.space.apply(stored, &parts[0], &mut image);
+            rayleigh(team, &parts[0], &image)
+        };
         context.space.give_back(image);
-        let value = vector::inner_product(team, &x, &ax) / vector::dot(team, &x, &x);
-        let squares: f64 = ax.iter().zip(&x).map(|(ax, x)| (ax - value * x).norm_sqr()).sum();
         let (size, goal) = (value.norm(), &context.goal);
-        Checked {
-            value,
-            pair: Pair::normwise(size, squares.sqrt(), goal.terms(size), goal),
-            vector: x,
-        }
+        Checked { value, pair: Pair::normwise(size, residual, goal.terms(size), goal), parts }
     }
+}
+
+/// The quotient and the residual of a unit vector.
+fn rayleigh<S: Scalar>(team: &Team, x: &[S], ax: &[S]) -> (Complex64, f64) {
+    let value = vector::inner_product(team, x, ax) * vector::dot(team, x, x).recip();
+    let squares = team.sum(x.chunks(CHUNK).zip(ax.chunks(CHUNK)), |(x, ax)| {
+        x.iter().zip(ax).map(|(&x, &ax)| (ax - value * x).norm_sqr()).sum()
+    });
+    (value.complex(), squares.sqrt())
 }
 
 /// How far apart two eigenvalues of this size may be, and still tie.

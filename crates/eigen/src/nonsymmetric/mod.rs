@@ -69,7 +69,7 @@ pub fn nonsymmetric<S: Scalar>(
     sigma_imag: f64,
     observer: &mut dyn Observer,
 ) -> Outcome<Complex64> {
-    let fast = Product::general(team, &matrix.entries, &|| matrix.adjoint(team));
+    let fast = Product::general(team, &matrix.entries);
     let stored = Product::plain(matrix.entries.clone());
     let spectrum = Spectrum { norm_at_least: matrix.norm_at_least, ..Spectrum::UNKNOWN };
     let (unit, nonzeros) = (matrix.unit, matrix.entries.nnz());
@@ -213,7 +213,7 @@ fn outcome<S: Scalar>(
         }
     }
     checked.retain(|checked| checked.value.is_finite() && checked.pair.residual.is_finite());
-    let is_blurred = |checked: &locked::Checked| {
+    let is_blurred = |checked: &locked::Checked<S>| {
         condition * checked.pair.residual.max(context.goal.rounding(0.0))
             > ILL_CONDITIONED[1] * checked.pair.value
     };
@@ -236,6 +236,6 @@ fn outcome<S: Scalar>(
     let (values, values_imag) = (part(|value| value.re), Some(part(|value| value.im)));
     let pairs: Vec<_> = checked.iter().map(|checked| checked.pair).collect();
     let mut vectors = Vec::with_capacity(pairs.len() * context.dimension());
-    checked.into_iter().for_each(|checked| vectors.extend(checked.vector));
+    checked.into_iter().for_each(|checked| checked.append_to(&mut vectors));
     Outcome { values, values_imag, ..closing.outcome(context, &pairs, vectors) }
 }

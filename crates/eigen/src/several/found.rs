@@ -2,7 +2,7 @@
 
 use eigend_kernels::{Buffer, Scalar, Step, vector};
 
-use crate::basis::Basis;
+use crate::basis::{Basis, blocks, slices_mut};
 use crate::context::Context;
 use crate::goal::{FEW_ROUNDINGS, FLOOR_ROUNDINGS, Goal};
 use crate::space::Space;
@@ -130,12 +130,20 @@ impl<'a, S: Scalar> Found<'a, S> {
 
     /// As `lock`, for columns that are orthonormal.
     pub fn adopt(&mut self, context: &mut Context<'_, S>, count: usize) {
-        let (first, mut residual) = (self.len(), context.space.take());
-        for index in first..first + count {
-            let pair = self.check(context, index, &mut residual);
-            self.pairs.push(pair);
+        let (first, stored) = (self.len(), context.problem.stored);
+        for block in blocks(first..first + count, stored.width()) {
+            let mut images: Vec<_> = block.clone().map(|_| context.space.take()).collect();
+            block.clone().for_each(|index| self.normalize(context, index));
+            context.space.apply_block(
+                stored,
+                &self.basis.columns(block.clone()),
+                &mut slices_mut(&mut images),
+            );
+            for (index, mut image) in block.zip(images) {
+                self.pairs.push(self.assess(context, index, &mut image));
+                context.space.give_back(image);
+            }
         }
-        context.space.give_back(residual);
         let worst = self.pairs[first..].iter().max_by(|a, b| a.residual.total_cmp(&b.residual));
         worst.inspect(|pair| context.record(pair.value, pair.residual, Stage::Check));
     }
@@ -148,14 +156,25 @@ impl<'a, S: Scalar> Found<'a, S> {
         index: usize,
         r: &mut [S],
     ) -> Pair {
-        let (team, problem, x) = (context.team, context.problem, self.basis.column_mut(index));
-        Space::new(team, problem.operator).under(problem.metric()).normalize(x);
-        let (x, mut weighted) = (&*x, context.space.take());
+        self.normalize(context, index);
+        context.space.apply(context.problem.stored, self.basis.column(index), r);
+        self.assess(context, index, r)
+    }
+
+    fn normalize(&mut self, context: &Context<'_, S>, index: usize) {
+        let space = Space::new(context.team, context.problem.operator);
+        space.under(context.problem.metric()).normalize(self.basis.column_mut(index));
+    }
+
+    /// `r` comes as the column's product with the stored matrix, and is left as its residual.
+    fn assess(&self, context: &mut Context<'_, S>, index: usize, r: &mut [S]) -> Pair {
+        let (team, problem) = (context.team, context.problem);
+        let (x, mut weighted) = (self.basis.column(index), context.space.take());
         let bx = problem.mass.map_or(x, |mass| {
             mass.stored.step(team, Step::product(x, 1.0), &mut weighted);
             &weighted
         });
-        let energy = context.space.step_on(problem.stored, Step::product(x, 1.0), r);
+        let energy = vector::dot(team, x, r);
         let (value, length) = (energy / vector::dot(team, x, bx), context.space.norm(x));
         let residual = context.space.update(1.0, r, -value, bx) / length;
         let mass_length = context.space.norm(bx) / length;

@@ -3,6 +3,7 @@
 use eigend_kernels::{Buffer, Scalar, vector};
 
 use super::{Found, Pair, Polish, SpectralMap};
+use crate::basis::slices_mut;
 use crate::context::Context;
 use crate::goal::FEW_ROUNDINGS;
 use crate::{Shortfall, start};
@@ -73,7 +74,7 @@ impl<S: Scalar> Found<'_, S> {
             self.pairs[index] = self.check(context, index, r);
         }
         let values: Vec<f64> = self.pairs[columns.clone()].iter().map(|pair| pair.value).collect();
-        map.correct(context, &values, &mut work.iter_mut().map(|r| &mut r[..]).collect::<Vec<_>>());
+        map.correct(context, &values, &mut slices_mut(&mut work));
         for (index, correction) in columns.clone().zip(&mut work) {
             vector::update(context.team, -1.0, correction, 1.0, self.basis.column(index));
             self.basis.column_mut(index).swap_with_slice(correction);

@@ -31,6 +31,8 @@ pub(crate) struct Search<'a> {
     pub finite: usize,
     /// The steps that may pass while no further pair converges.
     pub patience: usize,
+    /// The most further Ritz vectors that a complete run leaves after the locked ones.
+    pub further: usize,
 }
 
 /// A Ritz pair of the map.
@@ -45,6 +47,8 @@ pub(crate) struct Report {
     pub is_complete: bool,
     /// The pairs that were not locked, the best first.
     pub others: Vec<Guess>,
+    /// How many of the first of those have their vectors after the locked ones.
+    pub further: usize,
 }
 
 /// The Ritz pairs at a test, as indices.
@@ -73,7 +77,7 @@ pub(crate) fn run<S: Scalar>(
     let starts = mem::take(&mut found.starts);
     let mut lanczos = Lanczos::new(context, &mut found.basis, map, [locked, size, room], starts);
     if lanczos.pending == 0 {
-        return Ok(Report { is_complete: false, others: Vec::new() });
+        return Ok(Report { is_complete: false, others: Vec::new(), further: 0 });
     }
     let sweep = 8.0 * (context.dimension() * (locked + size)) as f64;
     let step_flops = width as f64 * (map.flops(context) + sweep);
@@ -111,9 +115,15 @@ pub(crate) fn run<S: Scalar>(
         let is_complete =
             standing.awaited == 0 && (standing.open.is_empty() || is_full || has_restarted);
         if is_complete || must_end || idle_steps > search.patience {
+            let unwanted = &standing.order[standing.wanted..];
+            let further =
+                if standing.open.is_empty() { search.further.min(unwanted.len()) } else { 0 };
+            let (ending, is_halted) = ((lanczos, &ritz), permission.is_err());
             let others =
-                conclude(context, found, map, (lanczos, &ritz), &standing, permission.is_err());
-            return permission.map(|()| Report { is_complete, others });
+                conclude(context, found, map, ending, &standing, &unwanted[..further], is_halted);
+            let is_in_place = found.len() == locked + standing.converged.len();
+            let further = if is_in_place { further } else { 0 };
+            return permission.map(|()| Report { is_complete, others, further });
         }
         if is_full {
             let kept = (standing.wanted + (size - standing.wanted) * 2 / 5).min(size - width);
@@ -171,10 +181,12 @@ fn conclude<S: Scalar>(
     map: &mut dyn SpectralMap<S>,
     (lanczos, ritz): (Lanczos<S>, &Ritz<S>),
     Standing { order, converged, open, .. }: &Standing,
+    further: &[usize],
     is_halted: bool,
 ) -> Vec<Guess> {
     let marked = |pairs: &[usize], mark: bool| pairs.iter().map(|&pair| (pair, mark)).collect();
-    let taken: [Vec<_>; 2] = [marked(converged, map.purifies()), marked(open, false)];
+    let taken: [Vec<_>; 3] =
+        [marked(converged, map.purifies()), marked(open, false), marked(further, false)];
     lanczos.finish(&mut found.basis, ritz, &taken.concat());
     let first_open = found.len() + converged.len();
     if is_halted {

@@ -140,6 +140,7 @@ impl<S: Scalar> Relation<S> {
 
     fn step(&mut self, context: &mut Context<'_, S>, found: &mut Triplets<'_, S>) {
         let (j, column) = (self.projection.ncols(), self.locked + self.projection.ncols());
+        found.multiply(context, column..column + 1);
         let terms = found.extend_long(context, column, column.saturating_sub(1));
         let terms = &terms.col_as_slice(0)[self.locked..];
         self.projection.resize_with(j + 1, j + 1, |_, _| S::default());
@@ -147,12 +148,8 @@ impl<S: Scalar> Relation<S> {
         self.beta = 0.0;
         if column + 1 < context.dimension() {
             context.space.count(1);
-            found.matrix.backward(
-                context.team,
-                found.long.column(column),
-                found.short.column_mut(column + 1),
-                false,
-            );
+            let (u, v) = (found.long.column(column), found.short.column_mut(column + 1));
+            found.matrix.backward(context.team, &[u], &mut [v], false);
             match found
                 .short
                 .orthonormalize(column + 1..column + 2, column)

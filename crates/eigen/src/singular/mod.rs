@@ -31,6 +31,8 @@ const DENSE_FLOPS: f64 = 4.0;
 /// The products that a dense solve may cost and still come first, and the flops that it always may.
 const FEW_PRODUCTS: f64 = 200.0;
 const QUICK_FLOPS: f64 = 2e7;
+/// On each side: a block that is checked, and its centred copy.
+const WORKING_VECTORS: usize = 9;
 /// The steps that estimate the norm, where the wanted values do not show it.
 const SCOUT_STEPS: usize = 8;
 
@@ -38,11 +40,11 @@ const SCOUT_STEPS: usize = 8;
 pub fn vectors_needed<S>(request: &Request<S>, short: usize) -> [usize; 2] {
     let Request { k, basis_size, which, .. } = *request;
     match request.algorithm {
-        Algorithm::Dense => [12 * short + 2 * k, 3 * short + 2 * k + 3],
+        Algorithm::Dense => [12 * short + 2 * k, 3 * short + 2 * k + WORKING_VECTORS],
         Algorithm::GolubKahan => {
             [(k + SPARE_PAIRS + golub_kahan::basis_size(k, basis_size, which)).min(short)
                 + 2 * k
-                + 4; 2]
+                + WORKING_VECTORS; 2]
         }
         _ => {
             let squared = Request {
@@ -50,7 +52,10 @@ pub fn vectors_needed<S>(request: &Request<S>, short: usize) -> [usize; 2] {
                 which: Which::Largest,
                 ..request.without_start()
             };
-            [plan::vectors_needed(&squared, short, false) + 2 * k + 4, 2 * k + 3]
+            [
+                plan::vectors_needed(&squared, short, false) + 2 * k + WORKING_VECTORS,
+                2 * k + WORKING_VECTORS,
+            ]
         }
     }
 }
@@ -286,7 +291,7 @@ fn short_start<S: Scalar>(context: &mut Context<'_, S>, found: &Triplets<'_, S>)
     };
     let mut left = vec![S::default(); context.dimension()];
     context.space.count(1);
-    found.matrix.backward(context.team, &right, &mut left, false);
+    found.matrix.backward(context.team, &[&right], &mut [&mut left], false);
     if left.iter().all(|&entry| entry == S::default()) {
         Start::Random
     } else {

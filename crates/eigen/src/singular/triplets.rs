@@ -1,17 +1,19 @@
 //! The locked triplets B v = σ u and Bᴴ u = σ v, each checked against the stored matrix.
 
+use std::ops::Range;
+
 use eigend_kernels::dense::{self, Mat};
 use eigend_kernels::vector::{self, CHUNK};
-use eigend_kernels::{Buffer, Scalar};
+use eigend_kernels::{Buffer, Scalar, Team};
 
 use super::rectangle::Rectangle;
-use crate::basis::Basis;
+use crate::basis::{Basis, blocks, slices_mut};
 use crate::checkpoint::{Route, State};
 use crate::context::Context;
 use crate::several::Pair;
 use crate::space::orient;
 use crate::wanted::{Choice, Level};
-use crate::{Shortfall, Stage, start};
+use crate::{Operator, Shortfall, Stage, start};
 
 /// Their vectors are the first columns of the two bases.
 pub(super) struct Triplets<'a, S> {
@@ -62,6 +64,9 @@ impl<'a, S: Scalar> Triplets<'a, S> {
         self.reserve(count, 0);
         for (j, v) in vectors.chunks(context.dimension()).enumerate() {
             self.short.column_mut(j).copy_from_slice(v);
+        }
+        self.multiply(context, 0..count);
+        for j in 0..count {
             let terms = self.extend_long(context, j, 0);
             projection.col_as_slice_mut(j)[..terms.nrows()].copy_from_slice(terms.col_as_slice(0));
         }
@@ -74,11 +79,18 @@ impl<'a, S: Scalar> Triplets<'a, S> {
         Ok(())
     }
 
-    /// Makes the long column j from B times the short one, or anything new if that holds nothing.
-    /// Gives the product in terms of the long basis. Most of it lies along those from `recent` on.
+    /// Makes these long columns B times the short ones.
+    pub fn multiply(&mut self, context: &mut Context<'_, S>, columns: Range<usize>) {
+        context.space.count(columns.len() as u64);
+        for block in blocks(columns, self.matrix.width()) {
+            let v = self.short.columns(block.clone());
+            self.matrix.forward(context.team, &v, &mut self.long.columns_mut(block), false);
+        }
+    }
+
+    /// Orthonormalizes the long column j, or makes it anything new if it holds nothing.
+    /// Gives what it was in terms of the long basis. Most of it lies along those from `recent` on.
     pub fn extend_long(&mut self, context: &mut Context<'_, S>, j: usize, recent: usize) -> Mat<S> {
-        context.space.count(1);
-        self.matrix.forward(context.team, self.short.column(j), self.long.column_mut(j), false);
         let terms = self.long.orthonormalize(j..j + 1, if recent == 0 { j } else { recent });
         if terms.nrows() == j {
             self.long.begin(j, None, &mut || context.next_seed());
@@ -88,32 +100,39 @@ impl<'a, S: Scalar> Triplets<'a, S> {
 
     /// Checks the next `count` columns, which are orthonormal, and takes them as triplets.
     pub fn adopt(&mut self, context: &mut Context<'_, S>, count: usize) {
-        let (first, mut long) = (self.len(), Buffer::zeroed(self.matrix.long()));
-        for index in first..first + count {
-            let pair = self.check(context, index, &mut long);
-            self.pairs.push(pair);
+        let (team, first, width) =
+            (context.team, self.len(), self.matrix.width().min(count).max(1));
+        let [mut long, mut short] = [self.matrix.long(), context.dimension()]
+            .map(|n| Vec::from_iter((0..width).map(|_| Buffer::zeroed(n))));
+        for block in blocks(first..first + count, width) {
+            // The final phase comes first, so that the residual is that of these very bits.
+            block.clone().for_each(|index| self.orient(team, index));
+            let (u, v) = (self.long.columns(block.clone()), self.short.columns(block.clone()));
+            context.space.count(2 * block.len() as u64);
+            self.matrix.forward(team, &v, &mut slices_mut(&mut long[..block.len()]), true);
+            self.matrix.backward(team, &u, &mut slices_mut(&mut short[..block.len()]), true);
+            for ((u, v), (long, short)) in u.into_iter().zip(v).zip(long.iter().zip(&short)) {
+                let value = vector::dot(team, u, long).max(0.0);
+                let squares = vector::distance_squared(team, long, value, u)
+                    + vector::distance_squared(team, short, value, v);
+                context.goal.learn(value);
+                self.pairs.push(Pair::normwise(
+                    value,
+                    squares.sqrt(),
+                    context.goal.terms(value),
+                    &context.goal,
+                ));
+            }
         }
         let worst = self.pairs[first..].iter().max_by(|a, b| a.residual.total_cmp(&b.residual));
         worst.inspect(|pair| context.record(pair.value, pair.residual, Stage::Check));
     }
 
-    /// Gives the vectors their final phase first, so that the residual is that of these very bits.
-    fn check(&mut self, context: &mut Context<'_, S>, index: usize, long: &mut [S]) -> Pair {
-        let (team, mut short) = (context.team, context.space.take());
+    fn orient(&mut self, team: &Team, index: usize) {
         let (u, v) = (self.long.column_mut(index), self.short.column_mut(index));
-        let (right, left) =
-            if self.matrix.is_wide { (&mut *u, &mut *v) } else { (&mut *v, &mut *u) };
+        let (right, left) = if self.matrix.is_wide { (u, v) } else { (v, u) };
         let turn = orient(team, right, 1.0);
         team.map(left.chunks_mut(CHUNK), |x| x.iter_mut().for_each(|x| *x = *x * turn));
-        context.space.count(2);
-        self.matrix.forward(team, v, long, true);
-        self.matrix.backward(team, u, &mut short, true);
-        let value = vector::dot(team, u, long).max(0.0);
-        let squares = vector::distance_squared(team, long, value, u)
-            + vector::distance_squared(team, &short, value, v);
-        context.space.give_back(short);
-        context.goal.learn(value);
-        Pair::normwise(value, squares.sqrt(), context.goal.terms(value), &context.goal)
     }
 
     /// Lets go of all but the best `count`.

@@ -13,8 +13,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use parts::pieces;
-pub(crate) use parts::{balanced_chunks, bandwidth, row};
-pub(crate) use rows::{Rows, row_product};
+pub(crate) use parts::{LONGEST_RUN, balanced_chunks, bandwidth, row};
+pub(crate) use rows::Rows;
 pub(crate) use window::Window;
 
 use self::bands::Bands;
@@ -82,14 +82,13 @@ impl Kind {
         self,
         team: &Team,
         matrix: &Arc<Csr<S>>,
-        adjoint: &dyn Fn() -> Arc<Csr<S>>,
     ) -> Option<Box<dyn Layout<S>>> {
         Some(match self {
             Self::Rows => Box::new(Rows::new(matrix.clone())),
             Self::Groups => Box::new(Groups::new(team, matrix.clone())),
             Self::Slices => Box::new(Slices::new(team, matrix)?),
             Self::Bands => Box::new(Bands::new(team, matrix)?),
-            Self::Tiles => Box::new(Tiles::new(team, matrix.clone(), adjoint)?),
+            Self::Tiles => Box::new(Tiles::new(team, matrix.clone())?),
             Self::Blocks => match blocks::cheapest(&parts::Sample::of(matrix)).0? {
                 2 => Box::new(Blocks::<2, 2>::new(team, matrix)?),
                 3 => Box::new(Blocks::<3, 4>::new(team, matrix)?),

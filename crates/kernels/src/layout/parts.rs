@@ -7,7 +7,7 @@ use crate::{Buffer, Csr, Scalar, Team};
 
 /// No layout adds more terms than this one after another. A graph's hub would otherwise lift the
 /// rounding floor.
-pub(super) const LONGEST_RUN: usize = 512;
+pub(crate) const LONGEST_RUN: usize = 512;
 /// Chunks start at multiples of this, which every slice and block size divides.
 pub(super) const CHUNK_ALIGNMENT: usize = 48;
 

@@ -42,7 +42,7 @@ impl<S: Scalar> Layout<S> for Rows<S> {
 ///
 /// The row's columns must be in the window.
 #[inline(always)]
-pub(crate) unsafe fn row_product<S: Scalar>(row: (&[u32], &[S]), x: Window<'_, S>) -> S {
+pub(super) unsafe fn row_product<S: Scalar>(row: (&[u32], &[S]), x: Window<'_, S>) -> S {
     let (columns, values) = row;
     if columns.len() > LONGEST_RUN {
         // SAFETY: the caller's promise.

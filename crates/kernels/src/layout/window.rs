@@ -3,6 +3,21 @@
 use crate::Scalar;
 use crate::scalar::reals;
 
+/// Asks for what follows `entries` in a stream that is read once, so that it displaces no vector
+/// from the caches.
+#[inline(always)]
+pub(crate) fn prefetch_stream<T>(entries: &T) {
+    const AHEAD: usize = 256;
+    let address = std::ptr::from_ref(entries).wrapping_add(AHEAD);
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_NTA }>(address.cast())
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// Consecutive entries of a vector, addressed by their index in the whole.
 #[derive(Clone, Copy)]
 pub(crate) struct Window<'a, S> {
