@@ -1,18 +1,12 @@
-"""A service and a page in the system's Chromium. `EIGEND` names the binary, and `SCREENSHOTS` a
-folder for pictures of each state."""
+"""A page in the system's Chromium. `SCREENSHOTS` names a folder for pictures of each state."""
 
-import json
 import os
 import shutil
-import subprocess
-import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-ROOT = Path(__file__).resolve().parents[2]
 expect.set_options(timeout=60_000)
 
 
@@ -20,25 +14,6 @@ expect.set_options(timeout=60_000)
 def browser():
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
-
-
-@pytest.fixture
-def serve(tmp_path):
-    """Starts a service with these flags, and gives its URL."""
-
-    def start(*flags):
-        binary, log = os.environ.get("EIGEND", ROOT / "target/debug/eigend"), tmp_path / "log"
-        command = [binary, "serve", "--listen", "127.0.0.1:0", "--data-dir", tmp_path / "data"]
-        process = subprocess.Popen([*command, *flags], stderr=stack.enter_context(log.open("w")))
-        stack.enter_context(process)
-        stack.callback(process.kill)
-        while '"url"' not in (text := log.read_text()) or not text.endswith("\n"):
-            assert process.poll() is None, text
-            time.sleep(0.02)
-        return next(json.loads(line)["url"] for line in text.splitlines() if '"url"' in line)
-
-    with ExitStack() as stack:
-        yield start
 
 
 @pytest.fixture

@@ -14,6 +14,8 @@ use crate::space::Space;
 
 const LEAST_DEGREE: f64 = 3.0;
 const HIGHEST_DEGREE: f64 = 31.0;
+/// The logarithm of a lift beyond which Arnoldi loses more in products than it saves in steps.
+const AMPLE_LOG_LIFT: f64 = 6.0;
 /// The ellipse is this much taller than the field of values, so that its ends are lifted before its
 /// sides.
 const HEIGHT_MARGIN: f64 = 1.3;
@@ -75,7 +77,8 @@ impl Momentum {
         let (radius, beta) = (sign * width.midpoint(height), (width - height) / (width + height));
         let mut momentum = Self { degree: 1, centre, radius, beta };
         let reach = sketch.nodes.iter().map(|node| momentum.level(node.0)).fold(1.0, f64::max);
-        let degree = (log_lift / reach.ln()).min(most_degree).min(HIGHEST_DEGREE);
+        let ample = (AMPLE_LOG_LIFT / reach.ln()).clamp(LEAST_DEGREE, HIGHEST_DEGREE);
+        let degree = (log_lift / reach.ln()).min(most_degree).min(ample);
         // The steps cannot tell eigenvalues apart that differ only in their last digits.
         (degree >= LEAST_DEGREE && width > 1e-6 * best.norm()).then_some(())?;
         momentum.degree = (degree as usize - 1) | 1;

@@ -176,12 +176,12 @@ fn momentum_saves_steps_on_a_flat_spectrum_and_finds_the_same() {
     let (matrix, mut steps) = (convection(1500, 0.999, 1.001), Vec::new());
     let exact = |j: f64| 2.0 * (0.999f64 * 1.001).sqrt() * (j * PI / 1501.0).cos();
     for algorithm in [Algorithm::KrylovSchur, Algorithm::MomentumArnoldi] {
-        let (request, mut records) =
-            (Request { algorithm, ..asking(3, Which::Largest) }, Vec::new());
-        let outcome = solve(&matrix, &request, 0.0, &mut records);
+        let request = Request { algorithm, ..asking(3, Which::Largest) };
+        let outcome = solve(&matrix, &request, 0.0, &mut ());
         assert_values(&outcome, &[3.0, 2.0, 1.0].map(exact), 2.0);
         assert_eq!((outcome.algorithm, outcome.warnings), (algorithm, vec![]));
-        steps.push(records.len());
+        let degree = outcome.reason.split_once("degree is ").map_or(1, |d| d.1.parse().unwrap());
+        steps.push(outcome.matvecs / degree);
     }
     assert!(3 * steps[1] < steps[0], "{steps:?}");
 }

@@ -169,3 +169,22 @@ fn two_long_sides_take_products_of_their_own() {
     let short = svd(&team, &matrix, &Request { max_matvecs: 24, ..request }, &mut ());
     assert!(short.ending == Err(Shortfall::OutOfProducts { limit: 24 }) && short.values.len() == 3);
 }
+
+#[test]
+fn blocks_find_a_value_that_has_more_copies_than_a_block_has_vectors() {
+    // Hadamard's columns after the first are orthogonal, and sum to zero.
+    let sign = |i: usize, j: usize| if (i & (j + 1)).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+    let value = |j: usize| if j < 9 { 2.0 } else { 2.0 - 0.001 * j as f64 };
+    let tall = Dense::from_fn(1024, 600, |i, j| (sign(i, j) * value(j) / 32.0).into());
+    let (team, request) = (Team::solo(), asking(11, Which::Largest));
+    let exact: Vec<f64> = (0..11).map(value).collect();
+    for matrix in [&tall, &tall.transpose()] {
+        let outcome =
+            svd(&team, &General::new(&team, sparse::<f64>(matrix, 1.0)), &request, &mut ());
+        assert_values(&outcome, &exact, 2.0);
+        assert_eq!(outcome.algorithm, Algorithm::GramLanczos);
+    }
+    let shifted = General::new(&team, sparse::<f64>(&tall.add_scalar(0.1.into()), 1.0));
+    let variances: Vec<f64> = exact.iter().map(|value| value * value / 1023.0).collect();
+    assert_values(&pca(&team, &shifted, &request, &mut ()), &variances, variances[0]);
+}

@@ -1,0 +1,84 @@
+"""Each recipe prints what docs/recipes.md shows, and that is what numpy finds."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.linalg
+
+ROOT = Path(__file__).resolve().parents[2]
+RECIPES = {
+    title: (script, shown)
+    for title, script, shown in re.findall(
+        r"^## (.*?)\n.*?```sh\n(.*?)```\n\n```text\n(.*?)```",
+        (ROOT / "docs/recipes.md").read_text(),
+        re.DOTALL | re.MULTILINE,
+    )
+}
+SPRINGS, MASSES = (
+    scipy.io.mmread(ROOT / f"samples/{name}.mtx").toarray() for name in ("springs", "masses")
+)
+
+
+def shown(title):
+    return [json.loads(line) for line in RECIPES[title][1].splitlines()]
+
+
+def graph(name):
+    edges = pd.read_csv(ROOT / "samples" / name)
+    nodes = pd.Index(pd.unique(edges[["source", "target"]].to_numpy().ravel()))
+    weights = np.zeros((len(nodes), len(nodes)))
+    weights[nodes.get_indexer(edges.source), nodes.get_indexer(edges.target)] = edges.get("weight", 1)
+    return nodes, weights
+
+
+@pytest.mark.parametrize("title", RECIPES)
+def test_a_recipe_prints_what_is_shown(title, binary, serve, tmp_path):
+    (tmp_path / "samples").symlink_to(ROOT / "samples")
+    environment = {"PATH": f"{binary.parent}{os.pathsep}{os.environ['PATH']}"}
+    script, expected = RECIPES[title]
+    if "curl" in script:
+        environment["EIGEND_URL"] = serve()
+    command = ["bash", "-euo", "pipefail", "-c", script]
+    assert subprocess.check_output(command, cwd=tmp_path, env=environment, text=True) == expected
+
+
+def test_the_clusters_are_right():
+    nodes, weights = graph("animals.csv")
+    weights += weights.T
+    degrees = np.diag(weights.sum(axis=1))
+    side = scipy.linalg.eigh(degrees - weights, degrees)[1][:, 1] > 0
+    assert sorted(shown("Spectral clustering")) == sorted([list(nodes[side]), list(nodes[~side])])
+
+
+def test_the_components_are_right():
+    table = pd.read_csv(ROOT / "samples/baskets.csv", index_col=0)
+    _, values, components = np.linalg.svd(table - table.mean())
+    shares, heaviest = shown("PCA")
+    assert shares == list((values**2 / sum(values**2)).round(3)[:2])
+    assert heaviest == list(table.columns[abs(components[:2]).argmax(axis=1)])
+
+
+def test_the_ranks_are_right():
+    nodes, links = graph("links.csv")
+    jumps = 1.0 * (nodes == "home")
+    links[links.sum(axis=1) == 0] = jumps
+    ranks = np.linalg.solve(np.eye(len(nodes)) - 0.85 * links.T / links.sum(axis=1), 0.15 * jumps)
+    best = pd.Series(ranks, nodes).nlargest(3).round(3)
+    assert RECIPES["PageRank"][1] == "".join(f"{node} {rank}\n" for node, rank in best.items())
+
+
+def test_the_frequencies_are_right():
+    frequencies = np.sqrt(scipy.linalg.eigvalsh(SPRINGS, MASSES)[:3]) / (2 * np.pi)
+    assert shown("Vibration modes") == [list(frequencies.round(5))]
+
+
+def test_the_levels_are_right():
+    levels = {t: np.linalg.eigvalsh(SPRINGS + t * MASSES)[:2].round(5) for t in (0, 0.1, 0.2)}
+    assert shown("A parameter sweep") == [[t, "succeeded", *pair] for t, pair in levels.items()]
