@@ -497,8 +497,9 @@ paths:
       summary: Download a job's vectors
       description: |-
         n by k, a column a pair, with the same bits in every format. They are orthonormal, under the mass
-        if there is one, and the entry of largest magnitude is real and positive. A conflict if the job
-        has no result. JSON, CSV and Parquet have the matrix's labels too.
+        if there is one; for `nonsymmetric` they have length 1, and for `pagerank` the sum 1. The entry of
+        largest magnitude is real and positive. A conflict if the job has no result. JSON, CSV and
+        Parquet have the matrix's labels too.
       operationId: get_vectors
       parameters:
       - name: id
@@ -519,6 +520,17 @@ paths:
           - mtx
           - csv
           - parquet
+      - name: side
+        in: query
+        description: '`left` for `svd` and `pca`; `means` for the columns'' means in `pca`. Default: right.'
+        required: false
+        schema:
+          type: string
+          description: In the order in which a job's sets of vectors are kept.
+          enum:
+          - right
+          - left
+          - means
       responses:
         '200':
           description: The vectors
@@ -967,13 +979,22 @@ paths:
           minimum: 0
       - name: which
         in: query
-        description: 'The wanted eigenvalues; also LM, LA or LR, SA or SR, SM and BE. Default: largest_magnitude.'
+        description: |-
+          The wanted values; also LM, LA or LR, SA or SR, SM and BE. Complex ones are largest or
+          smallest by their real parts. Default: largest_magnitude.
         required: false
         schema:
           $ref: '#/components/schemas/Which'
       - name: sigma
         in: query
         description: 'In place of `which`: the k eigenvalues nearest this number.'
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: sigma_imag
+        in: query
+        description: The imaginary part of `sigma`, for a nonsymmetric problem.
         required: false
         schema:
           type: number
@@ -1061,22 +1082,37 @@ paths:
           format: double
       - name: problem
         in: query
-        description: The kind of problem.
+        description: 'The kind of problem. For pca the rows are samples, and for pagerank sources. Default: hermitian.'
         required: false
         schema:
           $ref: '#/components/schemas/ProblemKind'
       - name: operator
         in: query
-        description: How the matrix is read as an operator.
+        description: 'What to make of a graph''s weights, for a hermitian problem. Default: matrix.'
         required: false
         schema:
           $ref: '#/components/schemas/OperatorKind'
       - name: transpose
         in: query
-        description: Must be false.
+        description: 'Uses Aᵀ: for left eigenvectors, such as a Markov chain''s stationary vector.'
         required: false
         schema:
           type: boolean
+      - name: damping
+        in: query
+        description: 'For pagerank, the chance of following a link: above 0 and below 1. Default: 0.85.'
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: personalization
+        in: query
+        description: |-
+          For pagerank, where jumps land: n weights (outside JSON, with commas between them), or
+          {"LABEL": WEIGHT, …} for some of the nodes. Default: everywhere alike.
+        required: false
+        schema:
+          type: string
       - name: name
         in: query
         description: A label for people.
@@ -1312,6 +1348,10 @@ components:
       - chebyshev_lanczos
       - shift_invert
       - dense
+      - krylov_schur
+      - momentum_arnoldi
+      - gram_lanczos
+      - golub_kahan
     Code:
       type: string
       description: Later versions may add codes.
@@ -1416,6 +1456,11 @@ components:
       properties:
         file:
           $ref: '#/components/schemas/File'
+    GivenWord:
+      type: string
+      description: 'Only reported: it stands for numbers, which a job''s JSON does not repeat.'
+      enum:
+      - given
     Job:
       type: object
       required:
@@ -1531,6 +1576,12 @@ components:
               What the residual is held to: tol·|λ|·‖Bx‖ or the rounding floor, tol·(‖A‖ + |λ|·‖B‖), or
               tol. Default: relative.
           - type: 'null'
+        damping:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'For pagerank, the chance of following a link: above 0 and below 1. Default: 0.85.'
         interval:
           type:
           - array
@@ -1567,12 +1618,19 @@ components:
         operator:
           oneOf:
           - $ref: '#/components/schemas/OperatorKind'
-            description: How the matrix is read as an operator.
+            description: 'What to make of a graph''s weights, for a hermitian problem. Default: matrix.'
+          - type: 'null'
+        personalization:
+          oneOf:
+          - $ref: '#/components/schemas/Personalization'
+            description: |-
+              For pagerank, where jumps land: n weights (outside JSON, with commas between them), or
+              {"LABEL": WEIGHT, …} for some of the nodes. Default: everywhere alike.
           - type: 'null'
         problem:
           oneOf:
           - $ref: '#/components/schemas/ProblemKind'
-            description: The kind of problem.
+            description: 'The kind of problem. For pca the rows are samples, and for pagerank sources. Default: hermitian.'
           - type: 'null'
         seed:
           type:
@@ -1587,6 +1645,12 @@ components:
           - 'null'
           format: double
           description: 'In place of `which`: the k eigenvalues nearest this number.'
+        sigma_imag:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The imaginary part of `sigma`, for a nonsymmetric problem.
         start:
           oneOf:
           - $ref: '#/components/schemas/Start'
@@ -1595,13 +1659,10 @@ components:
               job's vectors. Default: random.
           - type: 'null'
         start_imag:
-          type:
-          - array
-          - 'null'
-          items:
-            type: number
-            format: double
-          description: The imaginary parts of a start for a complex matrix.
+          oneOf:
+          - $ref: '#/components/schemas/Numbers'
+            description: The imaginary parts of a start for a complex matrix.
+          - type: 'null'
         time_limit:
           type:
           - number
@@ -1618,11 +1679,13 @@ components:
           type:
           - boolean
           - 'null'
-          description: Must be false.
+          description: 'Uses Aᵀ: for left eigenvectors, such as a Markov chain''s stationary vector.'
         which:
           oneOf:
           - $ref: '#/components/schemas/Which'
-            description: 'The wanted eigenvalues; also LM, LA or LR, SA or SR, SM and BE. Default: largest_magnitude.'
+            description: |-
+              The wanted values; also LM, LA or LR, SA or SR, SM and BE. Complex ones are largest or
+              smallest by their real parts. Default: largest_magnitude.
           - type: 'null'
     JobRequest:
       allOf:
@@ -1666,6 +1729,14 @@ components:
             random vector met no better one, else `unchecked`.
         converged:
           type: boolean
+        explained_variance_ratio:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: 'For `pca`: each value''s share of the variance of all the columns.'
         matvecs:
           type: integer
           format: int64
@@ -1702,7 +1773,9 @@ components:
           items:
             type: number
             format: double
-          description: ‖Ax − λBx‖ for each vector x, at a length of 1.
+          description: |-
+            ‖Ax − λBx‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
+            Aᴴu − σv together.
         seconds:
           type: number
           format: double
@@ -1716,7 +1789,15 @@ components:
           items:
             type: number
             format: double
-          description: Ascending.
+          description: Ascending; but singular values and variances descend.
+        values_imag:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: For `nonsymmetric`. They ascend where the real parts are equal.
         warnings:
           type: array
           items:
@@ -1849,11 +1930,27 @@ components:
       - type: array
         items:
           $ref: '#/components/schemas/Term'
-      description: The id of a stored Hermitian matrix, or a sum of up to 256 of one size.
+      description: The id of a stored matrix, or a sum of up to 256 of one size.
+    Numbers:
+      oneOf:
+      - type: array
+        items:
+          type: number
+          format: double
+      - type: object
+        description: The base64 of little-endian doubles, which is far quicker for a long array.
+        required:
+        - float64
+        properties:
+          float64:
+            type: string
     OperatorKind:
       type: string
       enum:
       - matrix
+      - laplacian
+      - normalized_laplacian
+      - normalized_adjacency
     Page_Job:
       type: object
       description: Newest first.
@@ -2018,6 +2115,17 @@ components:
           - string
           - 'null'
           description: The cursor for `after`; null on the last page.
+    Personalization:
+      oneOf:
+      - $ref: '#/components/schemas/GivenWord'
+      - $ref: '#/components/schemas/Numbers'
+      - type: object
+        description: A node that is left out has the weight 0.
+        additionalProperties:
+          type: number
+          format: double
+        propertyNames:
+          type: string
     Problem:
       type: object
       description: Why a request was refused or failed (RFC 9457).
@@ -2052,6 +2160,10 @@ components:
       type: string
       enum:
       - hermitian
+      - nonsymmetric
+      - svd
+      - pca
+      - pagerank
     Progress:
       type: object
       description: The products so far, and the pair at the last convergence test.
@@ -2100,10 +2212,7 @@ components:
     Start:
       oneOf:
       - $ref: '#/components/schemas/StartWord'
-      - type: array
-        items:
-          type: number
-          format: double
+      - $ref: '#/components/schemas/Numbers'
       - type: object
         description: The vectors of a job that has ended.
         required:
@@ -2165,7 +2274,7 @@ components:
             items:
               type: number
               format: double
-          description: Only for a complex matrix.
+          description: Only for a complex matrix, or a complex eigenvalue.
       example:
         vectors:
         - - 0.6
@@ -2180,7 +2289,7 @@ components:
           type: string
           description: |-
             `symmetrized`, `format_guessed`, `rounding_floor`, `numerical_zero`, `cluster_split`,
-            `fewer_than_k` or `start_is_eigenvector`. Later versions may add codes.
+            `fewer_than_k`, `start_is_eigenvector`, `ill_conditioned` or `undirected`. Later versions may add codes.
           example: symmetrized
         message:
           type: string

@@ -17,11 +17,12 @@ import igraph
 import numpy as np
 import requests
 import scipy.sparse as sp
-from matrices import grid_graph
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigs, svds
-from service import eigend, npz
 from sklearn.decomposition import PCA
+
+from matrices import grid_graph
+from service import eigend, npz
 
 RESIDUAL = 1.5e-10
 DAMPING = 0.85
@@ -50,14 +51,18 @@ def documents() -> sp.csr_array:
     random, count = np.random.default_rng(1), 11_000_000
     texts = random.integers(200_000, size=count)
     topic = (40 * (texts / 200_000) ** 1.5).astype(int) * (random.random(count) < 0.4)
-    return counted(texts, (skewed(random, 50_000, 1.0, count) + 997 * topic) % 50_000, (200_000, 50_000))
+    return counted(
+        texts, (skewed(random, 50_000, 1.0, count) + 997 * topic) % 50_000, (200_000, 50_000)
+    )
 
 
 @cache
 def ratings() -> sp.csr_array:
     """20,000 items by 500,000 users: wide, and with little but noise below the first values."""
     random, count = np.random.default_rng(2), 10_200_000
-    matrix = counted(skewed(random, 20_000, 0.7, count), skewed(random, 500_000, 0.4, count), (20_000, 500_000))
+    matrix = counted(
+        skewed(random, 20_000, 0.7, count), skewed(random, 500_000, 0.4, count), (20_000, 500_000)
+    )
     matrix.data = random.integers(1, 6, matrix.nnz).astype(float)
     return matrix
 
@@ -71,7 +76,9 @@ def links(seed: int, staying: float) -> sp.csr_array:
     within = firsts[group] + anywhere % np.diff(firsts)[group]
     stays = random.random(count) < staying * (1 - 0.004 * group)
     order = random.permutation(n)
-    return sp.csr_array(counted(order[sources], order[np.where(stays, within, anywhere)], (n, n)) > 0, dtype=float)
+    return sp.csr_array(
+        counted(order[sources], order[np.where(stays, within, anywhere)], (n, n)) > 0, dtype=float
+    )
 
 
 @cache
@@ -95,7 +102,9 @@ def flow() -> sp.csr_array:
     matrix.data *= 1 + 0.05 * random.random(matrix.nnz)
     points = np.indices((side,) * 3).reshape(3, -1).T
     centres = random.uniform(20, side - 20, (8, 3))
-    growth = sum(random.uniform(0.1, 0.3) * np.exp(-((points - at) ** 2).sum(1) / 150) for at in centres)
+    growth = sum(
+        random.uniform(0.1, 0.3) * np.exp(-((points - at) ** 2).sum(1) / 150) for at in centres
+    )
     wind = 0.03 * (sp.triu(matrix) - sp.tril(matrix))
     return sp.csr_array(matrix + wind + sp.diags_array(growth - matrix.sum(axis=1)))
 
@@ -133,19 +142,29 @@ def peers(matrix: sp.csr_array, request: dict[str, Any]) -> dict[str, list[Peer]
         return fitted.explained_variance_, fitted.components_.T
 
     def eigenpairs(size: int, tol: float) -> Answer:
-        values, vectors = eigs(matrix, k, which=request.get("which", "LM"), ncv=size, tol=tol, rng=0)
+        values, vectors = eigs(
+            matrix, k, which=request.get("which", "LM"), ncv=size, tol=tol, rng=0
+        )
         return values, vectors
 
     if problem == "svd":
         tolerances = {"arpack": [1e-5, 1e-6], "propack": [1e-10, 1e-12, 0]}
-        return {name: [partial(singular, name, tol) for tol in tols] for name, tols in tolerances.items()}
+        return {
+            name: [partial(singular, name, tol) for tol in tols]
+            for name, tols in tolerances.items()
+        }
     if problem == "pca":
         return {"sklearn": [partial(components, tol) for tol in (1e-5, 1e-6)]}
     if problem == "nonsymmetric":
-        return {f"eigs/{size}": [partial(eigenpairs, size, tol) for tol in (1e-10, 1e-11)] for size in (20, 40)}
+        return {
+            f"eigs/{size}": [partial(eigenpairs, size, tol) for tol in (1e-10, 1e-11)]
+            for size in (20, 40)
+        }
     graph = igraph.Graph(matrix.shape[0], np.column_stack(matrix.nonzero()), directed=True)
     weights = None if (matrix.data == 1).all() else matrix.data.tolist()
-    return {"igraph": [lambda: (np.ones(1), np.c_[graph.pagerank(damping=DAMPING, weights=weights)])]}
+    return {
+        "igraph": [lambda: (np.ones(1), np.c_[graph.pagerank(damping=DAMPING, weights=weights)])]
+    }
 
 
 def timed(solve: Peer) -> tuple[float, Answer]:
@@ -154,14 +173,19 @@ def timed(solve: Peer) -> tuple[float, Answer]:
     return time.perf_counter() - began, answer
 
 
-def peer_times(matrix: sp.csr_array, request: dict[str, Any], values: Array) -> Iterator[tuple[float, str]]:
+def peer_times(
+    matrix: sp.csr_array, request: dict[str, Any], values: Array
+) -> Iterator[tuple[float, str]]:
     for name, ways in peers(matrix, request).items():
         for way in ways:
             seconds, answer = timed(way)
             if residual(matrix, request["problem"], answer) <= RESIDUAL:
                 if not np.allclose(np.sort(abs(answer[0])), np.sort(abs(values)), rtol=1e-7):
                     sys.exit(f"{name} has {answer[0]}, and eigend {values}")
-                yield min([seconds] + [timed(way)[0] for _ in range(TURNS - 1) if seconds < 20]), name
+                yield (
+                    min([seconds] + [timed(way)[0] for _ in range(TURNS - 1) if seconds < 20]),
+                    name,
+                )
                 break
 
 
@@ -177,7 +201,9 @@ def ours(file: bytes, request: dict[str, Any]) -> tuple[float, float, Answer, An
             sys.exit(str(job))
         sides = ["right", "left"] if request["problem"] == "svd" else ["right"]
         url = f"{service.url}/v1/jobs/{job['id']}/vectors?format=npy&side="
-        vectors = [np.load(io.BytesIO(requests.get(url + side, timeout=600).content)) for side in sides]
+        vectors = [
+            np.load(io.BytesIO(requests.get(url + side, timeout=600).content)) for side in sides
+        ]
         whole, result = time.perf_counter() - began, job["result"]
         values = np.array(result["values"]) + 1j * np.array(result.get("values_imag", 0))
         return ended - posted, whole, (values, vectors[0]), result, service.peak_bytes()

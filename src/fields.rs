@@ -1,8 +1,10 @@
 //! Named values from a JSON object or a query string, with errors that name the field.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use clap::ValueEnum;
 use serde::Serialize;
 use serde_json::{Map, Value};
+use utoipa::ToSchema;
 
 use crate::error::{Result, invalid_request};
 
@@ -118,16 +120,37 @@ fn parse_number(text: &str) -> Option<f64> {
     text.trim().replace("e ", "e+").replace("E ", "e+").parse().ok().filter(|x: &f64| x.is_finite())
 }
 
-/// An array of numbers, or text with commas between them and perhaps brackets round them.
+/// [`Numbers`], or text with commas between them and perhaps brackets round them.
 pub fn numbers(value: &Value) -> Option<Vec<f64>> {
     match value {
         Value::Array(items) => items.iter().map(Value::as_f64).collect(),
+        Value::Object(fields) if fields.len() == 1 => unpack(fields.get("float64")?.as_str()?),
         other => {
             let text = other.as_str()?.trim();
             let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
             bare.unwrap_or(text).split(',').map(parse_number).collect()
         }
     }
+}
+
+#[derive(ToSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes what `numbers` reads")]
+pub enum Numbers {
+    Plain(Vec<f64>),
+    /// The base64 of little-endian doubles, which is far quicker for a long array.
+    Packed {
+        float64: String,
+    },
+}
+
+fn unpack(text: &str) -> Option<Vec<f64>> {
+    let bytes = BASE64_STANDARD.decode(text).ok()?;
+    let (doubles, []) = bytes.as_chunks() else { return None };
+    doubles
+        .iter()
+        .map(|&double| Some(f64::from_le_bytes(double)).filter(|x| x.is_finite()))
+        .collect()
 }
 
 /// The name that a unit variant has on the wire.

@@ -12,7 +12,9 @@ import pytest
 
 @pytest.fixture(scope="session")
 def binary():
-    return Path(os.environ.get("EIGEND", Path(__file__).parents[1] / "target/debug/eigend")).resolve()
+    return Path(
+        os.environ.get("EIGEND", Path(__file__).parents[1] / "target/debug/eigend")
+    ).resolve()
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ mod health;
 mod local;
 mod logging;
 mod node;
+mod private;
 mod progress;
 mod remote;
 mod resources;
@@ -47,6 +48,9 @@ enum Command {
     /// Reads one file for the process that started it.
     #[command(name = apart::COMMAND, hide = true)]
     ReadApart,
+    /// Serves the Python interpreter that started it.
+    #[command(name = "internal-serve", hide = true)]
+    Private,
 }
 
 pub fn main() -> ExitCode {
@@ -66,6 +70,7 @@ pub fn main() -> ExitCode {
         Command::Health(health) => on_runtime(health.run()).map(succeed),
         Command::Solve(solve) => on_runtime(async { Ok(solve.run().await) }),
         Command::Compare(compare) => Ok(compare.run()),
+        Command::Private => private::run().map(succeed),
         Command::ReadApart => apart::run_as_child().map(succeed).map_err(Into::into),
     };
     outcome.unwrap_or_else(|error| {

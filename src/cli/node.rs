@@ -1,5 +1,6 @@
 //! `eigend serve` and `eigend worker`.
 
+use std::io::Write;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -30,6 +31,8 @@ const STOP_WITHIN: Duration = Duration::from_secs(7);
 pub enum Role {
     Api,
     Worker,
+    /// The API, for one interpreter and no longer than that lives.
+    Private,
 }
 
 #[derive(Args)]
@@ -78,7 +81,8 @@ impl Node {
             );
             ensure!(self.worker_count() > 0, "with `--workers 0` a worker would do nothing");
         }
-        let (gate, listens) = (self.door.gate()?, role == Role::Api || self.door.listen.is_some());
+        let (gate, listens) =
+            (self.door.gate()?, role != Role::Worker || self.door.listen.is_some());
         let listener = if listens { Some(self.door.bind().await?) } else { None };
         // From its first poll on, a signal does not count as a crash of the jobs that are claimed.
         let mut stop_signal = pin!(super::stop_signal());
@@ -90,7 +94,7 @@ impl Node {
 
         let service = Arc::new(self.service(Arc::new(store))?);
         let router = match role {
-            Role::Api => http::router(service.clone(), gate)?,
+            Role::Api | Role::Private => http::router(service.clone(), gate)?,
             Role::Worker => http::probes(service.clone(), gate),
         };
         let (address, stopping) =
@@ -104,6 +108,9 @@ impl Node {
             instructions = Isa::widest().name(),
             "started"
         );
+        if let (Role::Private, Some(address)) = (role, address) {
+            writeln!(std::io::stdout(), "http://{address}")?;
+        }
         let mut tasks = JoinSet::new();
         if let Some(workers) = &service.workers {
             tasks.extend((0..self.worker_count()).map(|_| workers.clone().work(Lane::Any)));
@@ -119,6 +126,7 @@ impl Node {
         // No task ends by itself, unless by a panic.
         let failed = tokio::select! {
             () = stop_signal => false,
+            () = super::private::input_closes(), if role == Role::Private => return Ok(()),
             _ = tasks.join_next() => true,
         };
         tracing::info!("stopping");

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::JobOptions;
 use super::words::{GivenWord, StartWord};
 use crate::error::{Result, invalid_request};
-use crate::fields;
+use crate::fields::{self, Numbers};
 
 pub(super) const START_FORMS: &str = r#"random, ones, an array of numbers or {"job": ID}"#;
 pub(super) const PERSONALIZATION_FORMS: &str = r#"an array of numbers, or {"LABEL": WEIGHT, …}"#;
@@ -20,6 +20,7 @@ pub(super) const PERSONALIZATION_FORMS: &str = r#"an array of numbers, or {"LABE
 #[serde(untagged)]
 pub enum Start {
     Word(StartWord),
+    #[schema(value_type = Numbers)]
     Vector(Vec<f64>),
     /// The vectors of a job that has ended.
     Job {
@@ -48,6 +49,7 @@ impl Start {
 #[serde(untagged)]
 pub enum Personalization {
     Word(GivenWord),
+    #[schema(value_type = Numbers)]
     Vector(Vec<f64>),
     /// A node that is left out has the weight 0.
     Labelled(BTreeMap<String, f64>),

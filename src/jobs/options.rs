@@ -8,7 +8,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::given::{PERSONALIZATION_FORMS, Personalization, START_FORMS, Start};
 use super::words::{Algorithm, Criterion, OperatorKind, ProblemKind, StartWord, Which};
 use crate::error::Result;
-use crate::fields::{self, Fields};
+use crate::fields::{self, Fields, Numbers};
 
 const INTERVAL_FORM: &str = "two finite numbers: [a, b] in JSON, and a,b elsewhere";
 
@@ -72,6 +72,7 @@ pub struct JobOptions {
     /// The imaginary parts of a start for a complex matrix.
     #[arg(long, value_delimiter = ',', allow_hyphen_values = true, num_args = 1)]
     #[param(value_type = Option<String>)]
+    #[schema(value_type = Option<Numbers>)]
     pub start_imag: Option<Vec<f64>>,
     /// The seed of the random start. Default: 0.
     #[arg(long)]

@@ -59,7 +59,7 @@ impl JobRequest {
             b',' => 72,
             b'[' => 160,
             b':' => 700,
-            _ => 2,
+            _ => 3,
         };
         text.iter().map(cost).sum()
     }

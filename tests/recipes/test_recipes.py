@@ -34,7 +34,9 @@ def graph(name):
     edges = pd.read_csv(ROOT / "samples" / name)
     nodes = pd.Index(pd.unique(edges[["source", "target"]].to_numpy().ravel()))
     weights = np.zeros((len(nodes), len(nodes)))
-    weights[nodes.get_indexer(edges.source), nodes.get_indexer(edges.target)] = edges.get("weight", 1)
+    weights[nodes.get_indexer(edges.source), nodes.get_indexer(edges.target)] = edges.get(
+        "weight", 1
+    )
     return nodes, weights
 
 

@@ -1,0 +1,198 @@
+"""The client for pipelines."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, Self, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._encoding import body_of, packed
+from ._errors import warn
+from ._job import Job
+from ._matrix import Matrix
+from ._result import Result
+from ._transport import Transport, given, route
+
+Stored = Matrix | str
+
+
+class UploadOptions(TypedDict, total=False):
+    name: str
+    variable: str
+    format: Literal["dense", "edges", "triplets"]
+    shape: tuple[int, int]
+    index_base: Literal[0, 1]
+    directed: bool
+    duplicates: Literal["sum", "max"]
+    symmetrize: Literal["average", "max", "upper", "lower"]
+
+
+class JobFields(TypedDict, total=False):
+    problem: Literal["hermitian", "nonsymmetric", "svd", "pca", "pagerank"]
+    operator: Literal["matrix", "laplacian", "normalized_laplacian", "normalized_adjacency"]
+    mass: Stored | None
+    transpose: bool
+    k: int
+    which: str
+    sigma: complex | None
+    interval: tuple[float, float] | None
+    tol: float
+    criterion: Literal["relative", "backward", "absolute"]
+    algorithm: str
+    m: int | None
+    beta: float
+    start: Job | Result | ArrayLike | None
+    seed: int
+    max_matvecs: int | None
+    time_limit: float | None
+    damping: float
+    personalization: Mapping[Any, float] | ArrayLike | None
+
+
+class Client:
+    """For the service at `url` or EIGEND_URL, or else the interpreter's private one.
+
+    A request that meets a busy or absent service is repeated for up to `retry_seconds`. Threads and
+    forks may share a client.
+    """
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, retry_seconds: float = 60
+    ) -> None:
+        url = url or os.environ.get("EIGEND_URL")
+        api_key = os.environ.get("EIGEND_API_KEY") if api_key is None else api_key
+        self._transport = Transport(url, api_key, retry_seconds)
+
+    @property
+    def url(self) -> str:
+        return self._transport.url
+
+    def upload(
+        self, source: object, *, key: str | None = None, **options: Unpack[UploadOptions]
+    ) -> Matrix:
+        """Stores a scipy or numpy array, a DataFrame, a file by its path, or a file's bytes.
+
+        With the `key` of an earlier upload it gives that matrix.
+        """
+        matrix = self._upload(source, key, options)
+        for warning in matrix.warnings:
+            warn(warning)
+        return matrix
+
+    def submit(
+        self,
+        matrix: Stored | Iterable[tuple[Stored, float]],
+        *,
+        key: str | None = None,
+        **fields: Unpack[JobFields],
+    ) -> Job:
+        """Queues a job on a stored matrix, or on a sum of (matrix, coefficient) pairs.
+
+        With the `key` of an earlier submission it gives that job.
+        """
+        request = {"matrix": _terms(matrix), **_on_the_wire(given(fields))}
+        return Job(self._transport, self._transport.create("/v1/jobs", key, json=request))
+
+    def solve(
+        self,
+        matrix: Stored | Iterable[tuple[Stored, float]],
+        *,
+        key: str | None = None,
+        progress: bool = False,
+        **fields: Unpack[JobFields],
+    ) -> Result:
+        """Submits, and waits for the result."""
+        return self.submit(matrix, key=key, **fields).result(progress=progress)
+
+    def matrix(self, id: str) -> Matrix:
+        return Matrix(self._transport, self._transport.json("GET", route("matrices", id)))
+
+    def job(self, id: str) -> Job:
+        return Job(self._transport, self._transport.json("GET", route("jobs", id)))
+
+    def matrices(self) -> Iterator[Matrix]:
+        """The newest first."""
+        return (Matrix(self._transport, record) for record in self._list("/v1/matrices", {}))
+
+    def jobs(self, *, status: str | None = None, matrix: Stored | None = None) -> Iterator[Job]:
+        """The newest first."""
+        query = {"status": status, "matrix": None if matrix is None else _id(matrix)}
+        return (Job(self._transport, record) for record in self._list("/v1/jobs", query))
+
+    def close(self) -> None:
+        """Closes its connections. A later request opens another."""
+        self._transport.close()
+
+    def _upload(self, source: object, key: str | None, options: Mapping[str, object]) -> Matrix:
+        query = given(options)
+        if isinstance(shape := query.get("shape"), tuple | list):
+            query["shape"] = "x".join(map(str, shape))
+        with body_of(source, query.get("format")) as body:
+            record = self._transport.create("/v1/matrices", key, params=query, data=body)
+        return Matrix(self._transport, record)
+
+    def _list(self, path: str, query: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        while True:
+            page = self._transport.json("GET", path, params=query)
+            yield from page["items"]
+            if page["next"] is None:
+                return
+            query = {**query, "after": page["next"]}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client of {self.url}>"
+
+
+def _id(matrix: object) -> str:
+    if not isinstance(matrix, Matrix | str):
+        kind = type(matrix).__name__
+        raise TypeError(f"a job takes a Matrix or its id, not a {kind}; call `upload` first")
+    return matrix if isinstance(matrix, str) else matrix.id
+
+
+def _terms(matrix: Any) -> object:
+    if isinstance(matrix, Matrix | str) or hasattr(matrix, "shape") or not np.iterable(matrix):
+        return _id(matrix)
+    return [{"matrix": _id(term), "coefficient": float(factor)} for term, factor in matrix]
+
+
+def _on_the_wire(fields: dict[str, Any]) -> dict[str, Any]:
+    if "mass" in fields:
+        fields["mass"] = _id(fields["mass"])
+    if np.iscomplexobj(sigma := fields.get("sigma", 0)):
+        fields |= given({"sigma": sigma.real, "sigma_imag": sigma.imag or None})
+    if isinstance(start := fields.get("start", ""), Job | Result):
+        fields["start"] = {"job": start.id if isinstance(start, Job) else start.job_id}
+    elif not isinstance(start, str | Mapping):
+        fields["start"] = packed("start", np.real(start))
+        if np.any(np.imag(start)):
+            fields["start_imag"] = packed("start", np.imag(start))
+    if (weights := fields.get("personalization")) is not None:
+        is_series = "pandas" in sys.modules and isinstance(weights, sys.modules["pandas"].Series)
+        fields["personalization"] = (
+            {str(label): float(weight) for label, weight in weights.items()}
+            if is_series or isinstance(weights, Mapping)
+            else packed("personalization", weights)
+        )
+    return {name: _plain(name, value) for name, value in fields.items()}
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Without numpy's types, or numbers that JSON lacks."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(name, item) for item in value]
+    if isinstance(value, dict):
+        return {label: _plain(name, item) for label, item in value.items()}
+    if isinstance(value, float) and not np.isfinite(value):
+        raise ValueError(f"`{name}` must be finite")
+    return value

@@ -1,0 +1,1 @@
+"""scipy's three functions, as jobs on the service."""

@@ -1,0 +1,149 @@
+"""One call of a scipy function: its matrices and jobs, which are deleted when it returns."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from .._client import Client, JobFields
+from .._encoding import Array
+from .._errors import Cancelled, EigendWarning, NoConvergence, StoppedShort, warn
+from .._matrix import Matrix
+from .._result import Result
+from .sizes import require_nearly_hermitian, row_lengths
+
+_FLOOR = 200 * np.finfo(float).eps
+_TIE = 1e-10
+
+
+class Pair(NamedTuple):
+    value: Any
+    result: Result
+    column: int
+    is_conjugate: bool = False
+
+
+class Call(ExitStack):
+    def __init__(self, A: Any, dtype: np.dtype[Any], fields: JobFields) -> None:
+        super().__init__()
+        self.n: int = min(A.shape)
+        self.dtype, self.fields = dtype, fields
+        self._client = self.enter_context(Client())
+        self._operands: dict[str, Any] = {}
+        self._warnings: list[EigendWarning] = []
+        self._surveys: list[Result] = []
+        self._shortfall: StoppedShort | None = None
+
+    def store(self, name: str, matrix: Any, *, as_mass: bool = False) -> Matrix:
+        self._operands["mass" if as_mass else "matrix"] = name, matrix
+        return self._keep(self._client._upload(matrix, None, {}), as_mass)
+
+    def make_hermitian(self, stored: Matrix, *, as_mass: bool = False) -> None:
+        """scipy takes any matrix for Hermitian, so rounding errors get more room than in a file."""
+        if not stored.is_hermitian:
+            name, matrix = self._operands["mass" if as_mass else "matrix"]
+            require_nearly_hermitian(name, matrix)
+            self._keep(self._client._upload(matrix, None, {"symmetrize": "average"}), as_mass)
+            text = f"{name} is Hermitian only to within rounding, so its Hermitian part is used"
+            self._warnings.append(EigendWarning(f"symmetrized: {text}"))
+
+    def wanted(self, **request: Unpack[JobFields]) -> list[Pair]:
+        """Pairs that are all part of the answer. If the job stops short, those that converged."""
+        result = self._run(request)
+        if result is None:
+            return []
+        pairs = [Pair(value, result, column) for column, value in enumerate(result.values)]
+        if result.converged:
+            return pairs
+        return [pair for pair, passes in zip(pairs, self._passing(result), strict=True) if passes]
+
+    def survey(self, **request: Unpack[JobFields]) -> list[Pair]:
+        """Pairs to choose the answer from, so exact enough for that whatever `tol` is."""
+        request["tol"] = min(self.fields["tol"], _TIE)
+        pairs = self.wanted(**request)
+        if self._shortfall:
+            self.conclude([], lambda: (np.empty(0, self.dtype), self.vectors([])))
+        self._surveys.extend(pair.result for pair in pairs[:1])
+        return pairs
+
+    def vectors(
+        self, pairs: Sequence[Pair], side: Callable[[Result], Array] = lambda it: it.vectors
+    ) -> Array:
+        if not pairs:
+            return np.empty((self.n, 0), self.dtype)
+        first = pairs[0].result
+        if [pair[1:] for pair in pairs] == [(first, j, False) for j in range(len(first.values))]:
+            return side(first).astype(self.dtype, copy=False)
+        vectors = np.empty((len(side(first)), len(pairs)), self.dtype, order="F")
+        for j, (_, result, column, is_conjugate) in enumerate(pairs):
+            vector = side(result)[:, column]
+            vectors[:, j] = vector.conj() if is_conjugate else vector
+        return vectors
+
+    def conclude(self, pairs: Sequence[Pair], partial: Callable[[], tuple[Array, Array]]) -> None:
+        """Warns; and raises if a job stopped short, with the `partial` values and vectors."""
+        texts = {str(warning) for warning in self._warnings}
+        for result in dict.fromkeys(pair.result for pair in pairs):
+            texts |= {str(it) for it in result.warnings if self._applies(it, result)}
+            if result in self._surveys and _is_split(result, pairs):
+                texts.add("cluster_split: `k` cuts through equal eigenvalues, and any would do")
+        for text in sorted(texts):
+            warn(EigendWarning(text))
+        if shortfall := self._shortfall:
+            advice = shortfall.detail.replace("`max_matvecs`", "`maxiter`")
+            error = NoConvergence(f"No convergence ({len(pairs)} pairs converged): {advice}")
+            error.code, (error.eigenvalues, error.eigenvectors) = shortfall.code, partial()
+            raise error
+
+    def _applies(self, warning: EigendWarning, result: Result) -> bool:
+        if warning.code == "rounding_floor":
+            return bool(self.fields["tol"] > np.finfo(self.dtype).eps)
+        return not (warning.code in ("cluster_split", "fewer_than_k") and result in self._surveys)
+
+    def _keep(self, stored: Matrix, as_mass: bool) -> Matrix:
+        if as_mass:
+            self.fields["mass"] = stored
+        else:
+            self._matrix = stored
+        return self.enter_context(stored)
+
+    def _run(self, request: JobFields) -> Result | None:
+        fields: JobFields = {**self.fields, **request}
+        fields["k"] = k = min(fields.get("k", 0), self.n)
+        if not k:
+            del fields["k"]
+        if (fields.get("m") or 0) <= k or "interval" in fields:
+            fields["m"] = None
+        job = self.enter_context(self._client.submit(self._matrix, **fields)).wait()
+        try:
+            return job._result(partial=False)
+        except Cancelled:
+            raise
+        except StoppedShort as shortfall:
+            self._shortfall = shortfall
+        return job._result(partial=True) if job._record["result"] else None
+
+    def errors(self, result: Result) -> Array:
+        """Estimates of how far its values are off."""
+        return np.asarray(result.residuals / self._weights(result))
+
+    def _passing(self, result: Result) -> Array:
+        """By the service's own test, with the norms estimated from below."""
+        sizes = abs(result.values) * self._weights(result)
+        norm = row_lengths(self._operands["matrix"][1]).max()
+        aims = np.maximum(self.fields["tol"] * sizes, _FLOOR * (norm + sizes))
+        return np.asarray(result.residuals <= aims)
+
+    def _weights(self, result: Result) -> Array | float:
+        """‖Bx‖ for unit vectors."""
+        if "mass" not in self._operands or not len(result.values):
+            return 1.0
+        images = self._operands["mass"][1] @ result.vectors
+        return np.asarray(np.linalg.norm(images, axis=0) / np.linalg.norm(result.vectors, axis=0))
+
+
+def _is_split(result: Result, chosen: Sequence[Pair]) -> bool:
+    taken = [pair.column for pair in chosen if pair.result is result]
+    values = result.values
+    return bool(np.isclose(np.delete(values, taken)[:, None], values[taken], _TIE, 0).any())

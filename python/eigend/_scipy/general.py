@@ -1,0 +1,170 @@
+"""`eigs`."""
+
+from collections.abc import Callable
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._encoding import Array
+from .._errors import NotHermitian, NotOffered
+from . import arguments, hermitian
+from .call import Call, Pair
+
+# The more, the more wanted. None is above the magnitude.
+_MERITS: dict[str, Callable[[complex], float]] = {
+    "LM": abs,
+    "SM": lambda theta: -abs(theta),
+    "LR": lambda theta: theta.real,
+    "SR": lambda theta: -theta.real,
+    "LI": lambda theta: theta.imag,
+    "SI": lambda theta: -theta.imag,
+}
+_AS_HERMITIAN = {"LM": "LM", "SM": "SM", "LR": "LA", "SR": "SA"}
+# The most eigenvalues near a shift that are searched: so many, or so many times k, or all of so few.
+_SEARCHED, _SEARCHED_EACH, _ALL_SEARCHED = 256, 16, 1000
+
+
+@overload
+def eigs(
+    A: Any, k: int = ..., M: Any = ..., sigma: complex | None = ..., which: str = ...,
+    v0: ArrayLike | None = ..., ncv: int | None = ..., maxiter: int | None = ..., tol: float = ...,
+    return_eigenvectors: Literal[True] = ..., Minv: None = ..., OPinv: None = ...,
+    OPpart: str | None = ..., rng: Any = ...,
+) -> tuple[Array, Array]: ...  # fmt: skip
+@overload
+def eigs(A: Any, *args: Any, return_eigenvectors: Literal[False], **kwargs: Any) -> Array: ...
+@overload
+def eigs(A: Any, *args: Any, **kwargs: Any) -> Any: ...
+def eigs(  # type: ignore[misc]
+    A: Any,
+    k: int = 6,
+    M: Any = None,
+    sigma: complex | None = None,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: None = None,
+    OPinv: None = None,
+    OPpart: str | None = None,
+    rng: Any = None,
+) -> Array | tuple[Array, Array]:
+    """k eigenpairs of a square A, the most wanted first.
+
+    It takes and gives what `scipy.sparse.linalg.eigs` does. `which` asks for the largest (L) or
+    smallest (S) magnitudes (M), real parts (R) or imaginary parts (I). With `sigma` it goes by
+    1/(λ − sigma), so LM gives the nearest.
+    """
+    A, M = arguments.square(A, M, Minv, OPinv)
+    n, k, dtype = A.shape[0], arguments.whole("k", k), arguments.precision(A, M)
+    which, is_real = arguments.one_of("which", which, "LM SM LR SR LI SI"), dtype.kind == "f"
+    if k >= n - 1:
+        arguments.warn_of_all(n)
+        k, sigma, which, ncv, OPpart = n, None, "LM", None, None
+    shift = None if sigma is None else complex(sigma)
+    merit = _merit(which, shift, _part(OPpart, shift, is_real), is_real)
+    fields = arguments.controls(k, n, dtype, tol, ncv, maxiter, rng)
+    fields["start"] = arguments.start(v0, n, not is_real)
+    if shift is None and which in ("LI", "SI") and is_real:
+        raise NotOffered(
+            f"which={which} is not offered for a real A. For A.astype(complex) it goes by the "
+            "imaginary part with its sign; or give a sigma near the wanted eigenvalues"
+        )
+
+    with Call(A, np.dtype(dtype.char.upper()), fields) as call:
+        if shift is None and which in ("LI", "SI") and M is None:
+            # A quarter turn makes imaginary parts real ones.
+            call.store("A", -1j * A)
+            turned = call.wanted(problem="nonsymmetric", k=k, which=which[0] + "R")
+            pairs = [pair._replace(value=1j * pair.value) for pair in turned]
+        elif _store_if_hermitian(call, A, M, which in _AS_HERMITIAN and not (shift or 0).imag):
+            real = None if shift is None else shift.real
+            pairs = hermitian.select(call, k, _AS_HERMITIAN[which], real)
+        elif shift is None or (which == "SM" and shift == 0):
+            pairs = call.wanted(problem="nonsymmetric", k=k, which="LM" if shift == 0 else which)
+        elif which == "LM" and not (is_real and shift.imag):
+            pairs = call.wanted(problem="nonsymmetric", k=k, sigma=shift)
+        else:
+            pairs = _search(call, k, which, shift, merit, is_real)
+        pairs.sort(key=lambda pair: (-merit(pair.value), -pair.value.imag))
+        values = np.array([pair.value for pair in pairs], call.dtype)
+        call.conclude(pairs, lambda: (values, call.vectors(pairs)))
+        return (values, call.vectors(pairs)) if return_eigenvectors else values
+
+
+def _part(OPpart: str | None, shift: complex | None, is_real: bool) -> str:
+    if shift is not None and not np.isfinite(shift):
+        raise ValueError(f"sigma must be finite (sigma={shift})")
+    if OPpart is None:
+        return "r"
+    if shift is None or not is_real:
+        raise ValueError("OPpart should not be specified with sigma=None or complex A")
+    part = arguments.one_of("OPpart", OPpart.lower(), "r i")
+    if part == "i" and not shift.imag:
+        raise ValueError("OPpart cannot be 'i' if sigma is real")
+    return part
+
+
+def _merit(
+    which: str, shift: complex | None, part: str, is_real: bool
+) -> Callable[[complex], float]:
+    """Of an eigenvalue, by what scipy's operator makes of it."""
+
+    def merit(value: complex) -> float:
+        theta = value = complex(value)
+        if shift is not None:
+            if value == shift or (is_real and value == shift.conjugate()):
+                return -np.inf if which == "SM" else np.inf
+            theta, mirror = 1 / (value - shift), value - shift.conjugate()
+            if is_real:
+                theta = (theta + 1 / mirror) / 2 if part == "r" else (theta - 1 / mirror) / 2j
+        return _MERITS[which](complex(theta.real, abs(theta.imag)) if is_real else theta)
+
+    return merit
+
+
+def _store_if_hermitian(call: Call, A: Any, M: Any, may_be: bool) -> bool:
+    """Stores the matrices, and says whether the quicker Hermitian methods can take them."""
+    stored = call.store("A", A)
+    if M is None:
+        return may_be and stored.is_hermitian
+    refusal = NotOffered(
+        "M is offered only with a Hermitian A, a real sigma, and a which of LM, SM, LR or SR. For a "
+        "diagonal M, divide the rows of A by it; else use scipy for this call"
+    )
+    if not may_be:
+        raise refusal
+    try:
+        call.make_hermitian(stored)
+    except NotHermitian:
+        raise refusal from None
+    hermitian.store_mass(call, "M", M)
+    return True
+
+
+def _search(
+    call: Call, k: int, which: str, shift: complex, merit: Callable[[complex], float], is_real: bool
+) -> list[Pair]:
+    """Among ever more of the nearest. One beyond a radius r has a merit of 1/r at most."""
+    most = max(_SEARCHED, _SEARCHED_EACH * k)
+    has_bound = not (which == "SM" or (which == "SI" and is_real))
+    doubled = [(2 * k + 2) << turn for turn in range(most.bit_length())] if has_bound else []
+    sizes = [size for size in doubled if size <= min(most, call.n - 1)]
+    for size in sizes + [call.n] * (call.n <= max(most, _ALL_SEARCHED)):
+        pairs = call.survey(problem="nonsymmetric", k=size, sigma=shift)
+        # Short of the last, where it is in doubt whether a value was seen.
+        radius = (1 - 1e-6) * max(abs(pair.value - shift) for pair in pairs)
+        if size < call.n:
+            pairs = [pair for pair in pairs if abs(pair.value - shift) < radius]
+            mirrored = (Pair(it.value.conjugate(), it.result, it.column, True) for it in pairs[:])
+            pairs += [it for it in mirrored if is_real and abs(it.value - shift) >= radius]
+        pairs.sort(key=lambda pair: (-merit(pair.value), -pair.value.imag))
+        if size >= call.n or (len(pairs) >= k and merit(pairs[k - 1].value) * radius >= 1):
+            return pairs[:k]
+    raise NotOffered(
+        f"under this sigma, which={which} may want eigenvalues far from it, and that "
+        "is not offered. Give a sigma near the wanted ones, with which='LM'"
+    )
