@@ -54,8 +54,9 @@ fn complex_vectors_have_the_same_bits_in_every_format() {
 fn a_given_start_is_used_and_stays_out_of_the_job() {
     let server = Server::start(&[]);
     let matrix = server.upload(COMPLEX);
-    let request =
-        json!({"matrix": matrix, "algorithm": "power", "start": [4, 0], "start_imag": [0, -3]});
+    let four_and_zero = json!({"float64": "AAAAAAAAEEAAAAAAAAAAAA=="});
+    let request = json!({"matrix": matrix, "algorithm": "power",
+                         "start": four_and_zero, "start_imag": [0, -3]});
     let job = server.ended(&server.submit(request));
     assert_value(&job, -9.0);
     assert_eq!(job["result"]["warnings"][0]["code"], "start_is_eigenvector");

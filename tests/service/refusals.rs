@@ -50,6 +50,9 @@ fn a_bad_job_names_its_field() {
         (json!({"start": "given"}), "`start`"),
         (json!({"start": [1]}), "`start` has 1 numbers"),
         (json!({"start": [0, 0]}), "zeros"),
+        // 1 and NaN; then two doubles and a byte.
+        (json!({"start": {"float64": "AAAAAAAA8D8AAAAAAAD4fw=="}}), "`start`"),
+        (json!({"start": {"float64": "AAAAAAAA8D8AAAAAAAAAQAA="}}), "`start`"),
         (json!({"start": [1, 0], "start_imag": [0, 1]}), "real"),
         (json!({"start_imag": [0, 1]}), "needs an array"),
         (json!({"beta": 1}), "`beta` goes only"),

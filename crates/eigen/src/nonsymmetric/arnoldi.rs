@@ -31,6 +31,19 @@ pub(super) struct Ritz<S> {
     pub tails: Vec<S>,
 }
 
+impl<S: Scalar> Ritz<S> {
+    /// A bound on those of the first `count` Ritz pairs.
+    pub fn residual(&self, count: usize) -> f64 {
+        let tails = &self.tails[..self.schur.whole(count)];
+        tails.iter().fold(self.noise(), |sum, tail| sum.hypot(tail.abs()))
+    }
+
+    /// The least residual that means anything.
+    fn noise(&self) -> f64 {
+        16.0 * f64::EPSILON * self.schur.unit
+    }
+}
+
 impl<S: Scalar> Arnoldi<S> {
     pub fn new(
         context: &mut Context<'_, S>,
@@ -116,19 +129,17 @@ impl<S: Scalar> Arnoldi<S> {
     /// An estimate of the largest condition number among the first `count` values.
     ///
     /// A Ritz vector is φ(T) q, so its part along the left eigenvector is φ(θ) times that of q. For
-    /// a random q that is about 1/√n, and φ(θ) is the residual times p′(θ).
+    /// a random q that is about 1/√n, for any at most 1; and φ(θ) is the residual times p′(θ).
     pub fn condition(&self, ritz: &Ritz<S>, count: usize, dimension: usize) -> f64 {
-        if self.evidence.is_void {
-            return 1.0;
-        }
-        let (triangular, noise) = (ritz.schur.triangular(), 16.0 * f64::EPSILON * ritz.schur.unit);
+        let spread = if self.evidence.is_void { 1.0 } else { (dimension as f64).sqrt() };
+        let (triangular, noise) = (ritz.schur.triangular(), ritz.noise());
         let of = |j: usize| {
             let (vector, b) = (triangular.eigenvector(j, 0.0), self.projection.row(self.active));
             let residual: Complex64 =
                 vector.iter().zip(b.iter()).map(|(x, b)| x * b.complex()).sum();
             let others = ritz.thetas[..j].iter().chain(&ritz.thetas[j + 1..]);
             let log_slope = self.evidence.log_at(others, ritz.thetas[j]);
-            (dimension as f64).sqrt() / (residual.norm().max(noise).ln() + log_slope).exp()
+            spread / (residual.norm().max(noise).ln() + log_slope).exp()
         };
         (0..count).map(of).filter(|condition| condition.is_finite()).fold(1.0, f64::max)
     }

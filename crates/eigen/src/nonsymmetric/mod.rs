@@ -1,6 +1,7 @@
 //! Eigenpairs of a square matrix that need not be Hermitian: by Krylov–Schur, or densely.
 
 mod arnoldi;
+mod drift;
 mod eigenvectors;
 mod inverse;
 mod locked;

@@ -4,6 +4,7 @@ use eigend_kernels::{Buffer, Scalar};
 use num_complex::Complex64;
 
 use super::arnoldi::{Arnoldi, Ritz};
+use super::drift::Drift;
 use super::locked::width;
 use super::map::Map;
 use super::{SPARE_VALUES, Search};
@@ -60,6 +61,7 @@ impl<S: Scalar> Search<'_, '_, S> {
         context.allow(self.map.products())?;
         let mut arnoldi = Arnoldi::new(context, &mut self.locked.basis, locked, start.as_deref());
         let (mut steps, mut restarts, mut untested_flops, mut deadline) = (0, 0, 0.0, usize::MAX);
+        let mut drift = Drift::default();
         loop {
             arnoldi.step(context, &mut self.locked.basis, &mut self.map);
             let sweep = (8 * n * (locked + arnoldi.active)) as f64;
@@ -86,6 +88,7 @@ impl<S: Scalar> Search<'_, '_, S> {
                 self.locked.adopt(context, self.target, count)?;
                 return Err(shortfall);
             }
+            drift.watch(&ritz, wanted);
             let has_converged = excess <= 1.0 || is_whole;
             if let Some(Bars { outer, .. }) = bars.filter(|_| wanted == 0) {
                 // Where the next eigenvalue is too near for the bound, its convergence must do.
@@ -103,8 +106,11 @@ impl<S: Scalar> Search<'_, '_, S> {
                 let best = self.map.rank(self.target, ritz.thetas[0]);
                 let is_only_tied = bars.is_some_and(|bars| best <= bars.inner);
                 let is_last = lacking == 1 && locked == 0 && self.is_alone(&arnoldi, &ritz, n);
+                let drifted =
+                    drift.condition(&ritz, wanted, &|theta| self.map.rank(self.target, theta));
+
                 self.locked.condition =
-                    self.locked.condition.max(arnoldi.condition(&ritz, wanted, n));
+                    self.locked.condition.max(arnoldi.condition(&ritz, wanted, n)).max(drifted);
                 arnoldi.restart(&mut self.locked.basis, &ritz, wanted);
                 return Ok(Finding::Subspace { count: wanted, is_last, is_only_tied });
             }

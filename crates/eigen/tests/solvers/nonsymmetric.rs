@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use eigend_eigen::{
-    Algorithm, Completeness, General, Observer, Outcome, Request, Shortfall, Warning, Which,
+    Algorithm, Completeness, General, Observer, Outcome, Request, Shortfall, Start, Warning, Which,
     nonsymmetric,
 };
 use eigend_kernels::{Csr, Scalar, Team};
@@ -188,14 +188,20 @@ fn momentum_saves_steps_on_a_flat_spectrum_and_finds_the_same() {
 
 #[test]
 fn values_that_a_small_residual_does_not_pin_down_come_with_a_warning() {
-    for (n, k) in [(60, 2), (1000, 1), (1000, 4)] {
-        let outcome = solve(&convection(n, -0.5, -1.5), &asking(k, Which::Largest), 0.0, &mut ());
-        assert!(
-            matches!(outcome.warnings[..], [.., Warning::IllConditioned { digits: 6.. }]),
-            "{n} {k}: {:?} {:?}",
-            outcome.ending,
-            outcome.warnings
-        );
+    for (n, k) in [(60, 2), (300, 3), (1000, 1), (1000, 4)] {
+        let given = Start::Vectors((0..n).map(|i| (i as f64).sqrt().sin()).collect());
+        for (seed, start) in
+            [(0, Start::Random), (1, Start::Random), (2, Start::Random), (0, given)]
+        {
+            let request = Request { seed, start, ..asking(k, Which::Largest) };
+            let outcome = solve(&convection(n, -0.5, -1.5), &request, 0.0, &mut ());
+            assert!(
+                matches!(outcome.warnings[..], [.., Warning::IllConditioned { digits: 6.. }]),
+                "{n} {k} {seed}: {:?} {:?}",
+                outcome.ending,
+                outcome.warnings
+            );
+        }
     }
 }
 
