@@ -51,7 +51,8 @@ def accuracy(array):
 def both(name, *arguments, **options):
     """ARPACK gets a wide basis, which the interior of a spectrum needs."""
     ours = getattr(eigend, name)(*arguments, **options)
-    theirs = getattr(scipys, name)(*arguments, **{"ncv": 120, "rng": 0, "maxiter": 100, **options})
+    ncv = N if options.get("which") == "SM" and name != "svds" else 120
+    theirs = getattr(scipys, name)(*arguments, **{"ncv": ncv, "rng": 0, "maxiter": 100, **options})
     assert type(ours) is type(theirs)
     ours, theirs = (it if isinstance(it, tuple) else (it,) for it in (ours, theirs))
     kinds = [
@@ -126,9 +127,7 @@ def test_eigsh_has_scipy_s_modes(mode, which, sigma):
     A, M = hermitian(), mass()
     if mode == "buckling":
         A, M = hermitian(low=4), mass() - sp.diags_array(4.0 * (np.arange(N) % 3 == 0))
-    ours, theirs = both(
-        "eigsh", A, 3, M=M, sigma=sigma, which=which, mode=mode, ncv=N if which == "SM" else 120
-    )
+    ours, theirs = both("eigsh", A, 3, M=M, sigma=sigma, which=which, mode=mode)
     assert_same(ours[0], theirs[0])
     assert_same_vectors(ours[1], theirs[1])
 
