@@ -161,7 +161,23 @@ def _id(matrix: object) -> str:
 def _terms(matrix: Any) -> object:
     if isinstance(matrix, Matrix | str) or hasattr(matrix, "shape") or not np.iterable(matrix):
         return _id(matrix)
-    return [{"matrix": _id(term), "coefficient": float(factor)} for term, factor in matrix]
+    return [_term(term) for term in matrix]
+
+
+def _term(term: Any) -> dict[str, object]:
+    match term:
+        case (matrix, factor) if np.ndim(factor) == 0 and np.imag(factor) == 0:
+            return {"matrix": _id(matrix), "coefficient": float(np.real(factor))}
+    raise TypeError(f"a sum is a list of (matrix, real coefficient) pairs, and has {term!r}")
+
+
+def _by_label(weights: Any) -> dict[str, float]:
+    by_label: dict[str, float] = {}
+    for label, weight in weights.items():
+        if str(label) in by_label:
+            raise ValueError(f"`personalization` has {label!r} twice; add its weights up first")
+        by_label[str(label)] = float(weight)
+    return by_label
 
 
 def _on_the_wire(fields: dict[str, Any]) -> dict[str, Any]:
@@ -178,7 +194,7 @@ def _on_the_wire(fields: dict[str, Any]) -> dict[str, Any]:
     if (weights := fields.get("personalization")) is not None:
         is_series = "pandas" in sys.modules and isinstance(weights, sys.modules["pandas"].Series)
         fields["personalization"] = (
-            {str(label): float(weight) for label, weight in weights.items()}
+            _by_label(weights)
             if is_series or isinstance(weights, Mapping)
             else packed("personalization", weights)
         )

@@ -22,6 +22,7 @@ Array = NDArray[Any]
 
 _CHUNK = 1 << 20
 _LIST_COLUMNS = [{"source", "target"}, {"from", "to"}, {"row", "col", "value"}]
+_END_NAMES = ("source", "target", "from", "to")
 
 
 class Pieces:
@@ -91,11 +92,27 @@ def require_pandas() -> ModuleType:
 
 
 def _parquet(frame: Any, format: str | None) -> bytes:
-    require_pandas()
-    names = {str(name).strip().lower() for name in frame.columns}
+    pandas = require_pandas()
+    names = [str(name).strip().lower() for name in frame.columns]
     # In a list, the index is only what filtering has left of the row numbers.
-    is_list = any(names >= columns for columns in _LIST_COLUMNS) or format in ("edges", "triplets")
-    return bytes(frame.rename(columns=str).to_parquet(index=False if is_list else None))
+    is_list = any(map(set(names).issuperset, _LIST_COLUMNS)) or format in ("edges", "triplets")
+
+    def is_time(labels: Any) -> bool:
+        return labels.dtype.kind in "mM" or isinstance(labels.dtype, pandas.PeriodDtype)
+
+    # Parquet has times as numbers, and a label must read as Python prints it.
+    frame = frame.rename(columns=str, index=str if is_time(frame.index) else None)
+    ends = [at for at, name in enumerate(names) if name in _END_NAMES] or range(len(names))[:2]
+    for at in ends:
+        if is_time(column := frame.iloc[:, at]):
+            frame.isetitem(at, column.map(str, na_action="ignore"))
+    try:
+        return bytes(frame.to_parquet(index=False if is_list else None))
+    except (TypeError, ValueError, NotImplementedError) as cause:
+        raise ValueError(
+            "a DataFrame's columns must each be real numbers or labels of one type, under names "
+            f"that differ; give complex numbers as an array ({cause})"
+        ) from cause
 
 
 def _numeric(array: Array, source: object) -> Array:
@@ -112,7 +129,9 @@ def _sparse(matrix: Any) -> Pieces:
     """As `save_npz` has it, but with no dates, so that one matrix always gives the same bytes."""
     if matrix.ndim != 2:
         raise ValueError(f"a matrix has two axes, and this has the shape {matrix.shape}")
-    matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
+    if matrix.format not in ("csr", "csc"):
+        # Entries that are listed twice add up, which a narrow type may not hold.
+        matrix = (matrix.astype(float) if matrix.dtype.kind in "biu" else matrix).tocsr()
     members = {
         "format": np.array(matrix.format.encode()),
         "shape": np.array(matrix.shape),

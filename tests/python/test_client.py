@@ -83,6 +83,35 @@ def test_an_edge_list_gives_a_labelled_frame(client, dtype):
     assert (again.vectors == ranks.to_numpy()).all()
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.period_range("2020-01", periods=3, freq="M"),
+        pd.date_range("2020-01-01", periods=3, tz="Europe/Oslo"),
+        pd.to_timedelta([1, 2, 3], "s"),
+    ],
+)
+def test_times_as_labels_read_as_python_prints_them(client, times):
+    texts = [str(time) for time in times]
+    assert client.upload(pd.DataFrame(np.eye(3), times, times)).labels() == texts
+    edges = pd.DataFrame({"weight": 1, "source": times[:2], "target": times[1:]})
+    graph = client.upload(edges, directed=True)
+    ranks = client.solve(graph, problem="pagerank", personalization={times[2]: 1}).to_frame().v1
+    assert ranks.to_dict() == pytest.approx(dict(zip(texts, [0, 0, 1], strict=True)))
+    assert edges.source.dtype == times.dtype
+
+
+def test_what_would_lose_a_number_is_refused(client):
+    matrix = client.upload(np.eye(2))
+    for terms in ([(matrix, np.complex128(1j))], [matrix, matrix], (matrix, 2.0)):
+        with pytest.raises(TypeError, match="real coefficient"):
+            client.solve(terms)
+    with pytest.raises(ValueError, match="'a' twice"):
+        client.solve(matrix, problem="pagerank", personalization=pd.Series([5, 1], ["a", "a"]))
+    with pytest.raises(ValueError, match="complex numbers as an array"):
+        client.upload(pd.DataFrame(1j * np.eye(2)))
+
+
 def test_a_table_gives_both_sides_and_its_means(client):
     table = pd.read_csv(ROOT / "samples/baskets.csv", index_col=0)
     result = client.solve(client.upload(table), problem="pca", k=2)

@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.ndimage
 import scipy.sparse as sp
 import scipy.sparse.linalg as scipys
 
@@ -338,3 +339,42 @@ def test_a_warning_has_its_code_and_the_caller_s_line(options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         eigend.eigsh(sp.eye_array(300), 2, **options)
     assert [(it.message.code, it.filename) for it in caught] == [("cluster_split", __file__)]
+
+
+def reusing_its_output(A):
+    image = np.empty(A.shape[0])
+    return lambda x: np.dot(A, x, out=image)
+
+
+def in_the_type_of_x(A):
+    return lambda x: (A @ x).astype(x.dtype)
+
+
+@pytest.mark.parametrize(
+    "product_with",
+    [
+        reusing_its_output,
+        in_the_type_of_x,
+        lambda A: lambda x: scipy.ndimage.convolve1d(x, A[1, :3], mode="constant"),
+    ],
+)
+def test_an_operator_is_called_as_arpack_calls_it(product_with):
+    A = 1.7 * path(50).toarray()
+    dtype = np.int8 if product_with is in_the_type_of_x else float
+    operator = scipys.LinearOperator(A.shape, product_with(A), dtype=dtype)
+    assert_same(eigend.eigsh(operator, 2)[0], np.linalg.eigvalsh(A)[-2:])
+
+
+@pytest.mark.parametrize("dtype", ["f", "D"])
+def test_a_wide_operator_keeps_its_type(dtype):
+    A = noise(130, N, dtype).astype(dtype)
+    operator = scipys.LinearOperator(A.shape, A.dot, A.conj().T.dot, dtype=dtype)
+    (u, s, vh), theirs = both("svds", operator, 2)
+    assert_same(s, theirs[1])
+    assert_same(A @ vh.conj().T, u * s)
+
+
+@pytest.mark.parametrize("dtype", [bool, np.int8])
+def test_entries_that_are_listed_again_add_up_beyond_their_type(dtype):
+    places = [0] * 300 + [1, 2]
+    assert eigend.eigsh(sp.coo_array((np.ones(302, dtype), (places, places))), 1)[0] == [300]

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .._client import JobFields
 from .._errors import NotOffered, warn
 
-# Of a LinearOperator that is made dense, and of the identity that it is applied to at once.
-_MOST_ENTRIES, _BLOCK_ENTRIES = 1 << 22, 1 << 18
+# Of a LinearOperator that is made dense.
+_MOST_ENTRIES = 1 << 22
 # Over ARPACK's products: for a second pass or blocks of vectors, and the search for a missed pair.
 _ALLOWANCE = 4
 _MOST_PRODUCTS = 1 << 53
@@ -45,9 +45,13 @@ def _dense(name: str, linear: Any) -> Any:
             "service. Pass a sparse matrix or an array; for a sum of matrices, a Laplacian or "
             "centred data, see eigend.Client; or use scipy for this call"
         )
-    step = max(1, _BLOCK_ENTRIES // cols)
-    blocks = (np.eye(cols, min(step, cols - at), -at, linear.dtype) for at in range(0, cols, step))
-    return np.hstack([linear.matmat(block) for block in blocks])
+    if rows < cols:
+        return _dense(name, linear.H).conj().T
+    # As ARPACK calls it: with one floating vector at a time, and it may reuse what it returns.
+    dtype = linear.dtype if linear.dtype.kind in "fc" else np.dtype(float)
+    units = (np.eye(1, cols, j, dtype)[0] for j in range(cols))
+    dense = np.array([np.array(linear.matvec(unit)) for unit in units]).T
+    return dense.astype(np.result_type(dtype, 1j) if dense.dtype.kind == "c" else dtype, copy=False)
 
 
 def square(A: Any, M: Any, Minv: object, OPinv: object) -> tuple[Any, Any]:
