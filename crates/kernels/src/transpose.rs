@@ -71,7 +71,8 @@ fn sort<S: Scalar>(((indices, offsets), values): Slots<'_, S>, counts: &mut [usi
     offsets.iter().for_each(|&offset| counts[usize::from(offset)] += 1);
     let start = |total: &mut usize, &count: &usize| Some(std::mem::replace(total, *total + count));
     let mut next: Vec<usize> = counts.iter().scan(0, start).collect();
-    for ((i, value), &offset) in indices.to_vec().into_iter().zip(values.to_vec()).zip(&*offsets) {
+    let unsorted = (indices.to_vec(), values.to_vec());
+    for ((&i, &value), &offset) in unsorted.0.iter().zip(&unsorted.1).zip(&*offsets) {
         let at = &mut next[usize::from(offset)];
         (indices[*at], values[*at]) = (i, value);
         *at += 1;

@@ -63,8 +63,8 @@ fn products_match<S: Scalar>(seed: u64, shape: [usize; 2]) {
     let ([w, x], offsets) =
         (shape.map(|n| numbers::<S>(random, count * n)), numbers::<S>(random, count));
     let (w, x): (Vec<_>, Vec<_>) = w.chunks(shape[0]).zip(x.chunks(shape[1])).unzip();
-    let assert_block = |expected: Vec<Vec<S>>,
-                        write: &dyn Fn(Narrow<S>, &Team, &mut [&mut [S]])| {
+    type Write<'a, S> = &'a dyn Fn(Narrow<S>, &Team, &mut [&mut [S]]);
+    let assert_block = |expected: Vec<Vec<S>>, write: Write<'_, S>| {
         assert_writes(&expected.concat(), |team, y| {
             write(
                 Narrow::new(matrix.clone()),

@@ -178,8 +178,8 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
     /// For a probe, once there are enough values.
     fn bars(&self, context: &Context<'_, S>) -> Option<Bars> {
         let last = *self.locked.values.get(context.request.k - 1)?;
-        let residuals = self.locked.checked.iter().map(|checked| checked.pair.residual);
-        let width = width(context, last.norm()) + residuals.last().unwrap_or(0.0);
+        let residual = self.locked.checked.last().map_or(0.0, |checked| checked.pair.residual);
+        let width = width(context, last.norm()) + residual;
         let [outer, inner] =
             [-width, width].map(|by| self.map.bar(self.target, self.target.merit(last) + by));
         Some(Bars { outer, inner })

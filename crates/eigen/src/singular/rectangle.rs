@@ -28,6 +28,7 @@ pub(super) struct Rectangle<'a, S> {
     image: RefCell<Buffer<S>>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "a solve has only one")]
 enum Products<S> {
     Narrow(RefCell<Narrow<S>>),
     /// Of B and of its adjoint: as stored, and in their fast layouts.

@@ -173,7 +173,8 @@ fn two_long_sides_take_products_of_their_own() {
 #[test]
 fn blocks_find_a_value_that_has_more_copies_than_a_block_has_vectors() {
     // Hadamard's columns after the first are orthogonal, and sum to zero.
-    let sign = |i: usize, j: usize| if (i & (j + 1)).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+    let sign =
+        |i: usize, j: usize| if (i & (j + 1)).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
     let value = |j: usize| if j < 9 { 2.0 } else { 2.0 - 0.001 * j as f64 };
     let tall = Dense::from_fn(1024, 600, |i, j| (sign(i, j) * value(j) / 32.0).into());
     let (team, request) = (Team::solo(), asking(11, Which::Largest));
