@@ -27,8 +27,9 @@ const STRETCH: usize = 10;
 /// With more power steps to go, Arnoldi is quicker.
 const MOST_STEPS_AHEAD: f64 = 300.0;
 const ARNOLDI_RUNS: usize = 5;
-/// Stretches without a fall after which the residual is as low as it gets.
+/// After so many stretches that leave it this share, a residual within the floor is low enough.
 const LEVEL_STRETCHES: usize = 3;
+const LEVEL_SHARE: f64 = 0.95;
 
 pub struct Surfer {
     /// α, between 0 and 1.
@@ -108,7 +109,7 @@ fn iterate(
         if step % STRETCH != 0 {
             continue;
         }
-        level_stretches += usize::from(residual >= earlier);
+        level_stretches += usize::from(residual >= LEVEL_SHARE * earlier);
         let ahead = STRETCH as f64 * (residual / aim).ln() / (earlier / residual).ln().max(0.0);
         let is_slow = algorithm == Algorithm::MomentumArnoldi
             || (algorithm == Algorithm::Auto && ahead > MOST_STEPS_AHEAD);

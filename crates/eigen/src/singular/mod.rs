@@ -146,7 +146,7 @@ fn plan<S: Scalar>(context: &mut Context<'_, S>, found: &mut Triplets<'_, S>) ->
         DENSE_FLOPS * (short * short * S::PARTS * S::PARTS) as f64 * (long + 2 * short) as f64;
     let step_flops = context.problem.product_flops() + (8 * short * (2 * request.k + 20)) as f64;
     let is_auto = request.algorithm == Algorithm::Auto;
-    let rival = (is_auto && request.memory.admit("", bytes(Algorithm::Dense)).is_ok())
+    let mut rival = (is_auto && request.memory.admit("", bytes(Algorithm::Dense)).is_ok())
         .then(|| 2.0 * dense_flops / step_flops);
     let mut next = match (request.algorithm, rival) {
         (_, Some(products)) if dense_flops <= QUICK_FLOPS || products <= FEW_PRODUCTS => {
@@ -191,6 +191,11 @@ fn plan<S: Scalar>(context: &mut Context<'_, S>, found: &mut Triplets<'_, S>) ->
                 if rival.is_some() =>
             {
                 (Algorithm::Dense, "rounding errors stopped the bidiagonalization")
+            }
+            (Algorithm::Dense, Some(Shortfall::Unsettled | Shortfall::AboveRoundingFloor))
+                if rival.take().is_some() =>
+            {
+                (Algorithm::GolubKahan, "rounding errors stopped the dense solve")
             }
             _ => return Closing { ending, algorithm, reason: reason.into(), warnings: Vec::new() },
         };
@@ -278,6 +283,9 @@ fn by_dense<S: Scalar>(
         found.short.column_mut(column).copy_from_slice(svd.right.col_as_slice(index));
     }
     found.adopt(context, choice.chosen.len());
+    if !found.is_sound(context) {
+        return Err(Shortfall::AboveRoundingFloor);
+    }
     Ok(Settled { completeness: Completeness::Verified, has_tie: choice.is_split })
 }
 

@@ -124,6 +124,11 @@ fn pagerank_is_as_near_to_a_dense_solve_as_its_residual_says() {
 }
 
 #[test]
+fn pagerank_ends_where_a_residual_within_the_floor_only_creeps_down() {
+    assert_eq!(pagerank_case(2027), "MomentumArnoldi");
+}
+
+#[test]
 fn components_give_exact_zeros_without_a_search_and_the_largest_come_first() {
     // Paths of 2, 3, … 60 nodes.
     let firsts: Vec<usize> = (1..=60).map(|size| size * (size + 1) / 2 - 1).collect();

@@ -129,6 +129,11 @@ fn solve_case<S: Scalar>(seed: u64) -> String {
 }
 
 #[test]
+fn a_graded_matrix_that_the_dense_solve_blurs_still_succeeds() {
+    assert!(!solve_case::<Complex64>(2160).contains("short"));
+}
+
+#[test]
 fn no_request_succeeds_with_a_wrong_answer() {
     run_cases("300", |seed| {
         if seed % 3 == 0 { solve_case::<Complex64>(seed) } else { solve_case::<f64>(seed) }
