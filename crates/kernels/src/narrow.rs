@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use crate::layout::{LONGEST_RUN, row};
+use crate::layout::{LONGEST_RUN, prefetch, row};
 use crate::vector::CHUNK;
 use crate::{Buffer, Csr, Scalar, Team};
 
@@ -13,6 +13,10 @@ pub const WIDTH: usize = 4;
 /// A sweep's part should have this many entries for each sum that it keeps.
 const ENTRIES_PER_SUM: usize = 64;
 const MOST_PARTS: usize = 64;
+/// How many entries ahead their cells are prefetched, and they themselves. The cells may be only in
+/// the last cache, and a row is too short for the hardware to hide that.
+const CELLS_AHEAD: usize = 64;
+const ENTRIES_AHEAD: usize = 384;
 
 pub struct Narrow<S> {
     matrix: Arc<Csr<S>>,
@@ -65,6 +69,9 @@ impl<S: Scalar> Narrow<S> {
                 #[inline(always)]
                 || {
                     for at in 0..y[0].len() {
+                        upcoming(matrix, first + at)
+                            .iter()
+                            .for_each(|&j| prefetch(cells, j as usize));
                         // SAFETY: there is a cell for each column.
                         let sums = unsafe { row_products(row(matrix, first + at), cells) };
                         y.iter_mut().zip(sums).for_each(|(y, sum)| y[at] = sum);
@@ -119,8 +126,10 @@ impl<S: Scalar> Narrow<S> {
                 || {
                     for i in cut(part)..cut(part + 1) {
                         let (columns, values) = row(matrix, i);
+                        let upcoming = upcoming(matrix, i);
                         let weights = weights(i, (columns, values), cells);
-                        for (&j, &value) in columns.iter().zip(values) {
+                        for ((&j, &value), &later) in columns.iter().zip(values).zip(upcoming) {
+                            prefetch(cells, later as usize);
                             // SAFETY: there is a cell for each column.
                             let [_, sums] = unsafe { cells.get_unchecked_mut(j as usize) };
                             *sums = plus_multiple(*sums, value.conj(), weights);
@@ -137,6 +146,19 @@ impl<S: Scalar> Narrow<S> {
             }
         });
     }
+}
+
+/// The columns of as many later entries as row i has. Prefetches the entries beyond those.
+#[inline(always)]
+fn upcoming<S: Scalar>(matrix: &Csr<S>, i: usize) -> &[u32] {
+    let (starts, columns) = (matrix.indptr().into_raw_storage(), matrix.indices());
+    let (first, end) = (starts[i], starts[i + 1]);
+    for at in (first..end).step_by(64 / size_of::<S>()) {
+        prefetch(matrix.data(), at + ENTRIES_AHEAD);
+        prefetch(columns, at + ENTRIES_AHEAD);
+    }
+    let ahead = CELLS_AHEAD.min(columns.len() - end);
+    &columns[first + ahead..end + ahead]
 }
 
 fn as_cells<S, const W: usize>(room: &mut [S], count: usize) -> &mut [Cell<S, W>] {

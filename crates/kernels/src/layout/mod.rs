@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub use parts::pieces;
 pub(crate) use parts::{LONGEST_RUN, balanced_chunks, bandwidth, row};
 pub(crate) use rows::Rows;
-pub(crate) use window::Window;
+pub(crate) use window::{Window, prefetch};
 
 use self::bands::Bands;
 use self::blocks::Blocks;

@@ -3,6 +3,19 @@
 use crate::Scalar;
 use crate::scalar::reals;
 
+/// Asks for an entry's cache line ahead of its use. Any index will do.
+#[inline(always)]
+pub(crate) fn prefetch<T>(entries: &[T], index: usize) {
+    let address = entries.as_ptr().wrapping_add(index);
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast())
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// Asks for what follows `entries` in a stream that is read once, so that it displaces no vector
 /// from the caches.
 #[inline(always)]
@@ -39,17 +52,9 @@ impl<'a, S: Scalar> Window<'a, S> {
         &self.entries[first - self.first..][..len]
     }
 
-    /// Asks for an entry's cache line ahead of its use. Any index will do.
     #[inline(always)]
     pub fn prefetch(self, index: usize) {
-        let address = self.entries.as_ptr().wrapping_sub(self.first).wrapping_add(index);
-        // SAFETY: a prefetch reads nothing and cannot fault.
-        #[cfg(target_arch = "x86_64")]
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast())
-        };
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = address;
+        prefetch(self.entries, index.wrapping_sub(self.first));
     }
 
     /// `N` entries from `first` on.
