@@ -53,9 +53,10 @@ export const field = (label, control) => h("label", h("span", label), control);
 
 export const input = (name, placeholder = "") => h("input", { name, placeholder, autocomplete: "off" });
 
-/** Options are pairs of a value and its text. */
-export const select = (name, options) =>
-  h("select", { name }, options.map(([value, text]) => h("option", { value }, text)));
+/** Options are pairs of a value and its text. The first is chosen. */
+export const offer = (control, options) => fill(control, options.map(([value, text]) => h("option", { value }, text)));
+
+export const select = (name, options) => offer(h("select", { name }), options);
 
 /** The values of the fields that are shown and filled in. */
 export function valuesOf(form) {

@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { start as startComparison } from "./compare.js";
-import { attempt, button, card, field, h, input, select, valuesOf } from "./dom.js";
+import { attempt, button, card, field, h, input, offer, select, valuesOf } from "./dom.js";
 import { OPERATORS, WHICH, nameOf } from "./words.js";
 
 const SINGULAR_METHODS = ["gram_lanczos", "golub_kahan", "dense"];
@@ -54,10 +54,6 @@ function requestOf(form, matrix) {
   };
 }
 
-function offer(label, options) {
-  label.lastChild.replaceChildren(...select("", options).children);
-}
-
 /** `others` may be its mass. */
 export function order(matrix, others, signal) {
   const wide = (label) => Object.assign(label, { className: "wide" });
@@ -87,8 +83,8 @@ export function order(matrix, others, signal) {
     show(problem() !== "hermitian", transpose);
   };
   task.onchange = () => {
-    offer(which, PARTS[problem()]);
-    offer(method, [["", "Chosen for me"], ...METHODS[problem()].map((name) => [name, name])]);
+    offer(which.lastChild, PARTS[problem()]);
+    offer(method.lastChild, [["", "Chosen for me"], ...METHODS[problem()].map((name) => [name, name])]);
     if (task.lastChild.value.endsWith("laplacian")) which.lastChild.value = "smallest";
     which.onchange();
   };
