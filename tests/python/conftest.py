@@ -1,6 +1,7 @@
 """The tests of the installed package, on the binary that it carries."""
 
 import os
+import signal
 import socket
 import threading
 from contextlib import suppress
@@ -14,6 +15,12 @@ import eigend
 @pytest.fixture(scope="session")
 def binary():
     return Path(eigend._private._binary())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_is_heard():
+    """A shell's background job starts with SIGINT ignored, and so would its children."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
