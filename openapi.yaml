@@ -99,7 +99,7 @@ paths:
           type: string
       - name: limit
         in: query
-        description: The most items on the page.
+        description: The most items on the page. It has fewer where they are large, and then a `next`.
         required: false
         schema:
           type: integer
@@ -284,7 +284,9 @@ paths:
       tags:
       - jobs
       summary: Cancel a job
-      description: Waits up to 5 s for a running job to stop; it keeps its best pairs. An ended job stays as it is.
+      description: |-
+        Waits up to 5 s for the job to stop. It keeps its best pairs, also those of a checkpoint from which
+        it was waiting to go on. An ended job stays as it is.
       operationId: cancel_job
       parameters:
       - name: id
@@ -323,9 +325,9 @@ paths:
       description: |-
         From its start, then live to its end: a record for each convergence test, and last
         `{"seq", "status"}`. With `Accept: text/event-stream` they are server-sent events, whose id is
-        `seq` and the last of which is named `end`; otherwise one JSON object a line. The first 10,000
-        records are all kept, and later ones thinned. A stream that closes before its last line was
-        interrupted: resume it.
+        `seq` and the last of which is named `end`; otherwise one JSON object a line, after a
+        blank for each 15 s of silence. The first 10,000 records are all kept, and later ones thinned. A
+        stream that closes before its last line was interrupted: resume it.
       operationId: get_log
       parameters:
       - name: id
@@ -574,7 +576,7 @@ paths:
       parameters:
       - name: limit
         in: query
-        description: The most items on the page.
+        description: The most items on the page. It has fewer where they are large, and then a `next`.
         required: false
         schema:
           type: integer
@@ -1534,6 +1536,8 @@ components:
           completeness: probed
           converged: true
           matvecs: 3
+          planned_bytes: 416
+          reason: asked for by name
           residuals:
           - 4.4e-16
           seconds: 0.0001
@@ -1715,8 +1719,10 @@ components:
       - residuals
       - matvecs
       - algorithm
+      - reason
       - completeness
       - seconds
+      - planned_bytes
       - warnings
       properties:
         algorithm:
@@ -1751,9 +1757,7 @@ components:
             The factor by which a product was seen to multiply the residual, in the later half of its
             fall before the first check.
         planned_bytes:
-          type:
-          - integer
-          - 'null'
+          type: integer
           format: int64
           description: The memory that was set aside for the solve, with its matrices.
           minimum: 0
@@ -1764,9 +1768,7 @@ components:
           format: double
           description: What the theory gives, where a Lanczos method for one pair has resolved the gap.
         reason:
-          type:
-          - string
-          - 'null'
+          type: string
           description: Why that one, for people to read.
         residuals:
           type: array
@@ -2033,6 +2035,8 @@ components:
                 completeness: probed
                 converged: true
                 matvecs: 3
+                planned_bytes: 416
+                reason: asked for by name
                 residuals:
                 - 4.4e-16
                 seconds: 0.0001

@@ -43,7 +43,9 @@ services:
     environment:
       POSTGRES_USER: eigend
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
-    volumes: [postgres:/var/lib/postgresql/data]
+      # The image's own place for data has moved with version 18. This one suits them all.
+      PGDATA: /pgdata
+    volumes: [postgres:/pgdata]
     healthcheck:
       test: [CMD, pg_isready, -q, -h, 127.0.0.1, -U, eigend]
       interval: 2s

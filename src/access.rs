@@ -14,7 +14,7 @@ const DEFAULT_OWNER: &str = "default";
 const SHORTEST_KEY: usize = 16;
 
 /// A name from the keys file. Matrices and jobs are seen by their owner alone.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Owner(Arc<str>);
 
 impl Owner {

@@ -119,7 +119,8 @@ impl Metrics {
     /// In the OpenMetrics format.
     pub fn text(&self) -> Result<String> {
         use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
-        let (mut system, own) = (System::new(), sysinfo::Pid::from_u32(std::process::id()));
+        let (mut system, own) =
+            (System::new().map_err(Error::internal)?, sysinfo::Pid::from_u32(std::process::id()));
         let wanted = ProcessRefreshKind::nothing().without_tasks().with_memory();
         system.refresh_processes_specifics(ProcessesToUpdate::Some(&[own]), false, wanted);
         if let Some(process) = system.process(own) {

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use tokio::io::AsyncWriteExt;
@@ -12,6 +13,46 @@ use crate::faults;
 
 /// Up to this many bytes stay in memory.
 const IN_MEMORY: usize = 256 << 10;
+/// A file is mapped this much at a time, so that little of it counts as the process's memory.
+const WINDOW: u64 = 1 << 20;
+
+/// Bytes on their way out.
+#[derive(Clone)]
+pub enum Content {
+    /// One after another.
+    Memory(Vec<Bytes>),
+    File {
+        file: Arc<File>,
+        size: u64,
+    },
+}
+
+impl Content {
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Memory(parts) => parts.iter().map(|part| part.len() as u64).sum(),
+            Self::File { size, .. } => *size,
+        }
+    }
+
+    pub fn into_chunks(self) -> Box<dyn Iterator<Item = io::Result<Bytes>> + Send> {
+        match self {
+            Self::Memory(parts) => Box::new(parts.into_iter().map(Ok)),
+            Self::File { file, size } => {
+                Box::new((0..size).step_by(WINDOW as usize).map(move |offset| {
+                    let length = WINDOW.min(size - offset) as usize;
+                    eigend_kernels::map_part(&file, offset, length).map(Bytes::from_owner)
+                }))
+            }
+        }
+    }
+}
+
+impl<T: Into<Bytes>> FromIterator<T> for Content {
+    fn from_iter<I: IntoIterator<Item = T>>(parts: I) -> Self {
+        Self::Memory(parts.into_iter().map(Into::into).collect())
+    }
+}
 
 #[derive(Clone)]
 pub struct Spool(PathBuf);
@@ -22,14 +63,15 @@ impl Spool {
         Self(folder.into())
     }
 
-    /// The sections, one after another, in memory that the system can take back. Blocks.
-    pub fn park(&self, sections: &[&[u8]]) -> Result<Bytes> {
-        if sections.iter().map(|section| section.len()).sum::<usize>() <= IN_MEMORY {
-            return Ok(sections.concat().into());
+    /// The sections, one after another: in a file, unless they are few bytes. Blocks.
+    pub fn park(&self, sections: &[&[u8]]) -> Result<Content> {
+        let size = sections.iter().map(|section| section.len()).sum::<usize>();
+        if size <= IN_MEMORY {
+            return Ok(Content::from_iter([sections.concat()]));
         }
         let mut file = self.file()?;
         sections.iter().try_for_each(|section| file.write_all(section)).map_err(failed)?;
-        mapped(&file)
+        Ok(Content::File { file: file.into(), size: size as u64 })
     }
 
     pub fn inbox(&self) -> Inbox<'_> {
@@ -70,12 +112,8 @@ impl Inbox<'_> {
     pub async fn finish(self) -> Result<Bytes> {
         let Some(mut file) = self.file else { return Ok(self.head.into()) };
         file.flush().await.map_err(failed)?;
-        mapped(&file.into_std().await)
+        eigend_kernels::map_file(&file.into_std().await).map(Bytes::from_owner).map_err(failed)
     }
-}
-
-fn mapped(file: &File) -> Result<Bytes> {
-    eigend_kernels::map_file(file).map(Bytes::from_owner).map_err(failed)
 }
 
 fn failed(cause: io::Error) -> Error {

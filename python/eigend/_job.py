@@ -156,8 +156,9 @@ class Job:
         return self
 
     def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
-        if not self.has_ended:
-            self._stop()
+        if not self.has_ended and self._stop() and raised is None:
+            # Its best pairs may take longer than the cancel waits.
+            self.wait()
         self._transport.tidy(self._path, is_unwinding=raised is not None)
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ mod solve;
 mod storage;
 mod table;
 mod terminal;
+mod upkeep;
 
 use std::process::ExitCode;
 
@@ -45,6 +46,15 @@ enum Command {
     /// Runs the paper's six methods and auto on one file, beside what the theory predicts.
     #[command(after_help = compare::EXIT_STATUS)]
     Compare(Box<compare::Compare>),
+    /// Copies a store, as it is at one moment, into a folder. Its service may go on.
+    #[command(after_help = upkeep::EXIT_STATUS)]
+    Backup(upkeep::Backup),
+    /// Copies a backup into a new data folder, or a new PostgreSQL database.
+    #[command(after_help = upkeep::EXIT_STATUS)]
+    Restore(upkeep::Restore),
+    /// Lists a store's damaged, missing and unknown blobs. Its service may go on.
+    #[command(after_help = upkeep::EXIT_STATUS)]
+    Check(upkeep::Check),
     /// Reads one file for the process that started it.
     #[command(name = apart::COMMAND, hide = true)]
     ReadApart,
@@ -70,6 +80,9 @@ pub fn main() -> ExitCode {
         Command::Health(health) => on_runtime(health.run()).map(succeed),
         Command::Solve(solve) => on_runtime(async { Ok(solve.run().await) }),
         Command::Compare(compare) => Ok(compare.run()),
+        Command::Backup(backup) => on_runtime(backup.run()),
+        Command::Restore(restore) => on_runtime(restore.run()),
+        Command::Check(check) => on_runtime(check.run()),
         Command::Private => private::run().map(succeed),
         Command::ReadApart => apart::run_as_child().map(succeed).map_err(Into::into),
     };

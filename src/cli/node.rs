@@ -8,7 +8,8 @@ use std::time::Duration;
 use anyhow::{bail, ensure};
 use bytesize::ByteSize;
 use clap::Args;
-use eigend_kernels::{Cores, Isa};
+use eigend_kernels::Isa;
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
@@ -18,14 +19,16 @@ use super::resources::Resources;
 use super::storage::Storage;
 use crate::http;
 use crate::memory::Ledger;
-use crate::service::{Limits, Service};
+use crate::service::{LISTS_AT_ONCE, Limits, Service};
 use crate::solver::Memory;
 use crate::spool::Spool;
-use crate::store::{Lane, Store};
-use crate::worker::{EXPRESS_WORKERS, Workers, turns};
+use crate::store::Store;
+use crate::worker::{self, Workers};
 
-/// How long a stop waits for requests and checkpoints. Docker waits ten seconds.
+/// How long a stop waits for requests and checkpoints, and then for the database. Docker waits ten
+/// seconds.
 const STOP_WITHIN: Duration = Duration::from_secs(7);
+const CLOSE_WITHIN: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -74,9 +77,10 @@ pub struct Node {
 impl Node {
     pub async fn run(self, role: Role) -> anyhow::Result<()> {
         self.logging.start();
+        eigend_kernels::limit_kept_memory();
         if role == Role::Worker {
             ensure!(
-                self.storage.is_shared(),
+                self.storage.place.is_shared(),
                 "a worker needs `--database-url`; `eigend serve` has workers of its own"
             );
             ensure!(self.worker_count() > 0, "with `--workers 0` a worker would do nothing");
@@ -101,7 +105,7 @@ impl Node {
             (listener.iter().flat_map(|own| own.local_addr()).next(), service.stopping.clone());
         tracing::info!(
             url = address.map(|address| format!("http://{address}")),
-            data_dir = %self.storage.data_dir.display(),
+            data_dir = %self.storage.place.data_dir.display(),
             threads = self.resources.threads(),
             workers = self.worker_count(),
             memory_limit = %ByteSize(service.ledger.limit),
@@ -112,10 +116,8 @@ impl Node {
             writeln!(std::io::stdout(), "http://{address}")?;
         }
         let mut tasks = JoinSet::new();
-        if let Some(workers) = &service.workers {
-            tasks.extend((0..self.worker_count()).map(|_| workers.clone().work(Lane::Any)));
-            tasks.extend((0..EXPRESS_WORKERS).map(|_| workers.clone().work(Lane::Small)));
-        }
+        service.workers.start(&mut tasks);
+        let store = service.store.clone();
         tasks.spawn(service.keep_tidy(self.retention));
         tasks.extend(
             listener.map(|listener| {
@@ -133,6 +135,7 @@ impl Node {
         stopping.cancel();
         let drain = async { while tasks.join_next().await.is_some() {} };
         let _timed_out = tokio::time::timeout(STOP_WITHIN, drain).await;
+        let _timed_out = tokio::time::timeout(CLOSE_WITHIN, store.close()).await;
         if failed {
             bail!("a part of the service failed; its jobs go on at the next start");
         }
@@ -145,32 +148,25 @@ impl Node {
 
     fn service(&self, store: Arc<Store>) -> anyhow::Result<Service> {
         let (memory, stopping) = (self.resources.memory(), CancellationToken::new());
-        let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.storage.data_dir));
-        let workers = match self.worker_count() {
-            0 => None,
-            count => Some(Arc::new(Workers {
-                count,
-                store: store.clone(),
-                cores: Cores::new(self.resources.threads(), count + EXPRESS_WORKERS)?,
-                memory,
-                ledger: ledger.clone(),
-                spool: spool.clone(),
-                checkpoint_every: self.checkpoint_seconds,
-                stopping: stopping.clone(),
-                turns: turns::for_threads(self.resources.threads()),
-                idle: Default::default(),
-                claiming: Default::default(),
-            })),
+        let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.storage.place.data_dir));
+        let settings = worker::Settings {
+            count: self.worker_count(),
+            threads: self.resources.threads(),
+            memory,
+            checkpoint_every: self.checkpoint_seconds,
         };
+        let workers =
+            Workers::new(settings, store.clone(), ledger.clone(), spool.clone(), stopping.clone())?;
         let limits = Limits {
             upload: self.max_upload.map_or(memory.limit / 2, |size| size.0),
             reading: self.resources.reading_limits(),
+            job_memory: self.max_job_memory.map(|size| size.0),
             queue: self.max_queue.get(),
             stall: self.stall_seconds,
         };
-        let memory =
-            Memory { limit: self.max_job_memory.map_or(memory.limit, |size| size.0), ..memory };
-        Ok(Service { store, workers, memory, ledger, spool, limits, stopping })
+        let memory = Memory { limit: limits.job_memory.unwrap_or(memory.limit), ..memory };
+        let listing = Semaphore::new(LISTS_AT_ONCE);
+        Ok(Service { store, workers, memory, ledger, spool, limits, listing, stopping })
     }
 }
 

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use bytesize::ByteSize;
 use clap::{Args, value_parser};
 use eigend_formats::Limits;
-use sysinfo::System;
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::solver::Memory;
 
@@ -15,7 +15,7 @@ pub struct Resources {
     #[arg(long, env = "EIGEND_THREADS")]
     threads: Option<NonZeroUsize>,
     /// The most memory for jobs, uploads, downloads and the cache together, such as 8GiB. Default:
-    /// three quarters of the container's or the machine's.
+    /// three quarters of the machine's, or of what a container, Slurm or systemd allows.
     #[arg(long, env = "EIGEND_MEMORY_LIMIT", value_name = "SIZE")]
     memory_limit: Option<ByteSize>,
     /// The most memory for the Lanczos vectors that a job keeps; it computes the rest twice.
@@ -55,8 +55,18 @@ impl Resources {
     }
 }
 
+/// A container's limit is on the root of the control groups, and Slurm's or systemd's further down.
 fn installed_memory() -> u64 {
-    let mut system = System::new();
+    let mut system = System::new().expect("this system's memory is unknown; set `--memory-limit`");
     system.refresh_memory();
-    system.cgroup_limits().map_or(system.total_memory(), |cgroup| cgroup.total_memory)
+    let own = sysinfo::get_current_pid().ok().and_then(|id| {
+        system.refresh_processes_specifics(
+            ProcessesToUpdate::Some(&[id]),
+            false,
+            ProcessRefreshKind::nothing(),
+        );
+        system.process(id)?.cgroup_limits()
+    });
+    let groups = own.into_iter().chain(system.cgroup_limits());
+    groups.map(|group| group.total_memory).fold(system.total_memory(), u64::min)
 }

@@ -7,10 +7,10 @@ use anyhow::{Context, ensure};
 use clap::builder::BoolishValueParser;
 use clap::{Args, value_parser};
 
-use crate::store::{BlobPlace, Store};
+use crate::store::{BlobPlace, Location, Store};
 
 #[derive(Args)]
-pub struct Storage {
+pub struct Place {
     /// The folder for matrices, jobs and results; with a database URL, for temporary files.
     #[arg(long, env = "EIGEND_DATA_DIR", value_name = "DIR", default_value = "eigend-data")]
     pub data_dir: PathBuf,
@@ -25,6 +25,12 @@ pub struct Storage {
     /// Without AWS keys, asks the cloud's metadata service for the machine's or the pod's.
     #[arg(long, env = "EIGEND_CLOUD_CREDENTIALS", value_parser = BoolishValueParser::new())]
     cloud_credentials: bool,
+}
+
+#[derive(Args)]
+pub struct Storage {
+    #[command(flatten)]
+    pub place: Place,
     /// The most connections to PostgreSQL, beside one that listens.
     #[arg(long, env = "EIGEND_DATABASE_CONNECTIONS", value_name = "N", default_value = "8")]
     #[arg(value_parser = value_parser!(u32).range(1..=1000))]
@@ -34,29 +40,40 @@ pub struct Storage {
     lease_seconds: Duration,
 }
 
-impl Storage {
+impl Place {
     pub fn is_shared(&self) -> bool {
         self.database_url.is_some()
     }
 
-    pub async fn open(&self) -> anyhow::Result<Store> {
-        let of_folder = || format!("the data folder {}", self.data_dir.display());
+    pub fn location(&self) -> anyhow::Result<Location> {
         // A variable that came out empty must not put the data somewhere else.
         ensure!(
             self.blob_url.as_deref() != Some(""),
             "`--blob-url` is empty; set it, or leave it out"
         );
-        let Some(url) = &self.database_url else {
+        let Some(database_url) = self.database_url.clone() else {
             ensure!(self.blob_url.is_none(), "`--blob-url` needs `--database-url`");
-            return Store::open_folder(&self.data_dir).await.with_context(of_folder);
+            return Ok(Location::Folder(self.data_dir.clone()));
         };
-        std::fs::create_dir_all(&self.data_dir).with_context(of_folder)?;
-        tempfile::tempfile_in(&self.data_dir).with_context(of_folder)?;
         let blobs = match &self.blob_url {
             Some(url) => BlobPlace::parse(url, self.cloud_credentials)?,
             None => BlobPlace::Folder(self.data_dir.join("blobs")),
         };
-        Store::open_cluster(url, self.database_connections, &blobs, self.lease_seconds).await
+        Ok(Location::Cluster { database_url, blobs })
+    }
+}
+
+impl Storage {
+    pub async fn open(&self) -> anyhow::Result<Store> {
+        let folder = &self.place.data_dir;
+        let of_folder = || format!("the data folder {}", folder.display());
+        let Location::Cluster { database_url, blobs } = self.place.location()? else {
+            return Store::open_folder(folder).await.with_context(of_folder);
+        };
+        std::fs::create_dir_all(folder).with_context(of_folder)?;
+        tempfile::tempfile_in(folder).with_context(of_folder)?;
+        Store::open_cluster(&database_url, self.database_connections, &blobs, self.lease_seconds)
+            .await
     }
 }
 

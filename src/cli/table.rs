@@ -30,7 +30,7 @@ pub fn table(job: &Job) -> String {
         "{status}: {}, {} products, {:.3} s, {}",
         result.algorithm, result.matvecs, result.seconds, result.completeness
     );
-    let reason: String = result.reason.iter().map(|reason| printable(reason) + "\n").collect();
+    let reason = printable(&result.reason) + "\n";
     format!("{head}{rows}\n{}\n{reason}", printable(&summary))
 }
 

@@ -11,9 +11,9 @@ use tokio::time::timeout;
 
 use super::problem::Problem;
 use super::{App, Reply};
+use crate::access::Owner;
 use crate::error::{Code, Error, invalid_request};
 use crate::jobs::JobRequest;
-use crate::memory::Use;
 
 /// The whole body, whatever its `Content-Type`. A large one is on the disk.
 pub struct Body(pub Bytes);
@@ -58,9 +58,9 @@ impl FromRequest<App> for Body {
 
 impl Body {
     /// Off the async threads and within the memory limit, since a start vector can make it long.
-    pub async fn job_request(self, app: &App) -> Reply<JobRequest> {
+    pub async fn job_request(self, app: &App, owner: &Owner) -> Reply<JobRequest> {
         let (limit, share, runtime) =
-            (app.ledger.limit, app.ledger.share(Use::Transfer), Handle::current());
+            (app.ledger.limit, app.ledger.share_for_transfer(owner), Handle::current());
         let parse = move || {
             let need = JobRequest::bytes_to_parse(&self.0);
             if need > limit {

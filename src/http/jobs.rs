@@ -1,18 +1,19 @@
 //! `/v1/jobs` and `/v1/solve`.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 
 use super::body::Body;
 use super::extract::{Id, IdempotencyKey, Wait, no_query, query};
 use super::form::Upload;
+use super::keep_alive::{self, HEADERS_WITHIN, PROXY_TIMEOUT};
 use super::page::{Page, Paging};
 use super::spec::{File, Form, MATRIX_EXAMPLE};
-use super::{App, Reply, download};
+use super::{App, Reply, answer, download};
 use crate::access::Owner;
 use crate::jobs::{Job, JobOptions, JobRequest, Side, Status, VectorFormat, VectorsJson};
 use crate::matrices::UploadOptions;
@@ -34,8 +35,9 @@ pub async fn submit_job(
     body: Body,
 ) -> Reply {
     let (wait, key) = (query(&uri, Wait::take_from)?, IdempotencyKey::of(&headers)?.key);
-    let job = app.clone().submit(owner.clone(), body.job_request(&app).await?, key).await?;
-    created(&app, &owner, job, wait.or_seconds(0.0)).await
+    let arrived = Instant::now();
+    let job = app.clone().submit(owner.clone(), body.job_request(&app, &owner).await?, key).await?;
+    created(app, owner, job, arrived, wait.or_seconds(0.0)).await
 }
 
 /// Upload and solve in one call
@@ -73,16 +75,31 @@ pub async fn solve(
             Wait::take_from(fields)?,
         ))
     })?;
-    let key = IdempotencyKey::of(&headers)?.key;
+    let (key, arrived) = (IdempotencyKey::of(&headers)?.key, Instant::now());
     let job = app.clone().solve(owner.clone(), (body.file, upload), mass, options, key).await?;
-    created(&app, &owner, job, wait.or_seconds(60.0)).await
+    created(app, owner, job, arrived, wait.or_seconds(60.0)).await
 }
 
-async fn created(app: &App, owner: &Owner, job: Job, wait: Duration) -> Reply {
-    let job = if wait.is_zero() { job } else { app.wait_for_new(owner, &job, wait).await? };
+/// The status says whether the job has ended. So a caller who asks for a longer wait than proxies
+/// allow gets no headers before it is over.
+async fn created(app: App, owner: Owner, job: Job, arrived: Instant, wait: Duration) -> Reply {
+    let silent = match wait {
+        wait if wait > PROXY_TIMEOUT => wait,
+        wait => wait.min(HEADERS_WITHIN.saturating_sub(arrived.elapsed())),
+    };
+    let job = if silent.is_zero() { job } else { app.wait_for_new(&owner, &job, silent).await? };
     let saw_its_end = !wait.is_zero() && job.status.has_ended();
     let status = if saw_its_end { StatusCode::OK } else { StatusCode::ACCEPTED };
-    Ok((status, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)).into_response())
+    let location = [(header::LOCATION, format!("/v1/jobs/{}", job.id))];
+    Ok((status, location, after(wait - silent, app, owner, job)).into_response())
+}
+
+/// The job once it has ended or the `rest` of a wait is over; if it then cannot be read, as it is now.
+fn after(rest: Duration, app: App, owner: Owner, job: Job) -> Response {
+    if rest.is_zero() || job.status.has_ended() {
+        return Json(job).into_response();
+    }
+    keep_alive::job(async move { app.wait_for(&owner, &job.id, rest).await.unwrap_or(job) })
 }
 
 /// List jobs
@@ -95,12 +112,15 @@ async fn created(app: &App, owner: &Owner, job: Job, wait: Duration) -> Reply {
     ),
     responses((status = 200, description = "A page", body = Page<Job>)),
 )]
-pub async fn list_jobs(State(app): State<App>, owner: Owner, uri: Uri) -> Reply<Json<Page<Job>>> {
+pub async fn list_jobs(State(app): State<App>, owner: Owner, uri: Uri) -> Reply {
     let (filter, paging) = query(&uri, |fields| {
         let filter = JobFilter { status: fields.word("status")?, matrix: fields.id("matrix")? };
         Ok((filter, Paging::take_from(fields)?))
     })?;
-    Ok(Json(paging.page(app.store.jobs(&owner, &filter, &paging.request()).await?, |job| &job.id)))
+    let page = async {
+        Ok(Page::new(app.store.jobs(&owner, &filter, &paging.request()).await?, |job| &job.id))
+    };
+    Ok(answer("application/json", app.list_file(page).await?))
 }
 
 /// Poll a job
@@ -108,13 +128,10 @@ pub async fn list_jobs(State(app): State<App>, owner: Owner, uri: Uri) -> Reply<
     get, path = "/v1/jobs/{id}", tag = "jobs", params(Id, Wait),
     responses((status = 200, description = "The job", body = Job)),
 )]
-pub async fn get_job(
-    State(app): State<App>,
-    owner: Owner,
-    Id(id): Id,
-    uri: Uri,
-) -> Reply<Json<Job>> {
-    Ok(Json(app.wait_for(&owner, &id, query(&uri, Wait::take_from)?.or_seconds(0.0)).await?))
+pub async fn get_job(State(app): State<App>, owner: Owner, Id(id): Id, uri: Uri) -> Reply {
+    let wait = query(&uri, Wait::take_from)?.or_seconds(0.0);
+    let job = app.wait_for(&owner, &id, wait.min(HEADERS_WITHIN)).await?;
+    Ok(after(wait.saturating_sub(HEADERS_WITHIN), app, owner, job))
 }
 
 /// Delete a job, with its log and vectors
@@ -137,7 +154,8 @@ pub async fn delete_job(
 
 /// Cancel a job
 ///
-/// Waits up to 5 s for a running job to stop; it keeps its best pairs. An ended job stays as it is.
+/// Waits up to 5 s for the job to stop. It keeps its best pairs, also those of a checkpoint from which
+/// it was waiting to go on. An ended job stays as it is.
 #[utoipa::path(
     post, path = "/v1/jobs/{id}/cancel", tag = "jobs", params(Id),
     responses((status = 200, description = "The job", body = Job)),
@@ -172,5 +190,5 @@ pub async fn cancel_job(
 pub async fn get_vectors(State(app): State<App>, owner: Owner, Id(id): Id, uri: Uri) -> Reply {
     let (side, format) = query(&uri, |fields| Ok((fields.word("side")?, fields.word("format")?)))?;
     let (side, format) = (side.unwrap_or(Side::Right), format.unwrap_or(VectorFormat::Json));
-    Ok(download(&id, format, app.vectors_file(&owner, &id, side, format).await?))
+    Ok(download(&id, format, app.vectors_file(owner, id.clone(), side, format).await?))
 }

@@ -2,7 +2,6 @@
 
 use std::convert::Infallible;
 
-use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
@@ -10,6 +9,7 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
 
 use super::extract::{Id, query};
+use super::keep_alive::{self, UNBUFFERED};
 use super::{App, Reply};
 use crate::access::Owner;
 use crate::error::{Result, invalid_request};
@@ -20,9 +20,9 @@ use crate::service::LogLine;
 ///
 /// From its start, then live to its end: a record for each convergence test, and last
 /// `{"seq", "status"}`. With `Accept: text/event-stream` they are server-sent events, whose id is
-/// `seq` and the last of which is named `end`; otherwise one JSON object a line. The first 10,000
-/// records are all kept, and later ones thinned. A stream that closes before its last line was
-/// interrupted: resume it.
+/// `seq` and the last of which is named `end`; otherwise one JSON object a line, after a
+/// blank for each 15 s of silence. The first 10,000 records are all kept, and later ones thinned. A
+/// stream that closes before its last line was interrupted: resume it.
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/log", tag = "jobs",
     params(
@@ -54,16 +54,15 @@ pub async fn get_log(
         return Ok(StatusCode::NO_CONTENT.into_response());
     }
     let batches = app.follow_log(owner, id, after);
-    let unbuffered = [("x-accel-buffering", "no")];
     let accept = headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok());
     if accept.is_some_and(|accept| accept.to_ascii_lowercase().contains("text/event-stream")) {
         let events = batches.flat_map(stream::iter).map(event).map(Ok::<_, Infallible>);
-        return Ok((unbuffered, Sse::new(events).keep_alive(KeepAlive::default())).into_response());
+        return Ok((UNBUFFERED, Sse::new(events).keep_alive(KeepAlive::default())).into_response());
     }
     let text =
         batches.map(|lines| lines.into_iter().map(|line| line.json + "\n").collect::<String>());
-    let body = Body::from_stream(text.map(Ok::<_, Infallible>));
-    Ok((unbuffered, [(header::CONTENT_TYPE, "application/x-ndjson")], body).into_response())
+    let body = keep_alive::body(text);
+    Ok((UNBUFFERED, [(header::CONTENT_TYPE, "application/x-ndjson")], body).into_response())
 }
 
 fn event(line: LogLine) -> Event {

@@ -9,7 +9,7 @@ use super::extract::{Id, IdempotencyKey, no_query, query};
 use super::form::Upload;
 use super::page::{Page, Paging};
 use super::spec::{File, Form, MATRIX_EXAMPLE};
-use super::{App, Reply, download};
+use super::{App, Reply, answer, download};
 use crate::access::Owner;
 use crate::matrices::{LabelsJson, MatrixFormat, MatrixRecord, UploadOptions};
 
@@ -47,13 +47,12 @@ pub async fn upload_matrix(
     get, path = "/v1/matrices", tag = "matrices", params(Paging),
     responses((status = 200, description = "A page", body = Page<MatrixRecord>)),
 )]
-pub async fn list_matrices(
-    State(app): State<App>,
-    owner: Owner,
-    uri: Uri,
-) -> Reply<Json<Page<MatrixRecord>>> {
+pub async fn list_matrices(State(app): State<App>, owner: Owner, uri: Uri) -> Reply {
     let paging = query(&uri, Paging::take_from)?;
-    Ok(Json(paging.page(app.store.matrices(&owner, &paging.request()).await?, |matrix| &matrix.id)))
+    let page = async {
+        Ok(Page::new(app.store.matrices(&owner, &paging.request()).await?, |matrix| &matrix.id))
+    };
+    Ok(answer("application/json", app.list_file(page).await?))
 }
 
 /// Describe a matrix
@@ -119,6 +118,5 @@ pub async fn get_matrix_labels(
     uri: Uri,
 ) -> Reply {
     no_query(&uri)?;
-    let json = app.labels_file(&owner, &id).await?;
-    Ok(([(header::CONTENT_TYPE, "application/json")], json).into_response())
+    Ok(answer("application/json", app.labels_file(&owner, &id).await?))
 }

@@ -7,6 +7,7 @@ pub(crate) mod form;
 mod gate;
 mod health;
 mod jobs;
+mod keep_alive;
 mod log;
 mod matrices;
 mod observe;
@@ -23,7 +24,6 @@ use axum::http::{Method, StatusCode, Uri, header};
 use axum::middleware::{from_fn, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use bytes::Bytes;
 pub use gate::Gate;
 use serde::Serialize;
 pub use server::serve;
@@ -36,6 +36,7 @@ use self::problem::Problem;
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::fields::word_of;
 use crate::service::Service;
+use crate::spool::Content;
 
 type App = Arc<Service>;
 type Reply<T = Response> = Result<T, Problem>;
@@ -107,7 +108,7 @@ async fn wrong_method(method: Method, uri: Uri) -> Problem {
 }
 
 /// A file named after the id and its format.
-fn download(id: &str, format: impl Serialize, file: Bytes) -> Response {
+fn download(id: &str, format: impl Serialize, file: Content) -> Response {
     let extension = word_of(format);
     let media_type = match &extension[..] {
         "json" => "application/json",
@@ -116,9 +117,16 @@ fn download(id: &str, format: impl Serialize, file: Bytes) -> Response {
         "parquet" => "application/vnd.apache.parquet",
         _ => "application/octet-stream",
     };
+    let name =
+        [(header::CONTENT_DISPOSITION, format!("attachment; filename=\"{id}.{extension}\""))];
+    (name, answer(media_type, file)).into_response()
+}
+
+fn answer(media_type: &'static str, content: Content) -> Response {
     let headers = [
-        (header::CONTENT_TYPE, media_type.to_owned()),
-        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{id}.{extension}\"")),
+        (header::CONTENT_TYPE, media_type.into()),
+        (header::CONTENT_LENGTH, content.size().to_string()),
     ];
-    (headers, file).into_response()
+    let body = axum::body::Body::from_stream(futures_util::stream::iter(content.into_chunks()));
+    (headers, body).into_response()
 }

@@ -5,14 +5,14 @@ use utoipa::{IntoParams, ToSchema};
 
 use crate::error::{Result, invalid_request};
 use crate::fields::Fields;
-use crate::store::PageRequest;
+use crate::store::{Listing, PageRequest};
 
 const LONGEST_PAGE: u64 = 1000;
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Paging {
-    /// The most items on the page.
+    /// The most items on the page. It has fewer where they are large, and then a `next`.
     #[param(required = false, default = 100, minimum = 1, maximum = 1000)]
     limit: u64,
     /// The `next` of the page before.
@@ -28,15 +28,14 @@ impl Paging {
         Ok(Self { limit, after: fields.id("after")? })
     }
 
-    /// Asks for one item more, to learn whether another page follows.
     pub fn request(&self) -> PageRequest {
-        PageRequest { limit: self.limit + 1, after: self.after.clone() }
+        PageRequest { limit: self.limit, after: self.after.clone() }
     }
+}
 
-    pub fn page<T>(&self, mut items: Vec<T>, id: fn(&T) -> &String) -> Page<T> {
-        let has_more = items.len() as u64 > self.limit;
-        items.truncate(self.limit as usize);
-        Page { next: items.last().filter(|_| has_more).map(id).cloned(), items }
+impl<T> Page<T> {
+    pub fn new(Listing { items, has_more }: Listing<T>, id: fn(&T) -> &String) -> Self {
+        Self { next: items.last().filter(|_| has_more).map(id).cloned(), items }
     }
 }
 

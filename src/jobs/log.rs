@@ -40,7 +40,6 @@ pub struct LogEnd {
 /// Stands between a solver and whoever stores or shows its records. The solver never waits for
 /// more than the handing over of a list.
 pub struct Journal {
-    began: Instant,
     cancelled: AtomicBool,
     page: Mutex<Page>,
 }
@@ -52,16 +51,26 @@ struct Page {
     last_seq: u64,
     /// The products and seconds of the last record that was kept.
     last_kept: (u64, f64),
+    began: Option<Instant>,
     /// Up to the checkpoint that the solve went on from.
     earlier_time: Duration,
+    /// For memory, since it began.
+    waited: Duration,
     counted_products: u64,
+}
+
+impl Page {
+    fn solving_time(&self) -> Duration {
+        let since = self.began.map_or(Duration::ZERO, |began| began.elapsed());
+        (self.earlier_time + since).saturating_sub(self.waited)
+    }
 }
 
 impl Journal {
     /// Its records follow `last_seq`.
     pub fn new(last_seq: u64) -> Self {
         let page = Mutex::new(Page { last_seq, ..Page::default() });
-        Self { began: Instant::now(), cancelled: AtomicBool::new(false), page }
+        Self { cancelled: AtomicBool::new(false), page }
     }
 
     pub fn resume(&self, matvecs: u64, elapsed: Duration) {
@@ -69,8 +78,17 @@ impl Journal {
         (page.counted_products, page.earlier_time) = (matvecs, elapsed);
     }
 
-    pub fn earlier_time(&self) -> Duration {
-        self.page().earlier_time
+    /// Starts its clock.
+    pub fn begin(&self) {
+        self.page().began = Some(Instant::now());
+    }
+
+    pub fn note_wait(&self, time: Duration) {
+        self.page().waited += time;
+    }
+
+    pub fn solving_time(&self) -> Duration {
+        self.page().solving_time()
     }
 
     /// The products since the last call.
@@ -97,7 +115,7 @@ impl Journal {
 
     pub fn record(&self, Record { matvecs, value, residual, stage }: Record) {
         let mut page = self.page();
-        let seconds = (page.earlier_time + self.began.elapsed()).as_secs_f64();
+        let seconds = page.solving_time().as_secs_f64();
         page.progress = Some(Progress { matvecs, value, residual });
         let is_due = matvecs as f64 >= THINNED_GROWTH * page.last_kept.0 as f64
             || seconds >= page.last_kept.1 + 1.0;

@@ -31,7 +31,8 @@ use crate::theory::Spectrum;
     "progress": {"matvecs": 3, "value": 3.0, "residual": 4.4e-16},
     "result": {
         "converged": true, "values": [3.0], "residuals": [4.4e-16], "matvecs": 3,
-        "algorithm": "lanczos", "completeness": "probed", "seconds": 0.0001, "warnings": []
+        "algorithm": "lanczos", "reason": "asked for by name", "completeness": "probed",
+        "seconds": 0.0001, "planned_bytes": 416, "warnings": []
     },
     "error": null, "attempts": 1, "created_at": "2026-01-15T09:30:01.000000Z",
     "started_at": "2026-01-15T09:30:01.001000Z", "finished_at": "2026-01-15T09:30:01.002000Z"
@@ -104,15 +105,13 @@ pub struct JobResult {
     /// The method that ran.
     pub algorithm: String,
     /// Why that one, for people to read.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reason: Option<String>,
+    pub reason: String,
     /// `verified` if the eigenvalues were counted or all computed, `probed` if a search from a
     /// random vector met no better one, else `unchecked`.
     pub completeness: String,
     pub seconds: f64,
     /// The memory that was set aside for the solve, with its matrices.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub planned_bytes: Option<u64>,
+    pub planned_bytes: u64,
     /// The factor by which a product was seen to multiply the residual, in the later half of its
     /// fall before the first check.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -132,13 +131,16 @@ pub struct Ending {
     pub status: Status,
     pub result: Option<JobResult>,
     pub error: Option<Error>,
+    /// If it failed for lack of memory, what it would have needed.
+    pub needed_bytes: Option<u64>,
 }
 
 impl Ending {
     /// Before there was any pair.
-    pub const CANCELLED: Self = Self { status: Status::Cancelled, result: None, error: None };
+    pub const CANCELLED: Self =
+        Self { status: Status::Cancelled, result: None, error: None, needed_bytes: None };
 
     pub fn failure(error: Error) -> Self {
-        Self { status: Status::Failed, result: None, error: Some(error) }
+        Self { status: Status::Failed, error: Some(error), ..Self::CANCELLED }
     }
 }

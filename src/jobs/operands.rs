@@ -16,6 +16,8 @@ pub struct Operands {
     /// Of the terms, and then of the mass.
     records: Vec<MatrixRecord>,
     pub coefficients: Vec<f64>,
+    /// Of a start and a personalization, as they are stored.
+    pub given_bytes: u64,
     problem: ProblemKind,
     /// Whether the entries are a graph's weights.
     is_graph: bool,
@@ -33,6 +35,7 @@ impl Operands {
         let operands = Self {
             records,
             coefficients: request.terms().iter().map(|term| term.coefficient).collect(),
+            given_bytes: 0,
             problem,
             is_graph: problem == ProblemKind::Pagerank
                 || options.operator() != OperatorKind::Matrix,
@@ -178,7 +181,9 @@ impl Operands {
         });
         // Labels are held as read, as decoded, and in the vectors' blob.
         let labels = self.labelled().map_or(0, |record| 3 * record.label_bytes);
-        each.sum::<u64>() + labels + 64 * u64::from(self.is_graph) * self.order()
+        // Given vectors are held as read and as decoded, and later as that and as the solver's start.
+        let given = 2 * self.given_bytes;
+        each.sum::<u64>() + labels + given + 64 * u64::from(self.is_graph) * self.order()
     }
 
     pub fn is_small(&self, options: &JobOptions) -> bool {
@@ -231,14 +236,11 @@ impl Operands {
     }
 
     /// Whether another job's vectors can be this one's start.
-    pub fn admit_start(&self, vectors: &Vectors) -> Result<()> {
-        let (length, [_, needed]) = (vectors.length, self.shape());
+    pub fn admit_start(&self, (length, is_complex): (usize, bool)) -> Result<()> {
+        let [_, needed] = self.shape();
         let fault = if length as u64 != needed {
             format!("have {length} entries, and this one's {needed}")
-        } else if vectors.is_complex
-            && !self.is_complex()
-            && self.problem != ProblemKind::Nonsymmetric
-        {
+        } else if is_complex && !self.is_complex() && self.problem != ProblemKind::Nonsymmetric {
             "are complex, and the matrix is real".into()
         } else {
             return Ok(());

@@ -1,106 +1,119 @@
 //! The memory limit, shared among jobs, transfers and the cache. The cache gives way to the others.
 
+mod books;
 mod cache;
+#[cfg(test)]
+mod tests;
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
+use tokio::time::timeout;
 
+use self::books::{Answer, Books, Entry, SMALL};
 use self::cache::Cache;
+use crate::access::Owner;
 use crate::error::{Error, Result};
 use crate::solver::Prepared;
+use crate::stamp;
 
 /// The part of the limit that prepared matrices may stay in.
 const CACHE_PART: u64 = 4;
-/// A share of up to this size waits behind no other, and such shares together may pass the limit by
-/// the second number. So a service that one job fills still answers.
-const SMALL: u64 = 16 << 20;
-const SMALL_OVERDRAFT: u64 = 64 << 20;
-/// How long a request waits for memory before it is refused.
+/// How long a request waits for memory before it is refused: in any case, and while another owner has
+/// more than a fair share, whose jobs are then asked to make room.
 const PATIENCE: Duration = Duration::from_secs(2);
+const PATIENCE_WITH_OTHERS: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Use {
     Job,
     /// It waits behind no other job, if there is room for it.
     SmallJob,
+    /// It needs a moment for its best pairs, and goes before all others.
+    CancelledJob,
     /// Reading an upload, or writing a download.
     Transfer,
 }
 
 pub struct Ledger {
     pub limit: u64,
-    books: Mutex<Books>,
+    state: Mutex<State>,
     changed: Notify,
 }
 
-#[derive(Default)]
-struct Books {
-    /// By the number of the share.
-    held: BTreeMap<u64, (Use, u64)>,
-    /// The jobs that wait, in their turn: those that have begun, then the oldest.
-    line: BTreeSet<(bool, u64)>,
+struct State {
+    books: Books,
     shares_made: u64,
     cache: Cache,
 }
 
-impl Books {
-    fn total(&self, counts: impl Fn(u64, Use) -> bool) -> u64 {
-        self.held
-            .iter()
-            .filter(|(number, held)| counts(**number, held.0))
-            .map(|(_, held)| held.1)
-            .sum()
-    }
-}
+/// All who hold memory wait for more, and this job must give its own back and begin anew.
+pub struct Deadlock;
 
 impl Ledger {
     pub fn new(limit: u64) -> Arc<Self> {
-        Arc::new(Self { limit, books: Mutex::default(), changed: Notify::new() })
+        let books = Books { limit, entries: Default::default() };
+        let state = Mutex::new(State { books, shares_made: 0, cache: Cache::default() });
+        Arc::new(Self { limit, state, changed: Notify::new() })
     }
 
     /// An empty one.
-    pub fn share(self: &Arc<Self>, purpose: Use) -> Arc<Share> {
-        let mut books = self.books();
-        books.shares_made += 1;
-        Arc::new(Share { ledger: self.clone(), number: books.shares_made, purpose })
+    pub fn share_for_job(self: &Arc<Self>, owner: &Owner, job: &str, purpose: Use) -> Arc<Share> {
+        let entry =
+            Entry { owner: owner.clone(), purpose, ticket: job.into(), held: 0, wanted: None };
+        self.open(&mut self.state(), entry).into()
+    }
+
+    /// An empty one.
+    pub fn share_for_transfer(self: &Arc<Self>, owner: &Owner) -> Arc<Share> {
+        self.share_for_job(owner, &stamp::new_id(), Use::Transfer)
+    }
+
+    fn open(self: &Arc<Self>, state: &mut State, entry: Entry) -> Share {
+        state.shares_made += 1;
+        state.books.entries.insert(state.shares_made, entry);
+        Share { ledger: self.clone(), number: state.shares_made }
     }
 
     pub fn cached(&self, matrix: &str) -> Option<Arc<Prepared>> {
-        self.books().cache.get(matrix)
+        self.state().cache.get(matrix)
     }
 
     pub fn cache(&self, prepared: Arc<Prepared>) {
-        let mut books = self.books();
-        let free = self.limit.saturating_sub(books.total(|_, _| true));
-        books.cache.insert(prepared, free.min(self.limit / CACHE_PART));
+        let mut state = self.state();
+        let free = self.limit.saturating_sub(state.books.total(|_| true));
+        state.cache.insert(prepared, free.min(self.limit / CACHE_PART));
     }
 
     pub fn forget(&self, matrix: &str) {
-        let _freed_outside_the_lock = self.books().cache.remove(matrix);
+        let _freed_outside_the_lock = self.state().cache.remove(matrix);
     }
 
     /// What a new job could have without waiting.
     pub fn free_for_a_job(&self) -> u64 {
-        let books = self.books();
-        let free = self.limit.saturating_sub(books.total(|_, purpose| purpose != Use::Transfer));
-        if books.line.is_empty() { free } else { free.min(SMALL) }
+        let (books, is_job) = (&self.state().books, |entry: &Entry| entry.purpose != Use::Transfer);
+        let free = self.limit.saturating_sub(books.total(is_job));
+        let has_line = books.entries.values().any(|entry| is_job(entry) && entry.wanted.is_some());
+        if has_line { free.min(SMALL) } else { free }
+    }
+
+    /// Whose jobs must make room for what has waited this long, those who hold most first.
+    pub fn owners_over_their_share(&self, patience: Duration) -> Vec<Owner> {
+        self.state().books.owners_over_their_share(patience)
     }
 
     pub fn bytes_by_use(&self) -> [(&'static str, u64); 3] {
-        let books = self.books();
-        let of = |wanted: Use| books.total(|_, purpose| purpose == wanted);
+        let state = self.state();
         [
-            ("jobs", of(Use::Job) + of(Use::SmallJob)),
-            ("transfers", of(Use::Transfer)),
-            ("cache", books.cache.bytes),
+            ("jobs", state.books.total(|entry| entry.purpose != Use::Transfer)),
+            ("transfers", state.books.total(|entry| entry.purpose == Use::Transfer)),
+            ("cache", state.cache.bytes),
         ]
     }
 
-    fn books(&self) -> MutexGuard<'_, Books> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -108,67 +121,85 @@ impl Ledger {
 pub struct Share {
     ledger: Arc<Ledger>,
     number: u64,
-    purpose: Use,
 }
 
 impl Share {
     /// Waits until the others leave this much, which must be within the limit.
-    pub async fn grow_to(&self, bytes: u64) {
+    pub async fn grow_to(&self, bytes: u64) -> Result<(), Deadlock> {
         let _leaves_the_line = Place(self);
         loop {
             let changed = self.ledger.changed.notified();
-            if self.try_grow_to(bytes) {
-                return;
+            match self.ask_for(bytes) {
+                Answer::Granted => return Ok(()),
+                Answer::GiveWay => return Err(Deadlock),
+                Answer::Wait => changed.await,
             }
-            changed.await;
         }
     }
 
     /// For a request, which had better be refused than kept waiting.
     pub async fn grow_soon_to(&self, bytes: u64) -> Result<()> {
-        let grown = tokio::time::timeout(PATIENCE, self.grow_to(bytes)).await;
-        grown.map_err(|_| Error::memory_in_use(bytes))
+        let (began, mut growth) = (Instant::now(), std::pin::pin!(self.grow_to(bytes)));
+        while timeout(PATIENCE, &mut growth).await.is_err() {
+            let owner = self.entry(|entry| entry.owner.clone());
+            let over = self.ledger.owners_over_their_share(Duration::ZERO);
+            if over.iter().all(|other| *other == owner) || began.elapsed() >= PATIENCE_WITH_OTHERS {
+                return Err(Error::memory_in_use(bytes));
+            }
+        }
+        Ok(())
     }
 
-    /// Takes a place in the line if it cannot.
-    fn try_grow_to(&self, bytes: u64) -> bool {
-        let (limit, mut books) = (self.ledger.limit, self.ledger.books());
-        let held = books.held.get(&self.number).map_or(0, |held| held.1);
-        if bytes <= held {
-            return true;
+    pub fn held(&self) -> u64 {
+        self.entry(|entry| entry.held)
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.entry(|entry| entry.wanted.is_some())
+    }
+
+    /// Moves up to `bytes` of it into a share that can outlast it.
+    pub fn split_off(&self, bytes: u64) -> Share {
+        let mut state = self.ledger.state();
+        let own = state.books.entries.get_mut(&self.number).expect("a share has its entry");
+        let held = bytes.min(own.held);
+        own.held -= held;
+        let (owner, ticket) = (own.owner.clone(), own.ticket.clone());
+        self.ledger.open(&mut state, Entry { owner, purpose: Use::Job, ticket, held, wanted: None })
+    }
+
+    fn entry<T>(&self, with: impl FnOnce(&mut Entry) -> T) -> T {
+        with(
+            self.ledger.state().books.entries.get_mut(&self.number).expect("a share has its entry"),
+        )
+    }
+
+    /// Takes a place in the line.
+    fn ask_for(&self, bytes: u64) -> Answer {
+        let State { books, cache, .. } = &mut *self.ledger.state();
+        let own = books.entries.get_mut(&self.number).expect("a share has its entry");
+        if bytes <= own.held {
+            return Answer::Granted;
         }
-        let total = books.total(|number, _| number != self.number).saturating_add(bytes);
-        let is_granted =
-            if bytes <= SMALL && total <= limit.saturating_add(SMALL_OVERDRAFT.min(limit / 8)) {
-                true
-            } else if self.purpose == Use::Transfer {
-                total <= limit
-            } else {
-                let place = (held == 0, self.number);
-                if books.line.insert(place) && held > 0 {
-                    self.ledger.changed.notify_waiters();
-                }
-                // If every holder waits for more, none would ever give any back.
-                let is_deadlocked =
-                    books.held.keys().all(|&other| books.line.contains(&(false, other)));
-                let is_first = books.line.first() == Some(&place);
-                if total <= limit {
-                    is_first || self.purpose == Use::SmallJob
-                } else {
-                    is_first && is_deadlocked
-                }
-            };
-        if is_granted {
-            books.held.insert(self.number, (self.purpose, bytes));
-            books.cache.shrink_to(limit.saturating_sub(total));
+        let may_close_a_cycle = own.wanted.is_none() && own.held > 0;
+        own.wanted = Some((bytes, own.wanted.map_or_else(Instant::now, |(_, since)| since)));
+        let answer = books.answer(self.number);
+        if let Answer::Granted = answer {
+            books.entries.entry(self.number).and_modify(|own| own.held = bytes);
+            cache.shrink_to(books.limit.saturating_sub(books.total(|_| true)));
+        } else if may_close_a_cycle {
+            self.ledger.changed.notify_waiters();
         }
-        is_granted
+        answer
     }
 }
 
 impl Drop for Share {
     fn drop(&mut self) {
-        self.ledger.books().held.remove(&self.number);
+        if self.held() > SMALL {
+            eigend_kernels::release_free_memory();
+        }
+        self.ledger.state().books.entries.remove(&self.number);
         self.ledger.changed.notify_waiters();
     }
 }
@@ -177,52 +208,8 @@ struct Place<'a>(&'a Share);
 
 impl Drop for Place<'_> {
     fn drop(&mut self) {
-        let (Share { ledger, number, .. }, mut books) = (self.0, self.0.ledger.books());
-        if books.line.remove(&(false, *number)) || books.line.remove(&(true, *number)) {
-            ledger.changed.notify_waiters();
+        if self.0.entry(|entry| entry.wanted.take()).is_some() {
+            self.0.ledger.changed.notify_waiters();
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use futures_util::FutureExt;
-
-    use super::*;
-
-    const GIB: u64 = 1 << 30;
-
-    fn holding(ledger: &Arc<Ledger>, purpose: Use, bytes: u64) -> Option<Arc<Share>> {
-        let share = ledger.share(purpose);
-        share.grow_to(bytes).now_or_never().map(|()| share.clone())
-    }
-
-    #[test]
-    fn a_large_job_keeps_its_turn_and_holds_up_no_small_one() {
-        let ledger = Ledger::new(4 * GIB);
-        let (running, large) = (holding(&ledger, Use::Job, 2 * GIB), ledger.share(Use::Job));
-        let mut waiting = Box::pin(large.grow_to(4 * GIB));
-        assert!((&mut waiting).now_or_never().is_none());
-        assert!(holding(&ledger, Use::Job, GIB).is_none());
-        assert!(
-            holding(&ledger, Use::Transfer, GIB).is_some()
-                && holding(&ledger, Use::SmallJob, GIB).is_some()
-        );
-        drop(running);
-        assert!(waiting.now_or_never().is_some());
-        assert!(holding(&ledger, Use::Job, SMALL).is_some());
-        assert!(holding(&ledger, Use::Transfer, SMALL + 1).is_none());
-    }
-
-    #[test]
-    fn of_two_jobs_that_both_wait_for_more_the_older_goes_on() {
-        let ledger = Ledger::new(4 * GIB);
-        let [older, newer] = [(); 2].map(|()| holding(&ledger, Use::Job, 2 * GIB).unwrap());
-        let (mut first, mut second) =
-            (Box::pin(older.grow_to(3 * GIB)), Box::pin(newer.grow_to(3 * GIB)));
-        assert!((&mut first).now_or_never().is_none() && (&mut second).now_or_never().is_none());
-        assert!(first.now_or_never().is_some() && (&mut second).now_or_never().is_none());
-        drop(older);
-        assert!(second.now_or_never().is_some());
     }
 }

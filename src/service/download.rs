@@ -5,13 +5,15 @@ use std::sync::Arc;
 use bytes::Bytes;
 use bytesize::ByteSize;
 use eigend_formats::{mtx, npz};
+use serde::Serialize;
 
-use super::Service;
+use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::jobs::{Side, VectorFormat};
 use crate::matrices::{LabelsJson, MatrixFormat};
-use crate::memory::{Share, Use};
+use crate::memory::Share;
+use crate::spool::Content;
 
 /// The memory for making a file, in sizes of its blob: as read, as decoded, and as written.
 const BINARY_COPIES: u64 = 3;
@@ -19,43 +21,69 @@ const TEXT_COPIES: u64 = 10;
 
 impl Service {
     pub async fn matrix_file(
-        &self,
+        self: Arc<Self>,
         owner: &Owner,
         id: &str,
         format: MatrixFormat,
-    ) -> Result<Bytes> {
+    ) -> Result<Content> {
         let record = self.store.matrix(owner, id).await?;
-        let share = self.share_for(record.bytes(), matches!(format, MatrixFormat::Mtx)).await?;
-        let matrix = self.store.matrix_entries(&record).await?;
-        self.file(share, move || match format {
-            MatrixFormat::Mtx => Ok(mtx::write_matrix(&matrix)),
-            MatrixFormat::Npz => npz::write_matrix(&matrix).map_err(Error::internal),
+        let share =
+            self.share_for(owner, record.bytes(), matches!(format, MatrixFormat::Mtx)).await?;
+        to_completion(async move {
+            let matrix = self.store.matrix_entries(&record).await?;
+            self.file(Some(share), move || match format {
+                MatrixFormat::Mtx => Ok(mtx::write_matrix(&matrix)),
+                MatrixFormat::Npz => npz::write_matrix(&matrix).map_err(Error::internal),
+            })
+            .await
         })
         .await
     }
 
-    pub async fn labels_file(&self, owner: &Owner, id: &str) -> Result<Bytes> {
+    pub async fn labels_file(self: Arc<Self>, owner: &Owner, id: &str) -> Result<Content> {
         let record = self.store.matrix(owner, id).await?;
-        let share = self.share_for(record.label_bytes, false).await?;
-        let labels = LabelsJson::from(self.store.matrix_labels(&record).await?);
-        self.file(share, move || serde_json::to_vec(&labels).map_err(Error::internal)).await
+        let share = self.share_for(owner, record.label_bytes, false).await?;
+        to_completion(async move {
+            let labels = LabelsJson::from(self.store.matrix_labels(&record).await?);
+            self.file(Some(share), move || serde_json::to_vec(&labels).map_err(Error::internal))
+                .await
+        })
+        .await
     }
 
     pub async fn vectors_file(
-        &self,
-        owner: &Owner,
-        id: &str,
+        self: Arc<Self>,
+        owner: Owner,
+        id: String,
         side: Side,
         format: VectorFormat,
-    ) -> Result<Bytes> {
-        let bytes = self.store.vectors_bytes(owner, id).await?;
-        let share = self.share_for(bytes, format.is_text()).await?;
-        let vectors = self.store.vectors(owner, id, side).await?;
-        self.file(share, move || format.write(&vectors)).await
+    ) -> Result<Content> {
+        let bytes = self.store.vectors_bytes(&owner, &id).await?;
+        let share = self.share_for(&owner, bytes, format.is_text()).await?;
+        to_completion(async move {
+            let vectors = self.store.vectors(&owner, &id, side).await?;
+            self.file(Some(share), move || format.write(&vectors)).await
+        })
+        .await
+    }
+
+    /// As JSON.
+    pub async fn list_file<T: Serialize + Send + 'static>(
+        &self,
+        page: impl Future<Output = Result<T>>,
+    ) -> Result<Content> {
+        let _turn = self.listing.acquire().await.map_err(Error::internal)?;
+        let page = page.await?;
+        self.file(None, move || serde_json::to_vec(&page).map_err(Error::internal)).await
     }
 
     /// Whatever could be stored can be had in a binary form.
-    pub(super) async fn share_for(&self, bytes: u64, is_text: bool) -> Result<Arc<Share>> {
+    pub(super) async fn share_for(
+        &self,
+        owner: &Owner,
+        bytes: u64,
+        is_text: bool,
+    ) -> Result<Arc<Share>> {
         let limit = self.ledger.limit;
         let need = if is_text { TEXT_COPIES * bytes } else { limit.min(BINARY_COPIES * bytes) };
         if need > limit {
@@ -66,22 +94,22 @@ impl Service {
                 ByteSize(limit)
             )));
         }
-        let share = self.ledger.share(Use::Transfer);
+        let share = self.ledger.share_for_transfer(owner);
         share.grow_soon_to(need).await.map(|()| share)
     }
 
     async fn file(
         &self,
-        share: Arc<Share>,
+        share: Option<Arc<Share>>,
         write: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
-    ) -> Result<Bytes> {
+    ) -> Result<Content> {
         let spool = self.spool.clone();
         tokio::task::spawn_blocking(move || {
-            let content = write()?;
+            let held = Held { content: write()?, _share: share };
             // A full disk is just when people need to get their things out.
             Ok(spool
-                .park(&[&content])
-                .unwrap_or_else(|_| Bytes::from_owner(Held { content, _share: share })))
+                .park(&[&held.content])
+                .unwrap_or_else(|_| Content::from_iter([Bytes::from_owner(held)])))
         })
         .await?
     }
@@ -89,7 +117,7 @@ impl Service {
 
 struct Held {
     content: Vec<u8>,
-    _share: Arc<Share>,
+    _share: Option<Arc<Share>>,
 }
 
 impl AsRef<[u8]> for Held {

@@ -16,7 +16,8 @@ impl Service {
         jobs: &[String],
         width: u32,
     ) -> Result<String> {
-        let mut traces = Vec::new();
+        let (_turn, mut traces) =
+            (self.listing.acquire().await.map_err(Error::internal)?, Vec::new());
         for id in jobs {
             let (mut trace, mut after) = (Trace::new(self.store.job(owner, id).await?), 0);
             while let lines @ [.., (last, _)] = &self.store.log_records(id, after).await?[..] {
@@ -31,12 +32,10 @@ impl Service {
 
     pub async fn pattern_plot(&self, owner: &Owner, id: &str, width: u32) -> Result<String> {
         let record = self.store.matrix(owner, id).await?;
-        let (share, matrix) = match self.ledger.cached(id) {
-            Some(prepared) => (None, prepared.entries.clone()),
-            None => (
-                Some(self.share_for(record.bytes(), false).await?),
-                self.store.matrix_entries(&record).await?,
-            ),
+        let share = self.share_for(owner, record.bytes(), false).await?;
+        let matrix = match self.ledger.cached(id) {
+            Some(prepared) => prepared.entries.clone(),
+            None => self.store.matrix_entries(&record).await?,
         };
         let name = record.name.map(|name| format!(" of {name}")).unwrap_or_default();
         let title = format!("{} nonzeros{name}", record.nnz);

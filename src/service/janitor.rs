@@ -13,9 +13,10 @@ use crate::stamp::Cutoff;
 const LOOK_EVERY: Duration = Duration::from_secs(60);
 /// Deletes come in bursts, which then share the work.
 const GATHER_FOR: Duration = Duration::from_secs(1);
-/// Among many nodes, an object without a row may be one whose row is on its way.
-const ORPHAN_AGE: Duration = Duration::from_secs(24 * 3600);
-const SWEEP_EVERY: Duration = Duration::from_secs(6 * 3600);
+/// A write that began this long ago has been interrupted.
+const LONGEST_WRITE: Duration = Duration::from_secs(24 * 3600);
+/// For what a failure or a backup has kept from being removed.
+const SWEEP_EVERY: Duration = Duration::from_secs(15);
 
 impl Service {
     /// Until the service stops. The store logs what fails, and the next round tries again.
@@ -35,7 +36,15 @@ impl Service {
                 }
             }
         };
-        let all = async { tokio::join!(rounds, self.watch_leases(), self.sweep()) };
+        let all = async {
+            tokio::join!(
+                rounds,
+                self.watch_leases(),
+                self.stay_listed(),
+                self.sweep(),
+                self.store.keep_marker_current()
+            )
+        };
         self.stopping.run_until_cancelled(all).await;
     }
 
@@ -53,10 +62,16 @@ impl Service {
         }
     }
 
-    /// A lone node has done this at its start.
+    async fn stay_listed(&self) {
+        while self.workers.count > 0 && self.store.lease().is_some() {
+            let _logged = self.store.list_worker(self.ledger.limit).await;
+            sleep(LOOK_EVERY).await;
+        }
+    }
+
     async fn sweep(&self) {
-        while self.store.lease().is_some() {
-            let _logged = self.store.sweep_orphans(ORPHAN_AGE).await;
+        loop {
+            let _logged = self.store.sweep(LONGEST_WRITE).await;
             sleep(SWEEP_EVERY).await;
         }
     }

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use follow::LogLine;
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Owner;
@@ -21,15 +22,19 @@ use crate::spool::Spool;
 use crate::store::Store;
 use crate::worker::Workers;
 
+/// A page of a list takes a few megabytes, which no share of the memory counts.
+pub const LISTS_AT_ONCE: usize = 4;
+
 pub struct Service {
     pub store: Arc<Store>,
-    /// `None` on a node that only serves the API.
-    pub workers: Option<Arc<Workers>>,
+    pub workers: Arc<Workers>,
     /// What a job is admitted against.
     pub memory: Memory,
     pub ledger: Arc<Ledger>,
     pub spool: Spool,
     pub limits: Limits,
+    /// A permit for each list, or plot of logs, that may be made at once.
+    pub listing: Semaphore,
     pub stopping: CancellationToken,
 }
 
@@ -37,6 +42,8 @@ pub struct Limits {
     /// The bytes of a body.
     pub upload: u64,
     pub reading: eigend_formats::Limits,
+    /// `--max-job-memory`, if it was given.
+    pub job_memory: Option<u64>,
     /// One owner's queued jobs.
     pub queue: u64,
     /// How long a client may neither send nor read.
@@ -75,7 +82,8 @@ impl Service {
     }
 }
 
-/// A client that goes away must not leave a blob without its row, or a job that wakes no worker.
+/// A client that goes away must not leave a blob without its row, a job that wakes no worker, or work
+/// whose memory is no longer counted.
 async fn to_completion<T: Send + 'static>(
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> Result<T> {

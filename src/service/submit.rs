@@ -10,9 +10,9 @@ use tokio::task::spawn_blocking;
 use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
-use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands, Side};
+use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
 use crate::matrices::{MatrixRecord, ReadMatrix, UploadOptions};
-use crate::memory::{Share, Use};
+use crate::memory::Share;
 use crate::store::{Idempotency, NewJob, NewMatrix};
 
 /// From this size on, a file is worth a look at the queue before it is read.
@@ -21,7 +21,7 @@ const LARGE_FILE: usize = 1 << 20;
 /// A file as it was read, with the memory that it is in.
 struct Upload {
     matrix: ReadMatrix,
-    _share: Arc<Share>,
+    share: Arc<Share>,
 }
 
 impl Service {
@@ -36,7 +36,7 @@ impl Service {
         if let Some(earlier) = self.store.matrix_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        let upload = self.read(file, options).await?;
+        let upload = self.read(&owner, file, options).await?;
         to_completion(async move {
             self.store.insert_matrix(owner, self.stage(upload).await?, key).await
         })
@@ -78,7 +78,7 @@ impl Service {
         if file.len() >= LARGE_FILE {
             self.store.require_room_in_queue(&owner, self.limits.queue).await?;
         }
-        let upload = self.read(file, upload).await?;
+        let upload = self.read(&owner, file, upload).await?;
         let matrix = MatrixChoice::Stored(upload.matrix.record.id.clone());
         let new =
             self.admit(owner, JobRequest { matrix, mass, options }, Some(&upload.matrix)).await?;
@@ -101,31 +101,36 @@ impl Service {
             let field = if request.mass.as_ref() == Some(&id) { "`mass`" } else { "`matrix`" };
             records.push(self.store.matrix(&owner, &id).await.map_err(as_invalid(field))?);
         }
-        let operands = Operands::new(&request, records)?;
-        let labels = match (uploaded_labels, operands.labelled()) {
+        let mut operands = Operands::new(&request, records)?;
+        let (labels, _share) = match (uploaded_labels, operands.labelled()) {
             (None, Some(record)) if request.options.names_labels() => {
-                self.store.matrix_labels(record).await?
+                let share = self.share_for(&owner, record.label_bytes, false).await?;
+                (self.store.matrix_labels(record).await?, Some(share))
             }
-            (labels, _) => labels.unwrap_or_default(),
+            (labels, _) => (labels.unwrap_or_default(), None),
         };
         let given = operands.admit(&mut request.options, &labels)?;
-        self.memory.admit(&operands, &request.options)?;
+        operands.given_bytes = given.iter().map(|given| size_of_val(&given.parts[..]) as u64).sum();
         if let Some(job) = request.earlier_job() {
-            let bytes =
+            let shape = self.store.vectors_shape(&owner, job).await;
+            operands.admit_start(shape.map_err(as_invalid("`start`"))?)?;
+            operands.given_bytes +=
                 self.store.vectors_bytes(&owner, job).await.map_err(as_invalid("`start`"))?;
-            let _share = self.share_for(bytes, false).await?;
-            operands.admit_start(
-                &self
-                    .store
-                    .vectors(&owner, job, Side::Right)
-                    .await
-                    .map_err(as_invalid("`start`"))?,
-            )?;
         }
+        self.memory.admit(&operands, &request.options)?;
         let is_small = operands.is_small(&request.options);
         let least_memory = self.memory.least_for(&operands, &request.options);
-        let job = Job::queued(request);
-        Ok(NewJob { owner, job, is_small, least_memory, given, matrix: None, key: None })
+        let (job, most_memory) = (Job::queued(request), self.limits.job_memory.unwrap_or(0));
+        Ok(NewJob {
+            owner,
+            job,
+            is_small,
+            least_memory,
+            most_memory,
+            given,
+            matrix: None,
+            key: None,
+        })
     }
 
     async fn queue(&self, new: NewJob) -> Result<Job> {
@@ -136,23 +141,24 @@ impl Service {
         })
     }
 
-    async fn read(&self, file: Bytes, options: UploadOptions) -> Result<Upload> {
+    async fn read(&self, owner: &Owner, file: Bytes, options: UploadOptions) -> Result<Upload> {
         let (limits, share, runtime) =
-            (self.limits.reading, self.ledger.share(Use::Transfer), Handle::current());
+            (self.limits.reading, self.ledger.share_for_transfer(owner), Handle::current());
         spawn_blocking(move || {
             let reserve = |bytes: u64| runtime.block_on(share.grow_soon_to(bytes)).is_ok();
-            Ok(Upload { matrix: options.read(file, limits, &reserve)?, _share: share })
+            Ok(Upload { matrix: options.read(file, limits, &reserve)?, share })
         })
         .await?
     }
 
     /// Prepares the matrix for its first job while the disk takes its entries.
-    async fn stage(&self, Upload { matrix, _share }: Upload) -> Result<NewMatrix> {
+    async fn stage(&self, Upload { matrix, share }: Upload) -> Result<NewMatrix> {
         let ReadMatrix { record, entries, .. } = &matrix;
         let prepare = async {
-            if let Some(workers) = &self.workers {
+            if self.workers.count > 0 {
                 // A job that finds nothing in the cache prepares the matrix itself.
-                let _logged = workers.prepare(record.clone(), entries.clone()).await;
+                let _logged =
+                    self.workers.prepare(record.clone(), entries.clone(), share.clone()).await;
             }
         };
         tokio::join!(self.store.stage_matrix(&matrix), prepare).0

@@ -1,6 +1,6 @@
 //! What a solve reports to: the job's log, and whoever keeps its memory and checkpoints.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use eigend_eigen::{Observer, RateWatch, Record};
 
@@ -28,8 +28,15 @@ impl Observer for Host<'_> {
         self.journal.is_cancelled()
     }
 
-    fn reserve(&mut self, bytes: u64) {
-        self.keeper.reserve(bytes);
+    fn reserve(&self, bytes: u64) -> bool {
+        let began = Instant::now();
+        let is_granted = self.keeper.reserve(bytes);
+        self.journal.note_wait(began.elapsed());
+        is_granted
+    }
+
+    fn abandon(&self, bytes: u64) -> Box<dyn Send + Sync> {
+        self.keeper.abandon(bytes)
     }
 
     fn wants_checkpoint(&self) -> bool {

@@ -1,7 +1,5 @@
 //! One call of a solver: its request, and its outcome as a job's ending and vectors.
 
-use std::time::Instant;
-
 use eigend_eigen::{self as eigen, Observer, Outcome, RateWatch};
 use eigend_formats::{Margins, Vectors};
 use eigend_kernels::{Scalar, Team};
@@ -23,11 +21,11 @@ pub(super) struct Run<'a> {
     start: Option<Vectors>,
     memory: Memory,
     host: Host<'a>,
-    began: Instant,
 }
 
 impl<'a> Run<'a> {
     pub fn new(team: &'a Team, task: Task, journal: &'a Journal) -> Self {
+        journal.begin();
         let Task { operands, mut labels, options, mut given, memory, keeper, .. } = task;
         if !options.problem().is_singular() {
             labels.columns = labels.rows.clone();
@@ -37,17 +35,7 @@ impl<'a> Run<'a> {
         let personalization =
             options.personalization.as_ref().and_then(|_| Some(given.pop()?.parts));
         let (start, host) = (given.pop(), Host { journal, keeper, watch: RateWatch::default() });
-        Self {
-            team,
-            operands,
-            options,
-            labels,
-            personalization,
-            start,
-            memory,
-            host,
-            began: Instant::now(),
-        }
+        Self { team, operands, options, labels, personalization, start, memory, host }
     }
 
     pub fn with<S: Scalar, V: Scalar>(
@@ -55,8 +43,8 @@ impl<'a> Run<'a> {
         solve: impl FnOnce(&eigen::Request<S>, &mut dyn Observer) -> Outcome<V>,
     ) -> Solved {
         let outcome = solve(&self.request(), &mut self.host);
-        let Self { operands, options, host, began, .. } = &self;
-        let seconds = (host.journal.earlier_time() + began.elapsed()).as_secs_f64();
+        let Self { operands, options, host, .. } = &self;
+        let seconds = host.journal.solving_time().as_secs_f64();
         let result =
             words::result(&outcome, options, seconds, host.watch.rate(), operands.warnings());
         let (status, error) = match outcome.ending.map_err(Error::of_shortfall) {
@@ -64,10 +52,14 @@ impl<'a> Run<'a> {
             Err(None) => (Status::Cancelled, None),
             Err(error) => (Status::Failed, error),
         };
+        let needed_bytes = match outcome.ending {
+            Err(eigen::Shortfall::TooLarge { need, .. }) => Some(need),
+            _ => None,
+        };
         if status != Status::Succeeded && outcome.values.is_empty() {
-            return (Ending { status, result: None, error }, Vec::new());
+            return (Ending { status, result: None, error, needed_bytes }, Vec::new());
         }
-        (Ending { status, result: Some(result), error }, self.sides(outcome))
+        (Ending { status, result: Some(result), error, needed_bytes }, self.sides(outcome))
     }
 
     fn request<S: Scalar>(&mut self) -> eigen::Request<S> {

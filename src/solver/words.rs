@@ -63,14 +63,14 @@ pub fn result<S>(
         residuals: outcome.residuals.clone(),
         matvecs: outcome.matvecs,
         algorithm: algorithm_word(outcome.algorithm),
-        reason: Some(outcome.reason.clone()),
+        reason: outcome.reason.clone(),
         completeness: match outcome.completeness {
             eigen::Completeness::Verified => "verified".into(),
             eigen::Completeness::Probed => "probed".into(),
             eigen::Completeness::Unchecked => "unchecked".into(),
         },
         seconds,
-        planned_bytes: Some(outcome.planned_bytes),
+        planned_bytes: outcome.planned_bytes,
         observed_rate,
         predicted_rate: outcome
             .landmarks

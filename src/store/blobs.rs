@@ -1,42 +1,41 @@
 //! Named, hashed byte strings. Large ones are in the object store; small ones are in their row,
 //! where they share the transaction's flush.
 
-use std::collections::HashSet;
-use std::time::Duration;
+use std::io;
 
 use bytes::Bytes;
 use eigend_formats::stored::Unreadable;
-use futures_util::TryStreamExt;
-use object_store::path::Path;
-use object_store::{ObjectStoreExt, PutPayload};
+use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, Row};
 use tokio::task::spawn_blocking;
 
-use super::{Kind, Store, objects, unreadable};
+use super::objects::if_found;
+use super::{Store, loose, unreadable};
 use crate::error::{Error, Result};
 use crate::faults;
+use crate::spool::Content;
 
-const LARGEST_INLINE: usize = 256 << 10;
-const REMOVAL_PATIENCE: Duration = Duration::from_secs(3);
-/// A blob's name is its kind, a slash, and an id with perhaps more after it.
-pub(super) const KINDS: [&str; 5] = ["matrices", "labels", "vectors", "starts", "checkpoints"];
+const LARGEST_INLINE: u64 = 256 << 10;
 
 /// A blob that still needs its row.
 #[derive(Clone)]
 pub struct Staged {
     pub(super) name: String,
     hash: String,
-    size: usize,
-    inline: Option<PutPayload>,
+    size: u64,
+    inline: Option<Bytes>,
 }
 
 impl Staged {
     pub(super) async fn record(&self, db: &mut AnyConnection) -> Result<()> {
+        if self.inline.is_none() {
+            loose::keep(db, &self.name).await?;
+        }
         sqlx::query("INSERT INTO blobs (name, hash, size, content) VALUES ($1, $2, $3, $4)")
             .bind(&self.name)
             .bind(&self.hash)
             .bind(self.size as i64)
-            .bind(self.inline.clone().map(|content| Vec::from(Bytes::from(content))))
+            .bind(self.inline.as_deref())
             .execute(db)
             .await?;
         Ok(())
@@ -48,45 +47,57 @@ impl Staged {
 pub(super) async fn forget(db: &mut AnyConnection, name: String) -> Result<Option<String>> {
     let delete =
         "DELETE FROM blobs WHERE name = $1 RETURNING CASE WHEN content IS NULL THEN name END";
-    Ok(sqlx::query_scalar(delete).bind(name).fetch_all(db).await?.pop().flatten())
+    let object: Option<String> =
+        sqlx::query_scalar(delete).bind(name).fetch_all(&mut *db).await?.pop().flatten();
+    if let Some(name) = &object {
+        loose::discard(db, name).await?;
+    }
+    Ok(object)
 }
 
 impl Store {
-    pub(super) async fn stage(&self, name: String, content: PutPayload) -> Result<Staged> {
-        let size = content.content_length();
+    /// No name may be staged twice.
+    pub(super) async fn stage(&self, name: String, content: Content) -> Result<Staged> {
+        let size = content.size();
         if size <= LARGEST_INLINE {
-            return Ok(Staged { name, hash: hash(&content), size, inline: Some(content) });
+            let parts: Vec<_> = content.into_chunks().collect::<Result<_, _>>().map_err(failed)?;
+            let inline = parts.concat();
+            return Ok(Staged { name, hash: hash(&inline), size, inline: Some(inline.into()) });
         }
         self.require_room()?;
-        let (shared, is_on_s3) =
-            (content.clone(), matches!(self.kind, Kind::Cluster { is_on_s3: true, .. }));
-        let hash = spawn_blocking(move || hash(&shared));
+        let mut chunks = content.clone().into_chunks();
+        let hashed = spawn_blocking(move || {
+            let mut hasher = blake3::Hasher::new();
+            chunks.try_for_each(|chunk| chunk.map(|chunk| _ = hasher.update(&chunk)))?;
+            Ok(hasher.finalize().to_hex().to_string())
+        });
+        self.begin_object(&name).await?;
         let put = async {
             let kind = name.split('/').next().unwrap_or_default();
             faults::before(kind)?;
-            objects::put(&*self.objects, &name, content, is_on_s3).await.map_err(failed)?;
+            self.objects.put(&name, content).await.map_err(failed)?;
             faults::after(kind);
-            Ok(())
+            hashed.await?.map_err(failed)
         };
-        Error::if_panicking(put).await?;
-        Ok(Staged { name, hash: hash.await?, size, inline: None })
+        match Error::if_panicking(put).await {
+            Ok(hash) => Ok(Staged { name, hash, size, inline: None }),
+            Err(error) => {
+                self.abandon_objects(vec![name]).await;
+                Err(error)
+            }
+        }
     }
 
-    /// For blobs whose write was refused or failed. After a fault their rows may exist all the same,
-    /// and over a network even come later; the sweep then decides.
-    pub(super) async fn unstage(
-        &self,
-        blobs: impl IntoIterator<Item = Staged>,
-        error: Option<&Error>,
-    ) {
-        if self.lease().is_some() && error.is_some_and(|error| !error.code.is_the_users_fault()) {
-            return;
-        }
-        let stored: Vec<_> = blobs.into_iter().filter(|blob| blob.inline.is_none()).collect();
-        for Staged { name, .. } in stored {
-            if let Ok(None) = self.size_of(&name).await {
-                self.remove_objects(vec![name]).await;
-            }
+    /// After the write that was to record these blobs. If that may have failed, those that it has not
+    /// recorded are removed, and it no longer can.
+    pub(super) async fn settle(&self, blobs: impl IntoIterator<Item = Staged>, are_kept: bool) {
+        let objects = blobs.into_iter().filter(|blob| blob.inline.is_none());
+        let names: Vec<_> = objects.map(|blob| blob.name).collect();
+        if are_kept {
+            self.news.announce(!names.is_empty());
+        } else if !names.is_empty() {
+            self.abandon_objects(names).await;
+            self.news.announce(true);
         }
     }
 
@@ -99,95 +110,49 @@ impl Store {
     pub(super) async fn load<T: Send + 'static>(
         &self,
         name: &str,
-        decode: fn(&[u8]) -> Result<T, Unreadable>,
+        decode: impl FnOnce(Bytes) -> Result<T, Unreadable> + Send + 'static,
     ) -> Result<Option<T>> {
-        let find = || {
-            sqlx::query("SELECT hash, content FROM blobs WHERE name = $1")
-                .bind(name)
-                .fetch_optional(&self.readers)
-        };
-        let Some(row) = find().await? else { return Ok(None) };
-        let content = match row.try_get::<Option<Vec<u8>>, _>("content")? {
-            Some(inline) => Bytes::from(inline),
-            None => match self.objects.get(&Path::from(name)).await {
-                Ok(object) => object.bytes().await.map_err(failed)?,
-                Err(object_store::Error::NotFound { .. }) if find().await?.is_none() => {
-                    return Ok(None);
-                }
-                Err(object_store::Error::NotFound { .. }) => {
-                    return Err(unreadable(name, "its file is missing"));
-                }
-                Err(error) => return Err(failed(error)),
-            },
+        let Some((row, content)) = self.fetch(name, self.objects.get(name)).await? else {
+            return Ok(None);
         };
         let (expected, name): (String, _) = (row.try_get("hash")?, name.to_owned());
         spawn_blocking(move || {
-            if hash(&content.clone().into()) != expected {
+            if hash(&content) != expected {
                 return Err(unreadable(&name, "its hash is wrong"));
             }
-            decode(&content).map(Some).map_err(|cause| unreadable(&name, cause))
+            decode(content).map(Some).map_err(|cause| unreadable(&name, cause))
         })
         .await?
     }
 
-    /// What fails here is left to the next sweep.
-    pub(super) async fn remove_objects(&self, names: Vec<String>) {
-        if names.is_empty() {
-            return;
+    /// At least the first `bytes` of a blob that has them, unchecked.
+    pub(super) async fn head(&self, name: &str, bytes: usize) -> Result<Option<Bytes>> {
+        Ok(self.fetch(name, self.objects.get_head(name, bytes)).await?.map(|(_, head)| head))
+    }
+
+    /// Its row, and what is in that or else in `object`.
+    async fn fetch(
+        &self,
+        name: &str,
+        object: impl Future<Output = io::Result<Bytes>>,
+    ) -> Result<Option<(AnyRow, Bytes)>> {
+        let query = sqlx::query("SELECT hash, content FROM blobs WHERE name = $1").bind(name);
+        let Some(row) = query.fetch_optional(&self.readers).await? else { return Ok(None) };
+        let content = match row.try_get::<Option<Vec<u8>>, _>("content")? {
+            Some(inline) => Some(inline.into()),
+            None => if_found(object.await).map_err(failed)?,
+        };
+        if content.is_none() && self.size_of(name).await?.is_some() {
+            return Err(unreadable(name, "its file is missing"));
         }
-        let objects = self.objects.clone();
-        let removal = tokio::spawn(async move {
-            for name in names {
-                match objects.delete(&Path::from(&name[..])).await {
-                    Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
-                    Err(cause) => tracing::warn!(
-                        name,
-                        cause = objects::told(&cause),
-                        "a blob could not be removed"
-                    ),
-                }
-            }
-        });
-        let _goes_on_by_itself = tokio::time::timeout(REMOVAL_PATIENCE, removal).await;
-    }
-
-    /// Removes objects without a row that are at least this old. No write may take as long.
-    pub async fn sweep_orphans(&self, age: Duration) -> Result<()> {
-        let newest = jiff::Timestamp::now().as_second() - age.as_secs() as i64;
-        let names = sqlx::query_scalar("SELECT name FROM blobs WHERE content IS NULL");
-        let known: HashSet<String> = names.fetch(&self.readers).try_collect().await?;
-        let old = self.objects.list(None).try_filter(|object| {
-            std::future::ready(age.is_zero() || object.last_modified.timestamp() <= newest)
-        });
-        let names = old.map_ok(|object| object.location.to_string());
-        let mut orphans: Vec<String> = names.try_collect().await.map_err(failed)?;
-        orphans.retain(|name| is_ours(name) && !known.contains(name));
-        self.remove_objects(orphans).await;
-        Ok(())
+        Ok(content.map(|content| (row, content)))
     }
 }
 
-/// A data folder may be one that holds other things too.
-pub(super) fn is_ours(name: &str) -> bool {
-    name.split_once('/').is_some_and(|(kind, rest)| {
-        let id = rest.get(..36).and_then(crate::stamp::parse_id);
-        KINDS.contains(&kind) && id.is_some()
-    })
+pub(super) fn hash(content: &[u8]) -> String {
+    blake3::hash(content).to_hex().to_string()
 }
 
-fn hash(content: &PutPayload) -> String {
-    let mut hasher = blake3::Hasher::new();
-    for part in content {
-        hasher.update(part);
-    }
-    hasher.finalize().to_hex().to_string()
-}
-
-pub(super) fn failed(cause: object_store::Error) -> Error {
-    match cause {
-        object_store::Error::Generic { store: "LocalFileSystem", .. } => {
-            Error::unavailable("blob store", &cause)
-        }
-        _ => Error::unavailable("blob store", &std::io::Error::other(objects::told(&cause))),
-    }
+pub(super) fn failed(cause: io::Error) -> Error {
+    Error::unavailable("blob store", &cause)
 }

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use tokio::sync::{Notify, mpsc, watch};
 
-/// Signals are words: these two, a job's id when it has changed, or that after `CANCEL`.
+/// Signals are words: these three, a job's id when it has changed, or that after `CANCEL`.
 const QUEUED: &str = "queued";
 const QUEUED_SMALL: &str = "small";
+const REQUEUED: &str = "requeued";
 const CANCEL: &str = "cancel:";
 
 #[derive(Default)]
@@ -17,6 +18,8 @@ pub struct Changes {
     pub queued: Notify,
     /// And this too, if the job is small.
     pub queued_small: Notify,
+    /// Notified for each that may have been cancelled, and needs a worker to end it.
+    pub requeued: Notify,
     pub deleted: Notify,
     /// To the other nodes, if there can be any.
     outbox: Option<mpsc::Sender<String>>,
@@ -44,6 +47,10 @@ impl Changes {
         self.announce(if is_small { QUEUED_SMALL } else { QUEUED });
     }
 
+    pub(super) fn announce_requeued(&self) {
+        self.announce(REQUEUED);
+    }
+
     pub(super) fn announce_cancel(&self, job: &str) {
         self.announce(&format!("{CANCEL}{job}"));
     }
@@ -56,8 +63,10 @@ impl Changes {
     pub(super) fn hear(&self, signal: &str) {
         if signal == QUEUED_SMALL {
             self.queued_small.notify_one();
+        } else if signal == REQUEUED {
+            self.requeued.notify_one();
         }
-        if signal == QUEUED || signal == QUEUED_SMALL {
+        if [QUEUED, QUEUED_SMALL, REQUEUED].contains(&signal) {
             self.queued.notify_one();
         } else if let Some(watchers) = self.watched().get(signal) {
             watchers.send_replace(());

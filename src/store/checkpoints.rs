@@ -1,40 +1,48 @@
 //! A running job's one checkpoint, which the next replaces and the job's end removes.
 
-use bytes::Bytes;
 use sqlx::AnyConnection;
 
 use super::blobs::{self, Staged};
 use super::{Attempt, Store};
 use crate::error::{Code, Result};
+use crate::spool::Content;
 use crate::stamp;
 
 impl Store {
     /// Does nothing if the job is no longer this attempt's.
-    pub async fn save_checkpoint(&self, attempt: &Attempt, content: Bytes) -> Result<()> {
+    pub async fn save_checkpoint(&self, attempt: &Attempt, content: Content) -> Result<()> {
         self.require_room()?;
-        let staged = self.stage(format!("checkpoints/{}", stamp::new_id()), content.into()).await?;
+        let staged = self.stage(format!("checkpoints/{}", stamp::new_id()), content).await?;
         let (attempt, new) = (attempt.clone(), staged.clone());
         let replaced =
             self.writer.write("checkpoint", move |db| Box::pin(replace(db, attempt, new))).await;
-        self.unstage([staged], replaced.as_ref().err()).await;
-        self.remove_objects(Vec::from_iter(replaced?)).await;
+        self.settle([staged], matches!(replaced, Ok(Some(_)))).await;
+        self.remove_objects(replaced?.unwrap_or_default()).await;
         Ok(())
+    }
+
+    pub async fn checkpoint_bytes(&self, name: &str) -> Result<u64> {
+        Ok(self.size_of(name).await?.unwrap_or(0))
     }
 
     /// `None` if it is missing or damaged, which the log then says.
     pub async fn checkpoint(&self, name: &str) -> Result<Option<Vec<u8>>> {
-        match self.load(name, |content| Ok(content.to_vec())).await {
+        match self.load(name, |content| Ok(content.into())).await {
             Err(error) if error.code == Code::CorruptData => Ok(None),
             loaded => loaded,
         }
     }
 }
 
-/// Gives the name of the earlier one.
-async fn replace(db: &mut AnyConnection, attempt: Attempt, new: Staged) -> Result<Option<String>> {
-    // An update, so that the row stays as it is until the commit.
+/// Gives the object that is no longer needed; `None` if the job is no longer this attempt's. A
+/// checkpoint is progress, so the crashes before it no longer count.
+async fn replace(
+    db: &mut AnyConnection,
+    attempt: Attempt,
+    new: Staged,
+) -> Result<Option<Vec<String>>> {
     let fence = sqlx::query(
-        "UPDATE jobs SET attempts = $2 WHERE id = $1 AND attempts = $2 AND status = 'running'",
+        "UPDATE jobs SET crashes = 0 WHERE id = $1 AND attempts = $2 AND status = 'running'",
     );
     if fence.bind(&attempt.job).bind(attempt.number).execute(&mut *db).await?.rows_affected() == 0 {
         return Ok(None);
@@ -43,7 +51,7 @@ async fn replace(db: &mut AnyConnection, attempt: Attempt, new: Staged) -> Resul
     new.record(db).await?;
     let update = sqlx::query("UPDATE jobs SET checkpoint = $2 WHERE id = $1");
     update.bind(&attempt.job).bind(&new.name).execute(db).await?;
-    Ok(earlier)
+    Ok(Some(Vec::from_iter(earlier)))
 }
 
 /// Gives the name of its object, for [`Store::remove_objects`] after the commit.

@@ -1,18 +1,18 @@
 //! A store that any number of nodes share: PostgreSQL, and blobs in a bucket or a shared folder.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, ensure};
-use reqwest::Url;
+use anyhow::{Context, anyhow, ensure};
 use sqlx::any::AnyPoolOptions;
 use sqlx::postgres::PgListener;
-use sqlx::{AnyConnection, AnyPool, Connection, Executor};
-use tokio::sync::mpsc;
+use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, Connection, Executor};
+use tokio::sync::{mpsc, watch};
 use tokio::time::{sleep, timeout};
 
+use super::site::Site;
 use super::writer::Writer;
-use super::{BlobPlace, Changes, Kind, Store, migrate};
+use super::{BlobPlace, Changes, Kind, Store, postgres};
 use crate::stamp;
 
 const CHANNEL: &str = "eigend";
@@ -26,22 +26,16 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 /// So that a node which is cut off within a transaction does not keep its locks.
 const SESSION: &str = "SET idle_in_transaction_session_timeout = '10s';
      SET default_transaction_isolation = 'read committed';";
-/// sqlx logs any other parameter with its value, which may be a mistyped password.
-const PARAMETERS: [&str; 13] = [
-    "application_name",
-    "dbname",
-    "host",
-    "hostaddr",
-    "options",
-    "password",
-    "port",
-    "sslcert",
-    "sslkey",
-    "sslmode",
-    "sslrootcert",
-    "statement-cache-capacity",
-    "user",
-];
+/// For a migration or a backup, which may take longer than the server's settings allow a query.
+const UNHURRIED: &str = "SET client_min_messages = warning; SET statement_timeout = 0;
+     SET idle_in_transaction_session_timeout = 0;";
+/// The columns of eigend's tables whose text sorts by the database's language.
+const BY_LANGUAGE: &str = "SELECT CAST(table_name AS TEXT),
+            string_agg(format('ALTER %I TYPE TEXT COLLATE \"C\"', column_name), ', ')
+     FROM information_schema.columns
+     WHERE table_schema = current_schema() AND data_type = 'text' AND collation_name IS NULL
+       AND table_name IN ('blobs', 'matrices', 'jobs', 'job_inputs', 'log_batches', 'loose_blobs')
+     GROUP BY table_name";
 
 impl Store {
     /// Holds up to `connections`, and one more to listen. No error quotes the URL.
@@ -51,64 +45,85 @@ impl Store {
         blobs: &BlobPlace,
         lease: Duration,
     ) -> anyhow::Result<Self> {
-        let (url, objects) = (checked(url)?, blobs.open()?);
-        prepare(&url).await.context("the database of `--database-url`")?;
-        let (pool, (outbox, unsent)) = (pool(&url, connections)?, mpsc::channel(MOST_UNSENT));
-        let store = Self {
-            readers: pool.clone(),
-            writer: Writer::Pooled(pool.clone()),
-            objects,
-            changes: Arc::new(Changes::shared_through(outbox)),
-            kind: Kind::Cluster { lease, is_on_s3: matches!(blobs, BlobPlace::S3 { .. }) },
-            last_check: Default::default(),
-        };
-        store.pair().await.context("the blob store of `--blob-url`")?;
-        let node = stamp::new_id();
+        let mut site = visit(url, blobs).await?;
+        site.take_turn().await?;
+        site.require_match().await?;
+        site.prepare().await?;
+        let Site { db, url, objects, .. } = site;
+        db.close().await?;
+
+        let (last_fault, (outbox, unsent)) =
+            (watch::Sender::new(Instant::now()), mpsc::channel(MOST_UNSENT));
+        let (pool, node) = (pool(&url, connections, last_fault.subscribe())?, stamp::new_id());
+        let changes = Changes::shared_through(outbox);
+        let (faults, writer) =
+            (last_fault.subscribe(), Writer::Pooled { pool: pool.clone(), last_fault });
+        let kind = Kind::Cluster { lease, node: node.clone() };
+        let store = Self::new(pool.clone(), writer, objects, changes, kind);
         tokio::spawn(notify(pool, node.clone(), unsent));
-        tokio::spawn(listen(url, node, store.changes.clone()));
+        tokio::spawn(listen(url, node, store.changes.clone(), faults));
         Ok(store)
     }
 }
 
-fn checked(text: &str) -> anyhow::Result<String> {
-    let url = Url::parse(text).ok().filter(|url| {
-        let has_stray_at = url.path().contains('@') || url.fragment().is_some();
-        ["postgres", "postgresql"].contains(&url.scheme()) && !has_stray_at
-    });
-    let url = url.context(
-        "`--database-url` must be like postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any / ? # \
-         or % in the password percent-encoded",
-    )?;
-    ensure!(
-        url.query_pairs().all(|(name, _)| PARAMETERS.contains(&&*name)),
-        "`--database-url` has an unknown parameter; those known: {}",
-        PARAMETERS.join(", ")
-    );
-    Ok(url.into())
-}
-
 /// On a connection of its own: a pool would try again, and then hide the cause.
-async fn prepare(url: &str) -> anyhow::Result<()> {
+pub(super) async fn visit(url: &str, blobs: &BlobPlace) -> anyhow::Result<Site> {
+    let (url, objects) = (postgres::relay(url).await?, blobs.open()?);
     sqlx::any::install_default_drivers();
-    let connected =
-        timeout(3 * PATIENCE, AnyConnection::connect(url)).await.context("it does not answer")?;
-    let mut database = connected.map_err(|cause| anyhow::anyhow!("{cause}"))?;
-    database.execute("SET client_min_messages = warning").await?;
-    migrate(&mut database).await?;
-    Ok(database.close().await?)
+    let connect = async {
+        let connected = timeout(3 * PATIENCE, AnyConnection::connect(&url)).await;
+        let mut db = connected.context("it does not answer")?.map_err(|cause| match cause {
+            sqlx::Error::Database(cause) => anyhow!("{}", cause.message()),
+            cause => anyhow!("{cause}"),
+        })?;
+        db.execute(UNHURRIED).await?;
+        anyhow::Ok(db)
+    };
+    let db = connect.await.context("the database of `--database-url`")?;
+    Ok(Site { db, url, objects, folder: None })
 }
 
-fn pool(url: &str, connections: u32) -> sqlx::Result<AnyPool> {
+/// Names and messages may hold any character. SQL_ASCII stores the bytes as they come.
+pub(super) async fn require_utf8(db: &mut AnyConnection) -> anyhow::Result<()> {
+    let encoding: String =
+        sqlx::query_scalar("SELECT current_setting('server_encoding')").fetch_one(db).await?;
+    ensure!(
+        ["UTF8", "SQL_ASCII"].contains(&&encoding[..]),
+        "the database's encoding is {encoding}, which cannot hold every name and message; make one \
+         with `createdb --encoding UTF8 --locale C --template template0`. If this one has data, move \
+         that with `eigend backup` and `eigend restore`"
+    );
+    Ok(())
+}
+
+/// Ids and times sort by age only byte by byte: in Danish, "aa" follows "z". The migrations cannot say
+/// so, since SQLite shares them.
+pub(super) async fn collate_by_bytes(db: &mut AnyConnection) -> anyhow::Result<()> {
+    let tables: Vec<(String, String)> = sqlx::query_as(BY_LANGUAGE).fetch_all(&mut *db).await?;
+    for (table, changes) in tables {
+        db.execute(AssertSqlSafe(format!("ALTER TABLE {table} {changes}"))).await?;
+    }
+    Ok(())
+}
+
+/// After a failover, old connections may lead to a server that answers, but only reads. So none is used
+/// again that was made before the last failed write.
+fn pool(
+    url: &str,
+    connections: u32,
+    last_fault: watch::Receiver<Instant>,
+) -> sqlx::Result<AnyPool> {
     AnyPoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(PATIENCE)
         .test_before_acquire(false)
-        .before_acquire(|connection, state| {
+        .before_acquire(move |connection, state| {
+            let is_trusted = state.age < last_fault.borrow().elapsed();
             Box::pin(async move {
-                if state.idle_for > Duration::from_millis(500) {
+                if is_trusted && state.idle_for > Duration::from_millis(500) {
                     connection.ping().await?;
                 }
-                Ok(true)
+                Ok(is_trusted)
             })
         })
         .after_connect(|connection, _| {
@@ -127,12 +142,23 @@ async fn notify(pool: AnyPool, node: String, mut unsent: mpsc::Receiver<String>)
     }
 }
 
-async fn listen(url: String, node: String, changes: Arc<Changes>) {
+/// Like the pool, it connects anew after a failed write.
+async fn listen(
+    url: String,
+    node: String,
+    changes: Arc<Changes>,
+    mut faults: watch::Receiver<Instant>,
+) {
     loop {
-        if let Err(cause) = hear(&url, &node, &changes).await {
-            tracing::warn!(%cause, "no notifications come from the database");
-            sleep(Duration::from_secs(1)).await;
+        faults.mark_unchanged();
+        tokio::select! {
+            heard = hear(&url, &node, &changes) => match heard {
+                Ok(()) => continue,
+                Err(cause) => tracing::warn!(%cause, "no notifications come from the database"),
+            },
+            Ok(()) = faults.changed() => {}
         }
+        sleep(Duration::from_secs(1)).await;
     }
 }
 

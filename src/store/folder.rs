@@ -1,99 +1,100 @@
 //! A store in one folder: SQLite, and blobs as files.
 
 use std::fs::{self, File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
 use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, Connection, Executor};
 
-use super::blobs::{KINDS, is_ours};
+use super::site::Site;
 use super::space::{LOG_PAGES, Space};
 use super::writer::Writer;
-use super::{Kind, Store, migrate, objects};
+use super::{BlobPlace, Kind, Store};
 
+pub(super) const DATABASE: &str = "eigend.sqlite";
+pub(super) const BLOBS: &str = "blobs";
 const READERS: u32 = 4;
+/// FULL makes a commit durable in WAL mode too. On macOS only `fullfsync` empties the drive's cache.
+const DURABLY: &str =
+    "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;";
+const UNOPENED: &str = "eigend.sqlite cannot be opened; if it is damaged, restore a backup";
 
 impl Store {
     /// Creates or migrates the store, and takes back what its last process left unfinished.
     pub async fn open_folder(folder: &Path) -> anyhow::Result<Self> {
         fs::create_dir_all(folder)?;
-        let lock = File::create(folder.join("lock"))?;
-        match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => {
-                bail!("another eigend is using it; stop that one, or choose another `--data-dir`")
-            }
-            other => other.context("it cannot be locked")?,
-        }
+        let lock = lock(folder)?;
+        let mut found = visit(folder).await?;
+        found.require_match().await?;
+        found.db.close().await?;
 
-        let (database, blobs) =
-            (folder.canonicalize()?.join("eigend.sqlite"), folder.join("blobs"));
-        let files = blob_files(&blobs);
-        // A new database would take every one of them for an orphan.
-        if !files.is_empty() && database.metadata().map_or(0, |file| file.len()) == 0 {
-            bail!("it has blobs but no eigend.sqlite; restore that file, or remove `blobs`");
-        }
-        let url = sqlite_url(database.to_str().context("its path is not UTF-8")?);
-        prepare(&url, blobs.is_dir()).await?;
-        let writers = connect(&url, 1).await?;
-        let store = Self {
-            readers: connect(&url, READERS).await?,
-            writer: Writer::grouped(writers.clone())?,
-            objects: objects::in_folder(&blobs)?,
-            changes: Default::default(),
-            kind: Kind::Folder { space: Space::new(folder.join("ballast"), writers), _lock: lock },
-            last_check: Default::default(),
-        };
-        // The object store writes NAME#1 and then renames it, and lists no such file.
-        for (_, path) in files.iter().filter(|(name, _)| name.contains('#')) {
-            fs::remove_file(path)?;
-        }
+        let mut site = open(folder).await?;
+        site.db.execute("PRAGMA journal_mode = WAL").await.context(UNOPENED)?;
+        site.prepare().await?;
+        let Site { db, url, objects, .. } = site;
+        db.close().await?;
+        let writers = pool(&url, 1).await?;
+        let (writer, space) =
+            (Writer::grouped(writers.clone())?, Space::new(folder.join("ballast"), writers));
+        let kind = Kind::Folder { path: folder.into(), space, _lock: lock };
+        let store =
+            Self::new(pool(&url, READERS).await?, writer, objects, Default::default(), kind);
         // On a full disk the service must still start, for its users to read and delete.
         if !store.give_back_space().await {
             store.changes.deleted.notify_one();
         }
-        store.sweep_orphans(Duration::ZERO).await?;
-        let _logged = store.put_marker().await;
+        store.sweep(Duration::ZERO).await?;
         Ok(store)
     }
 }
 
-/// On a connection of its own: a pool would try again, and then hide the cause.
-async fn prepare(url: &str, has_blobs: bool) -> anyhow::Result<()> {
-    sqlx::any::install_default_drivers();
-    let advice = "eigend.sqlite cannot be opened; if it is damaged, restore a backup";
-    let mut database = AnyConnection::connect(url).await.context(advice)?;
-    database.execute("PRAGMA journal_mode = WAL").await.context(advice)?;
-    migrate(&mut database).await?;
-    let a_file = sqlx::query("SELECT name FROM blobs WHERE content IS NULL LIMIT 1");
-    if !has_blobs && a_file.fetch_optional(&mut database).await?.is_some() {
-        bail!("its `blobs` folder is missing; restore it, or make an empty one to go on without");
+/// Keeps any other server out of the folder.
+pub(super) fn lock(folder: &Path) -> anyhow::Result<File> {
+    let lock = File::create(folder.join("lock"))?;
+    match lock.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            bail!("another eigend is using it; stop that one, or choose another `--data-dir`")
+        }
+        other => other.context("it cannot be locked").map(|()| lock),
     }
-    Ok(database.close().await?)
 }
 
-/// With their names as blobs.
-fn blob_files(blobs: &Path) -> Vec<(String, PathBuf)> {
-    let of_kind = |kind: &'static str| {
-        let files = fs::read_dir(blobs.join(kind)).into_iter().flatten().flatten();
-        files.map(move |file| (format!("{kind}/{}", file.file_name().display()), file.path()))
+/// A missing database stays so, and reads as an empty one. A log beside it is left as it is: closing
+/// would merge it into what may be the wrong file.
+pub(super) async fn visit(folder: &Path) -> anyhow::Result<Site> {
+    let mode = match () {
+        () if fs::metadata(folder.join(DATABASE)).map_or(0, |file| file.len()) == 0 => "memory",
+        () if folder.join(format!("{DATABASE}-wal")).exists() => "ro",
+        () => "rw",
     };
-    KINDS.into_iter().flat_map(of_kind).filter(|(name, _)| is_ours(name)).collect()
+    connect(folder, mode).await
 }
 
-/// Every byte is escaped, so that no character of the path is taken for the URL's syntax.
-fn sqlite_url(path: &str) -> String {
+/// For writing. Creates the database if there is none.
+pub(super) async fn open(folder: &Path) -> anyhow::Result<Site> {
+    connect(folder, "rwc").await
+}
+
+async fn connect(folder: &Path, mode: &str) -> anyhow::Result<Site> {
+    let database = folder.canonicalize()?.join(DATABASE);
+    let path = database.to_str().context("its path is not UTF-8")?;
+    // Every byte is escaped, so that no character of the path is taken for the URL's syntax.
     let escaped: String = path.bytes().map(|byte| format!("%{byte:02X}")).collect();
-    format!("sqlite:{escaped}?mode=rwc")
+    let url = format!("sqlite:{escaped}?mode={mode}");
+    sqlx::any::install_default_drivers();
+    let mut db = AnyConnection::connect(&url).await.context(UNOPENED)?;
+    db.execute(DURABLY).await.context(UNOPENED)?;
+    let objects = BlobPlace::Folder(folder.join(BLOBS)).open()?;
+    Ok(Site { db, url, objects, folder: Some(folder.into()) })
 }
 
-async fn connect(url: &str, connections: u32) -> sqlx::Result<AnyPool> {
-    // FULL makes a commit durable in WAL mode too. The writer must not wait long for a reader.
+async fn pool(url: &str, connections: u32) -> sqlx::Result<AnyPool> {
+    // The writer must not wait long for a reader.
     let patience = if connections == 1 { 50 } else { 5000 };
     let pragmas = format!(
-        "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = {LOG_PAGES};
-         PRAGMA busy_timeout = {patience};"
+        "{DURABLY} PRAGMA wal_autocheckpoint = {LOG_PAGES}; PRAGMA busy_timeout = {patience};"
     );
     AnyPoolOptions::new()
         .max_connections(connections)
@@ -104,4 +105,21 @@ async fn connect(url: &str, connections: u32) -> sqlx::Result<AnyPool> {
         })
         .connect(url)
         .await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn commits_are_flushed_through_the_drive_s_cache() {
+        let folder = tempfile::tempdir().unwrap();
+        let writers = pool(&open(folder.path()).await.unwrap().url, 1).await.unwrap();
+        for (pragma, value) in [("PRAGMA synchronous", 2), ("PRAGMA fullfsync", 1)] {
+            assert_eq!(
+                sqlx::query_scalar::<_, i64>(pragma).fetch_one(&writers).await.unwrap(),
+                value
+            );
+        }
+    }
 }

@@ -1,14 +1,19 @@
 //! Jobs as their owners see them: submitted, read, cancelled and deleted.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use eigend_formats::{Vectors, stored};
 use sqlx::any::AnyRow;
 use sqlx::{Any, AnyConnection, AssertSqlSafe, Executor, Row};
 
+use super::backlog::Backlogs;
 use super::blobs::{self, Staged};
 use super::idempotency::earlier;
 use super::matrices::{self, NewMatrix};
-use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
-use super::{checkpoints, inputs};
+use super::page::Source;
+use super::{Idempotency, Listing, PageRequest, Store, checkpoints, inputs, leases};
+use super::{count_column, json_column, to_json, unreadable, word_column};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
@@ -18,7 +23,7 @@ use crate::stamp;
 
 const BY_KEY: &str = "SELECT * FROM jobs WHERE owner = $1 AND idempotency_key = $2";
 const USES_MATRIX: &str =
-    " AND (matrix_id = $? OR id IN (SELECT job_id FROM job_inputs WHERE input_id = $?))";
+    "(matrix_id = $? OR id IN (SELECT job_id FROM job_inputs WHERE input_id = $?))";
 
 pub struct NewJob {
     pub owner: Owner,
@@ -26,6 +31,8 @@ pub struct NewJob {
     pub is_small: bool,
     /// The bytes without which no worker can begin it.
     pub least_memory: u64,
+    /// The `--max-job-memory` that it is admitted under, or 0.
+    pub most_memory: u64,
     /// The arrays that were taken out of its request.
     pub given: Vec<Vectors>,
     /// A matrix that is stored, and deleted, with the job.
@@ -50,16 +57,15 @@ impl Store {
                 given => Some(self.stage_sets(start_name(&id), given).await?),
             };
             staged.extend(start.clone());
-            self.writer
-                .write("submit", move |db| Box::pin(insert(db, new, start, longest_queue)))
-                .await
+            let queue = (self.backlogs.clone(), longest_queue);
+            self.writer.write("submit", move |db| Box::pin(insert(db, new, start, queue))).await
         };
         let inserted = inserted.await;
-        if inserted.as_ref().is_ok_and(|job| job.id == id) {
+        let is_queued = inserted.as_ref().is_ok_and(|job| job.id == id);
+        if is_queued {
             self.changes.announce_queued(is_small);
-        } else {
-            self.unstage(staged, inserted.as_ref().err()).await;
         }
+        self.settle(staged, is_queued).await;
         // Another node may have taken the key at the same moment.
         match inserted {
             Err(error) => self.job_with_key(key.as_ref()).await?.ok_or(error),
@@ -72,7 +78,7 @@ impl Store {
     }
 
     pub async fn require_room_in_queue(&self, owner: &Owner, longest: u64) -> Result<()> {
-        require_queue_below(&self.readers, owner, longest).await
+        self.backlogs.admit(&self.readers, owner, longest, 0).await
     }
 
     pub async fn job(&self, owner: &Owner, id: &str) -> Result<Job> {
@@ -84,43 +90,46 @@ impl Store {
         owner: &Owner,
         filter: &JobFilter,
         page: &PageRequest,
-    ) -> Result<Vec<Job>> {
-        // Each filter has an index, which a catch-all `$1 IS NULL OR …` would not use.
-        let filters = [
-            (" AND status = $?", filter.status.map(word_of)),
-            (USES_MATRIX, filter.matrix.clone()),
-        ];
-        let (tests, values): (Vec<_>, Vec<_>) =
-            filters.into_iter().filter_map(|(test, value)| Some((test, value?))).unzip();
-        let conditions: String =
-            (4..).zip(tests).map(|(place, test)| test.replace('?', &place.to_string())).collect();
-        let sql = format!(
-            "SELECT * FROM jobs WHERE owner = $1 AND id < $2{conditions} ORDER BY id DESC LIMIT $3"
-        );
-        let query = sqlx::query(AssertSqlSafe(sql))
-            .bind(owner.name())
-            .bind(page.bound())
-            .bind(page.limit as i64);
-        let query = values.into_iter().fold(query, |query, value| query.bind(value));
-        query.fetch_all(&self.readers).await?.iter().map(job).collect()
+    ) -> Result<Listing<Job>> {
+        let filters =
+            [("status = $?", filter.status.map(word_of)), (USES_MATRIX, filter.matrix.clone())];
+        let filters =
+            filters.into_iter().filter_map(|(test, value)| Some((test, value?))).collect();
+        let texts = &["request", "result", "error"];
+        self.list(owner, page, Source { table: "jobs", texts, filters, item: job }).await
     }
 
     pub async fn given_vectors(&self, id: &str) -> Result<Vec<Vectors>> {
-        self.load(&start_name(id), stored::decode_sets).await?.ok_or_else(|| missing(id))
+        self.load(&start_name(id), |blob| stored::decode_sets(&blob))
+            .await?
+            .ok_or_else(|| missing(id))
     }
 
     pub async fn vectors(&self, owner: &Owner, id: &str, side: Side) -> Result<Vectors> {
         let name = self.vectors_name(owner, id).await?;
-        side.of(self.load(&name, stored::decode_sets).await?.ok_or_else(|| missing(id))?)
+        side.of(self
+            .load(&name, |blob| stored::decode_sets(&blob))
+            .await?
+            .ok_or_else(|| missing(id))?)
     }
 
     pub(super) async fn stage_sets(&self, name: String, sets: &[Vectors]) -> Result<Staged> {
-        self.stage(name, stored::encode_sets(sets).into_iter().map(bytes::Bytes::from).collect())
-            .await
+        self.stage(name, stored::encode_sets(sets).into_iter().collect()).await
     }
 
     pub async fn vectors_bytes(&self, owner: &Owner, id: &str) -> Result<u64> {
         self.size_of(&self.vectors_name(owner, id).await?).await?.ok_or_else(|| missing(id))
+    }
+
+    pub async fn given_bytes(&self, id: &str) -> Result<u64> {
+        self.size_of(&start_name(id)).await?.ok_or_else(|| missing(id))
+    }
+
+    /// The length of a job's right vectors, and whether they are complex.
+    pub async fn vectors_shape(&self, owner: &Owner, id: &str) -> Result<(usize, bool)> {
+        let name = self.vectors_name(owner, id).await?;
+        let head = self.head(&name, stored::HEAD_BYTES).await?.ok_or_else(|| missing(id))?;
+        stored::first_shape(&head).map_err(|cause| unreadable(&name, cause))
     }
 
     async fn vectors_name(&self, owner: &Owner, id: &str) -> Result<String> {
@@ -137,17 +146,20 @@ impl Store {
         Ok(name)
     }
 
-    /// Ends a queued job at once, and asks a running one's worker to stop.
+    /// Asks a running job's worker to stop. A queued job ends at once, unless a worker can still make
+    /// pairs of its checkpoint.
     pub async fn request_cancel(&self, owner: &Owner, id: &str) -> Result<()> {
         let attempt = || {
-            let (owner, id) = (owner.clone(), id.to_owned());
-            self.writer.write("cancel", move |db| Box::pin(cancel(db, owner, id)))
+            let (owner, id, lease) = (owner.clone(), id.to_owned(), self.lease());
+            let can_store = self.require_room().is_ok();
+            self.writer.write("cancel", move |db| Box::pin(cancel(db, owner, id, can_store, lease)))
         };
         match self.even_if_full(attempt).await? {
             Cancel::Ended { checkpoint } => {
                 METRICS.count_ending(&Ending::CANCELLED);
                 self.remove_objects(Vec::from_iter(checkpoint)).await;
             }
+            Cancel::Queued => self.changes.announce_requeued(),
             Cancel::Asked => self.changes.announce_cancel(id),
             Cancel::TooLate => {}
         }
@@ -162,6 +174,7 @@ impl Store {
             self.writer.write("delete_job", move |db| Box::pin(delete(db, owner, id)))
         };
         let (matrix, blobs) = self.even_if_full(attempt).await?;
+        self.news.announce(false);
         self.remove_objects(blobs).await;
         self.changes.deleted.notify_one();
         self.changes.announce(id);
@@ -173,13 +186,13 @@ async fn insert(
     db: &mut AnyConnection,
     new: NewJob,
     start: Option<Staged>,
-    longest_queue: u64,
+    (backlogs, longest_queue): (Arc<Backlogs>, u64),
 ) -> Result<Job> {
-    let NewJob { owner, job: queued, is_small, least_memory, matrix, key, .. } = new;
+    let NewJob { owner, job: queued, is_small, least_memory, most_memory, matrix, key, .. } = new;
     if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
         return job(&row);
     }
-    require_queue_below(&mut *db, &owner, longest_queue).await?;
+    backlogs.admit(&mut *db, &owner, longest_queue, 1).await?;
     inputs::require(db, &owner, &queued, matrix.is_some()).await?;
     let first_matrix = queued.request.matrix_ids().swap_remove(0);
     if let Some(matrix) = &matrix {
@@ -190,8 +203,8 @@ async fn insert(
     }
     sqlx::query(
         "INSERT INTO jobs (id, matrix_id, owns_matrix, status, request, created_at,
-                           idempotency_key, fingerprint, owner, is_small, least_memory)
-         VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7, $8, $9, $10)",
+                           idempotency_key, fingerprint, owner, is_small, least_memory, most_memory)
+         VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7, $8, $9, $10, $11)",
     )
     .bind(&queued.id)
     .bind(first_matrix)
@@ -203,52 +216,47 @@ async fn insert(
     .bind(owner.name())
     .bind(i64::from(is_small))
     .bind(least_memory as i64)
+    .bind(i64::try_from(most_memory).unwrap_or(i64::MAX))
     .execute(&mut *db)
     .await?;
     inputs::insert(db, &queued).await?;
     Ok(queued)
 }
 
-async fn require_queue_below(
-    db: impl Executor<'_, Database = Any>,
-    owner: &Owner,
-    longest: u64,
-) -> Result<()> {
-    let count =
-        sqlx::query_scalar("SELECT COUNT(*) FROM jobs WHERE status = 'queued' AND owner = $1");
-    let queued: i64 = count.bind(owner.name()).fetch_one(db).await?;
-    if queued as u64 >= longest {
-        return Err(Code::TooManyRequests.error(format!(
-            "you have {queued} queued jobs, and the limit is {longest}; wait for some, cancel \
-             some, or raise `--max-queue`"
-        )));
-    }
-    Ok(())
-}
-
 enum Cancel {
-    Ended { checkpoint: Option<String> },
+    Ended {
+        checkpoint: Option<String>,
+    },
+    /// It waits for a worker to give it its best pairs.
+    Queued,
     Asked,
     TooLate,
 }
 
-async fn cancel(db: &mut AnyConnection, owner: Owner, id: String) -> Result<Cancel> {
-    let status: Vec<String> = sqlx::query_scalar(
+async fn cancel(
+    db: &mut AnyConnection,
+    owner: Owner,
+    id: String,
+    can_store: bool,
+    lease: Option<Duration>,
+) -> Result<Cancel> {
+    let mark = sqlx::query_as(AssertSqlSafe(format!(
         "UPDATE jobs SET cancel_requested = 1,
-             finished_at = CASE status WHEN 'queued' THEN $3 END,
-             status = CASE status WHEN 'queued' THEN 'cancelled' ELSE status END
-         WHERE id = $1 AND owner = $2 AND status IN ('queued', 'running') RETURNING status",
-    )
-    .bind(&id)
-    .bind(owner.name())
-    .bind(stamp::now())
-    .fetch_all(&mut *db)
-    .await?;
-    Ok(match status.first().map(String::as_str) {
-        Some("cancelled") => Cancel::Ended { checkpoint: checkpoints::discard(db, &id).await? },
-        Some(_) => Cancel::Asked,
-        None => Cancel::TooLate,
-    })
+             lease_until = CASE WHEN status = 'queued' AND cancel_requested = 0 THEN {} ELSE lease_until END
+         WHERE id = $1 AND owner = $2 AND status IN ('queued', 'running') RETURNING status, checkpoint",
+        leases::until(lease)
+    )));
+    let marked: Option<(String, Option<String>)> =
+        mark.bind(&id).bind(owner.name()).fetch_all(&mut *db).await?.pop();
+    match marked {
+        None => return Ok(Cancel::TooLate),
+        Some((status, _)) if status == "running" => return Ok(Cancel::Asked),
+        Some((_, Some(_))) if can_store => return Ok(Cancel::Queued),
+        Some(_) => {}
+    }
+    let end = sqlx::query("UPDATE jobs SET status = 'cancelled', finished_at = $2 WHERE id = $1");
+    end.bind(&id).bind(stamp::now()).execute(&mut *db).await?;
+    Ok(Cancel::Ended { checkpoint: checkpoints::discard(db, &id).await? })
 }
 
 /// Gives the matrix and the blobs that went with the job.

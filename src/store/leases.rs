@@ -1,19 +1,21 @@
-//! Taking jobs back from workers that have died. Only the database's clock is ever asked.
+//! Which workers are alive, and taking jobs back from the others. Only the database's clock is ever asked.
 
 use std::time::Duration;
 
 use sqlx::{AnyConnection, AssertSqlSafe};
 
-use super::{Store, checkpoints, to_json};
+use super::{Kind, Store, checkpoints, to_json};
 use crate::error::{Code, Error, Result};
 use crate::jobs::Ending;
 use crate::metrics::METRICS;
 use crate::stamp;
 
-/// A job that has been running at this many crashes is taken to cause them.
+/// A job that has been running at this many crashes, with no checkpoint between them, is taken to cause them.
 pub(super) const MOST_CRASHES: i64 = 3;
+/// How long a worker's memory counts after its last sign, so that a restart fails no large job.
+const LISTED_FOR: Duration = Duration::from_secs(300);
 /// PostgreSQL's, in Unix milliseconds.
-const NOW: &str = "CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT)";
+pub(super) const NOW: &str = "CAST(EXTRACT(EPOCH FROM clock_timestamp()) * 1000 AS BIGINT)";
 
 /// SQL for the end of a lease that begins now. A lone node has none.
 pub(super) fn until(lease: Option<Duration>) -> String {
@@ -26,11 +28,33 @@ pub(super) fn skip_locked(lease: Option<Duration>) -> &'static str {
 }
 
 impl Store {
+    /// Tells the other nodes that this one takes jobs of up to `memory_limit` bytes.
+    pub async fn list_worker(&self, memory_limit: u64) -> Result<()> {
+        let Kind::Cluster { node, .. } = &self.kind else { return Ok(()) };
+        let query = sqlx::query(AssertSqlSafe(format!(
+            "WITH gone AS (DELETE FROM workers WHERE listed_until < {NOW} AND id <> $1)
+             INSERT INTO workers (id, memory_limit, listed_until) VALUES ($1, $2, {})
+             ON CONFLICT (id) DO UPDATE SET listed_until = excluded.listed_until",
+            until(Some(LISTED_FOR))
+        )));
+        let limit = i64::try_from(memory_limit).unwrap_or(i64::MAX);
+        self.writer.execute("list_worker", query.bind(node.clone()).bind(limit)).await.map(drop)
+    }
+
+    /// The highest memory limit of any worker, on PostgreSQL.
+    pub async fn largest_worker(&self) -> Result<u64> {
+        let query = sqlx::query_scalar(AssertSqlSafe(format!(
+            "SELECT COALESCE(MAX(memory_limit), 0) FROM workers WHERE listed_until >= {NOW}"
+        )));
+        Ok(query.fetch_one(&self.readers).await.map(|limit: i64| limit as u64)?)
+    }
+
     /// Queues again, or fails, the running jobs whose lease has run out; for a lone node at its
     /// start, all of them.
     pub async fn take_back_running_jobs(&self) -> Result<()> {
         let failure = Ending::failure(Code::WorkerCrashed.error(format!(
-            "its worker died or was cut off {MOST_CRASHES} times; check the worker's memory and log"
+            "its worker died or was cut off {MOST_CRASHES} times with no progress between; check the \
+             worker's memory and log"
         )));
         let attempt = || {
             let (error, lease) = (failure.error.clone(), self.lease());
@@ -44,7 +68,7 @@ impl Store {
                 self.changes.announce(&job);
             } else {
                 tracing::warn!(job, "an interrupted job will go on");
-                self.changes.announce_queued(false);
+                self.changes.announce_requeued();
             }
         }
         Ok(())

@@ -9,6 +9,8 @@ use crate::error::Result;
 use crate::jobs::{LogEnd, LogRecord, Status};
 
 const BATCHES_AT_ONCE: i64 = 16;
+/// What a reader that stalls may keep in memory.
+const RECORDS_AT_ONCE: usize = 1000;
 
 pub(super) async fn append(db: &mut AnyConnection, job: &str, records: &[LogRecord]) -> Result<()> {
     let Some(last) = records.last() else { return Ok(()) };
@@ -51,6 +53,7 @@ impl Store {
             records.extend(unseen.map(|(seq, line)| (seq, line.to_owned())));
             after = count_column(&batch, "last_seq")?;
         }
+        records.truncate(RECORDS_AT_ONCE);
         Ok(records)
     }
 }

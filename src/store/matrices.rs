@@ -7,11 +7,15 @@ use sqlx::{Any, AnyConnection, Executor, Row};
 
 use super::blobs::{self, Staged};
 use super::idempotency::earlier;
-use super::{Idempotency, PageRequest, Store, count_column, json_column, to_json, word_column};
+use super::page::Source;
+use super::{
+    Idempotency, Listing, PageRequest, Store, count_column, json_column, to_json, word_column,
+};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
 use crate::matrices::{MatrixRecord, ReadMatrix};
+use crate::spool::Content;
 use crate::stamp;
 
 const BY_KEY: &str = "SELECT * FROM matrices WHERE owner = $1 AND idempotency_key = $2";
@@ -68,12 +72,13 @@ impl Store {
         let mut blobs = vec![self.stage(blob_name(&record.id), content.collect()).await?];
         if !labels.is_empty() {
             let content = tokio::task::spawn_blocking(move || stored::encode_labels(&labels));
-            let staged = async { self.stage(labels_name(&record.id), content.await?.into()).await };
+            let staged = async {
+                self.stage(labels_name(&record.id), Content::from_iter([content.await?])).await
+            };
             match staged.await {
                 Ok(staged) => blobs.push(staged),
                 Err(error) => {
-                    // No write has named them yet.
-                    self.unstage(blobs, None).await;
+                    self.settle(blobs, false).await;
                     return Err(error);
                 }
             }
@@ -100,9 +105,7 @@ impl Store {
             })
         });
         let inserted = inserted.await;
-        if !inserted.as_ref().is_ok_and(|record| record.id == id) {
-            self.unstage(staged, inserted.as_ref().err()).await;
-        }
+        self.settle(staged, inserted.as_ref().is_ok_and(|record| record.id == id)).await;
         // Another node may have taken the key at the same moment.
         match inserted {
             Err(error) => self.matrix_with_key(same_key.as_ref()).await?.ok_or(error),
@@ -119,28 +122,32 @@ impl Store {
     }
 
     pub async fn matrix_entries(&self, MatrixRecord { id, .. }: &MatrixRecord) -> Result<Matrix> {
-        self.load(&blob_name(id), stored::decode_matrix).await?.ok_or_else(|| missing(id))
+        self.load(&blob_name(id), |blob| stored::decode_matrix(&blob))
+            .await?
+            .ok_or_else(|| missing(id))
     }
 
     pub async fn matrix_labels(&self, record: &MatrixRecord) -> Result<Margins> {
         if record.label_bytes == 0 {
             return Ok(Margins::default());
         }
-        let labels = self.load(&labels_name(&record.id), stored::decode_labels).await?;
+        let labels =
+            self.load(&labels_name(&record.id), |blob| stored::decode_labels(&blob)).await?;
         labels.ok_or_else(|| missing(&record.id))
     }
 
-    pub async fn matrices(&self, owner: &Owner, page: &PageRequest) -> Result<Vec<MatrixRecord>> {
-        let query = sqlx::query(
-            "SELECT * FROM matrices WHERE owner = $1 AND id < $2 ORDER BY id DESC LIMIT $3",
-        );
-        let rows = query
-            .bind(owner.name())
-            .bind(page.bound())
-            .bind(page.limit as i64)
-            .fetch_all(&self.readers)
-            .await?;
-        rows.iter().map(record).collect()
+    pub async fn matrices(
+        &self,
+        owner: &Owner,
+        page: &PageRequest,
+    ) -> Result<Listing<MatrixRecord>> {
+        let texts = &["name", "warnings"];
+        self.list(
+            owner,
+            page,
+            Source { table: "matrices", texts, filters: Vec::new(), item: record },
+        )
+        .await
     }
 
     /// With a `time`, only if no job has named it since.
@@ -154,7 +161,9 @@ impl Store {
                 })
             })
         };
-        self.remove_objects(self.even_if_full(attempt).await?).await;
+        let objects = self.even_if_full(attempt).await?;
+        self.news.announce(false);
+        self.remove_objects(objects).await;
         self.changes.deleted.notify_one();
         Ok(())
     }

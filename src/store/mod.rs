@@ -3,9 +3,13 @@
 //! Queries go through sqlx's `Any` driver and keep to what SQLite and PostgreSQL share; what is
 //! particular to one is in `folder` and `cluster`.
 
+mod backlog;
+mod backup;
 mod blobs;
 mod changes;
+mod check;
 mod checkpoints;
+mod claims;
 mod cluster;
 mod folder;
 mod health;
@@ -14,30 +18,46 @@ mod inputs;
 mod jobs;
 mod leases;
 mod logs;
+mod loose;
 mod matrices;
 mod objects;
+mod page;
+mod pairing;
+mod postgres;
 mod queue;
 mod retention;
+mod rows;
+mod s3;
+mod site;
 mod space;
 mod writer;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use backup::{Copied, backup, restore};
 pub use blobs::Staged;
 pub use changes::Changes;
+pub use check::{Damage, adopt, check};
+pub use claims::{Attempt, Claim, Lane, Room};
 pub use idempotency::Idempotency;
 pub use jobs::{JobFilter, NewJob};
 pub use matrices::NewMatrix;
-use object_store::ObjectStore;
 pub use objects::BlobPlace;
-pub use queue::{Attempt, Claim, Lane, Report, Room};
+pub use page::{Listing, PageRequest};
+pub use queue::Report;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub use site::Location;
 use sqlx::any::AnyRow;
 use sqlx::{AnyPool, Row};
 
+use self::backlog::Backlogs;
+use self::claims::Rota;
 use self::health::LastCheck;
+use self::objects::Objects;
+use self::pairing::News;
 use self::space::Space;
 use self::writer::Writer;
 use crate::error::{Code, Error, Result};
@@ -45,20 +65,44 @@ use crate::error::{Code, Error, Result};
 pub struct Store {
     readers: AnyPool,
     writer: Writer,
-    objects: Arc<dyn ObjectStore>,
+    objects: Objects,
     pub changes: Arc<Changes>,
     kind: Kind,
     last_check: LastCheck,
+    news: News,
+    backlogs: Arc<Backlogs>,
+    rota: Arc<Rota>,
 }
 
 enum Kind {
     /// One node, on SQLite.
-    Folder { space: Space, _lock: std::fs::File },
-    /// Any number, on PostgreSQL.
-    Cluster { lease: Duration, is_on_s3: bool },
+    Folder { path: PathBuf, space: Space, _lock: std::fs::File },
+    /// Any number, on PostgreSQL. `node` is this one's id.
+    Cluster { lease: Duration, node: String },
 }
 
 impl Store {
+    fn new(
+        readers: AnyPool,
+        writer: Writer,
+        objects: Objects,
+        changes: Changes,
+        kind: Kind,
+    ) -> Self {
+        let (last_check, news, backlogs, rota) = Default::default();
+        Self {
+            readers,
+            writer,
+            objects,
+            changes: changes.into(),
+            kind,
+            last_check,
+            news,
+            backlogs,
+            rota,
+        }
+    }
+
     /// `None` for a lone node, whose jobs are its own.
     pub fn lease(&self) -> Option<Duration> {
         match self.kind {
@@ -66,37 +110,14 @@ impl Store {
             Kind::Cluster { lease, .. } => Some(lease),
         }
     }
-}
 
-/// A database's format version is the number of its last migration. On PostgreSQL an advisory lock
-/// makes nodes take turns.
-async fn migrate(database: &mut sqlx::AnyConnection) -> anyhow::Result<()> {
-    let migrator = sqlx::migrate!();
-    let newest = migrator.iter().map(|migration| migration.version).max().unwrap_or(0);
-    match migrator.run(&mut *database).await {
-        Err(sqlx::migrate::MigrateError::VersionMissing(_)) => {
-            let version = sqlx::query_scalar("SELECT MAX(version) FROM _sqlx_migrations");
-            let version: i64 = version.fetch_one(database).await?;
-            anyhow::bail!(
-                "a newer eigend wrote it: its format is {version}, and this one reads up to \
-                 {newest}; upgrade eigend"
-            )
+    /// Leaves the marker current, and a folder's database in its one file.
+    pub async fn close(&self) {
+        let _logged = self.advance_generation().await;
+        if let Kind::Folder { space, .. } = &self.kind {
+            self.readers.close().await;
+            space.close().await;
         }
-        other => Ok(other?),
-    }
-}
-
-/// A part of a list, newest first.
-pub struct PageRequest {
-    pub limit: u64,
-    /// The id that the page follows.
-    pub after: Option<String>,
-}
-
-impl PageRequest {
-    /// Every id on the page sorts before this.
-    fn bound(&self) -> &str {
-        self.after.as_deref().unwrap_or("g")
     }
 }
 

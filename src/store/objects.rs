@@ -1,33 +1,30 @@
 //! Where large blobs are: a folder, or an S3 bucket.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::{fs, io};
 
 use anyhow::{Context, bail, ensure};
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as Key};
+use bytes::Bytes;
+use futures_util::stream::{self, BoxStream};
+use futures_util::{StreamExt, TryStreamExt};
 use object_store::local::LocalFileSystem;
-use object_store::prefix::PrefixStore;
-use object_store::{
-    ClientConfigKey, ObjectStore, ObjectStoreExt, PutPayload, RetryConfig, WriteMultipart,
-};
+use object_store::{GetResultPayload, ObjectStore, ObjectStoreExt, PutPayload, WriteMultipart};
 use reqwest::Url;
+use tokio::task::spawn_blocking;
+use tokio_util::io::ReaderStream;
 
-/// A larger object goes to S3 in parts of this size, so that no request is long.
-const PART: usize = 16 << 20;
-const PARTS_AT_ONCE: usize = 4;
+use super::s3;
+use crate::spool::Content;
 
-/// The library panics if one of these cannot stand in a header.
-const IN_HEADERS: [&str; 8] = [
-    "AWS_ACCESS_KEY_ID",
-    "AWS_SECRET_ACCESS_KEY",
-    "AWS_SESSION_TOKEN",
-    "AWS_REGION",
-    "AWS_DEFAULT_REGION",
-    "AWS_ENDPOINT",
-    "AWS_ENDPOINT_URL",
-    "AWS_ENDPOINT_URL_S3",
-];
+/// A blob's name is its kind, a slash, and an id with perhaps more after it.
+const KINDS: [&str; 5] = ["matrices", "labels", "vectors", "starts", "checkpoints"];
+/// The size of the parts in which a large object is written, and how many are under way at once.
+const S3_PARTS: (usize, usize) = (16 << 20, 4);
+const FILE_PARTS: (usize, usize) = (2 << 20, 2);
+const READ_AT_ONCE: usize = 1 << 20;
+
+pub(super) type Chunks<'a> = BoxStream<'a, io::Result<Bytes>>;
 
 pub enum BlobPlace {
     Folder(PathBuf),
@@ -58,79 +55,164 @@ impl BlobPlace {
         }
     }
 
-    pub(super) fn open(&self) -> anyhow::Result<Arc<dyn ObjectStore>> {
-        let (bucket, prefix, may_ask_the_cloud) = match self {
-            Self::Folder(folder) => return in_folder(folder),
-            Self::S3 { bucket, prefix, may_ask_the_cloud } => (bucket, prefix, *may_ask_the_cloud),
-        };
-        for name in IN_HEADERS {
-            let value = std::env::var(name).unwrap_or_default();
-            ensure!(
-                value.bytes().all(|byte| byte.is_ascii_graphic()),
-                "{name} has a blank, a line end or the like; remove it"
-            );
-        }
-        let builder = AmazonS3Builder::from_env().with_bucket_name(bucket);
-        let setting = |key: Key| builder.get_config_value(&key).filter(|value| !value.is_empty());
-        // Without keys, the library would ask a cloud's metadata address for some.
-        ensure!(
-            may_ask_the_cloud
-                || setting(Key::AccessKeyId).and(setting(Key::SecretAccessKey)).is_some(),
-            "S3 needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or `--cloud-credentials` for the \
-             machine's or the pod's own"
-        );
-        let endpoint = setting(Key::S3Endpoint).or(setting(Key::Endpoint));
-        let is_plain = |text: &String| {
-            let is_web = text.starts_with("http://") || text.starts_with("https://");
-            is_web && !text.contains('@') && Url::parse(text).is_ok()
-        };
-        ensure!(endpoint.iter().all(is_plain), "AWS_ENDPOINT_URL must be like https://HOST:PORT");
-        let is_http = endpoint.is_some_and(|endpoint| endpoint.starts_with("http://"));
-        // Callers answer 503 or try again themselves.
-        let retry = RetryConfig {
-            max_retries: 2,
-            retry_timeout: Duration::from_secs(5),
-            ..RetryConfig::default()
-        };
-        let s3 = builder
-            .with_allow_http(is_http)
-            .with_config(Key::Client(ClientConfigKey::Timeout), "1h")
-            .with_config(Key::Client(ClientConfigKey::ReadTimeout), "60s")
-            .with_retry(retry)
-            .build()?;
-        Ok(Arc::new(PrefixStore::new(s3, object_store::path::Path::from_url_path(prefix)?)))
-    }
-}
-
-/// Up to the server's `Message`: what follows may repeat the request, with its session token.
-pub(super) fn told(error: &object_store::Error) -> String {
-    error.to_string().split("</Message>").next().unwrap_or_default().into()
-}
-
-pub(super) fn in_folder(folder: &Path) -> anyhow::Result<Arc<dyn ObjectStore>> {
-    std::fs::create_dir_all(folder).with_context(|| folder.display().to_string())?;
-    Ok(Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true)))
-}
-
-pub(super) async fn put(
-    objects: &dyn ObjectStore,
-    name: &str,
-    content: PutPayload,
-    is_on_s3: bool,
-) -> object_store::Result<()> {
-    if !is_on_s3 || content.content_length() <= PART {
-        return objects.put(&name.into(), content).await.map(drop);
-    }
-    let mut upload =
-        WriteMultipart::new_with_chunk_size(objects.put_multipart(&name.into()).await?, PART);
-    for mut rest in content {
-        while !rest.is_empty() {
-            if let Err(error) = upload.wait_for_capacity(PARTS_AT_ONCE).await {
-                let _the_first_error_says_more = upload.abort().await;
-                return Err(error);
+    pub(super) fn open(&self) -> anyhow::Result<Objects> {
+        match self {
+            Self::Folder(folder) => {
+                fs::create_dir_all(folder).with_context(|| folder.display().to_string())?;
+                let files = Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true));
+                Ok(Objects { uploads: files.clone(), store: files, folder: Some(folder.clone()) })
             }
-            upload.put(rest.split_to(rest.len().min(PART)));
+            Self::S3 { bucket, prefix, may_ask_the_cloud } => {
+                let [uploads, store] = s3::clients(bucket, prefix, *may_ask_the_cloud)?;
+                Ok(Objects { uploads, store, folder: None })
+            }
         }
     }
-    upload.finish().await.map(drop)
+}
+
+/// A missing object is an error of the kind `NotFound`. No error holds a secret.
+#[derive(Clone)]
+pub(super) struct Objects {
+    store: Arc<dyn ObjectStore>,
+    uploads: Arc<dyn ObjectStore>,
+    /// `None` on S3.
+    folder: Option<PathBuf>,
+}
+
+impl Objects {
+    pub fn is_on_s3(&self) -> bool {
+        self.folder.is_none()
+    }
+
+    pub async fn get(&self, name: &str) -> io::Result<Bytes> {
+        self.store.get(&name.into()).await.map_err(plain)?.bytes().await.map_err(plain)
+    }
+
+    pub async fn get_head(&self, name: &str, bytes: usize) -> io::Result<Bytes> {
+        self.store.get_range(&name.into(), 0..bytes as u64).await.map_err(plain)
+    }
+
+    pub async fn get_chunks(&self, name: &str) -> io::Result<Chunks<'static>> {
+        Ok(match self.store.get(&name.into()).await.map_err(plain)?.payload {
+            GetResultPayload::File(file, _) => {
+                ReaderStream::with_capacity(tokio::fs::File::from(file), READ_AT_ONCE).boxed()
+            }
+            GetResultPayload::Stream(chunks) => chunks.map_err(plain).boxed(),
+        })
+    }
+
+    pub async fn put_text(&self, name: &str, text: String) -> io::Result<()> {
+        self.store.put(&name.into(), text.into()).await.map(drop).map_err(plain)
+    }
+
+    pub async fn put(&self, name: &str, content: Content) -> io::Result<()> {
+        match content {
+            Content::Memory(parts) if self.folder.is_some() => {
+                self.put_whole(name, parts.into_iter().collect()).await
+            }
+            _ => {
+                self.put_chunks(name, content.size(), stream::iter(content.into_chunks()).boxed())
+                    .await
+            }
+        }
+    }
+
+    /// Holds only a few parts at a time.
+    pub async fn put_chunks(
+        &self,
+        name: &str,
+        size: u64,
+        mut chunks: Chunks<'_>,
+    ) -> io::Result<()> {
+        let (part, at_once) = if self.folder.is_some() { FILE_PARTS } else { S3_PARTS };
+        if size <= part as u64 {
+            return self
+                .put_whole(name, chunks.try_collect::<Vec<_>>().await?.into_iter().collect())
+                .await;
+        }
+        let parts = self.uploads.put_multipart(&name.into()).await.map_err(plain)?;
+        let mut upload = WriteMultipart::new_with_chunk_size(parts, part);
+        let send = async {
+            while let Some(mut rest) = chunks.try_next().await? {
+                while !rest.is_empty() {
+                    upload.wait_for_capacity(at_once).await.map_err(plain)?;
+                    upload.put(rest.split_to(rest.len().min(part)));
+                }
+            }
+            Ok(())
+        };
+        if let Err(error) = send.await {
+            let _the_first_error_says_more = upload.abort().await;
+            return Err(error);
+        }
+        upload.finish().await.map(drop).map_err(plain)
+    }
+
+    async fn put_whole(&self, name: &str, content: PutPayload) -> io::Result<()> {
+        self.uploads.put(&name.into(), content).await.map(drop).map_err(plain)
+    }
+
+    /// With what an interrupted write has left of it. It need not exist.
+    pub async fn remove(&self, name: &str) -> io::Result<()> {
+        let removal = match self.folder.as_ref().map(|folder| folder.join(name)) {
+            // The library writes NAME#1, and then renames it.
+            Some(file) => {
+                let partial = format!("{}#1", file.display());
+                if_found(tokio::fs::remove_file(partial).await)?;
+                tokio::fs::remove_file(file).await
+            }
+            None => self.store.delete(&name.into()).await.map_err(plain),
+        };
+        if_found(removal).map(drop)
+    }
+
+    /// Of all that are named like blobs. The place may hold other things too, which are not looked at.
+    pub async fn names(&self) -> io::Result<Vec<String>> {
+        let mut names = Vec::new();
+        for kind in KINDS {
+            if let Some(folder) = self.folder.as_ref().map(|folder| folder.join(kind)) {
+                let list = move || -> io::Result<Vec<_>> {
+                    let files = if_found(fs::read_dir(folder))?.into_iter().flatten();
+                    files
+                        .map(|file| Ok(format!("{kind}/{}", file?.file_name().display())))
+                        .collect()
+                };
+                names.extend(spawn_blocking(list).await??);
+            } else {
+                // The offset passes over keys such as KIND//a, at which the library would stop.
+                let listed =
+                    self.store.list_with_offset(Some(&kind.into()), &format!("{kind}/0").into());
+                let listed = listed.map_ok(|object| object.location.to_string());
+                names.extend(listed.try_collect::<Vec<_>>().await.map_err(plain)?);
+            }
+        }
+        names.retain(|name| {
+            let id = name.split_once('/').and_then(|(_, rest)| rest.get(..36));
+            id.and_then(crate::stamp::parse_id).is_some()
+        });
+        Ok(names)
+    }
+}
+
+pub(super) fn if_found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        result => result.map(Some),
+    }
+}
+
+/// Keeps the kind of a file's error. Of a server's, it keeps the text up to its `Message`: what
+/// follows may repeat the request, with its session token.
+fn plain(error: object_store::Error) -> io::Error {
+    let causes =
+        std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
+    let mut kinds = causes.filter_map(|cause| cause.downcast_ref().map(io::Error::kind));
+    let kind = match error {
+        object_store::Error::NotFound { .. } => io::ErrorKind::NotFound,
+        _ => kinds
+            .next()
+            .filter(|&kind| kind != io::ErrorKind::NotFound)
+            .unwrap_or(io::ErrorKind::Other),
+    };
+    io::Error::new(kind, error.to_string().split("</Message>").next().unwrap_or_default())
 }

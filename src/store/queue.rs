@@ -4,40 +4,15 @@
 use std::time::Duration;
 
 use eigend_formats::Vectors;
-use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 
 use super::blobs::Staged;
-use super::leases::{self, MOST_CRASHES};
-use super::{Store, checkpoints, count_column, json_column, logs, to_json};
-use crate::access::Owner;
-use crate::error::{Code, Result};
+use super::{Attempt, Store, checkpoints, count_column, leases, logs, to_json};
+use crate::error::Result;
 use crate::fields::word_of;
-use crate::jobs::{Ending, JobRequest, LogRecord, Progress};
+use crate::jobs::{Ending, LogRecord, Progress};
 use crate::metrics::METRICS;
-use crate::stamp::{self, Cutoff};
-
-/// A job this old goes to a worker that must first free memory for it, or smaller ones would pass
-/// it for ever.
-const OVERDUE: Duration = Duration::from_secs(60);
-
-#[derive(Clone)]
-pub struct Attempt {
-    pub job: String,
-    pub number: i64,
-}
-
-pub struct Claim {
-    pub attempt: Attempt,
-    pub owner: Owner,
-    pub is_small: bool,
-    pub least_memory: u64,
-    /// An error if the stored request cannot be read, which fails this job and no other.
-    pub request: Result<JobRequest>,
-    pub log_length: u64,
-    /// The name of the one that an earlier attempt left.
-    pub checkpoint: Option<String>,
-}
+use crate::stamp;
 
 /// What a worker has to tell since its last report.
 #[derive(Clone, Default)]
@@ -52,20 +27,6 @@ impl Report {
     }
 }
 
-/// The jobs that a worker takes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Lane {
-    Any,
-    Small,
-}
-
-/// A worker's memory, in bytes.
-#[derive(Clone, Copy)]
-pub struct Room {
-    pub free: u64,
-    pub limit: u64,
-}
-
 pub struct QueueLength {
     pub queued: u64,
     pub running: u64,
@@ -73,35 +34,6 @@ pub struct QueueLength {
 }
 
 impl Store {
-    /// Begins an attempt on the lane's oldest queued job that fits.
-    pub async fn claim(&self, lane: Lane, room: Room) -> Result<Option<Claim>> {
-        self.require_room()?;
-        let lease = self.lease();
-        let row = match self
-            .writer
-            .write("claim", move |db| Box::pin(begin(db, lane, room, lease)))
-            .await
-        {
-            Err(error) if error.code == Code::NotFound => return Ok(None),
-            row => row?,
-        };
-        let attempt = Attempt { job: row.try_get("id")?, number: row.try_get("attempts")? };
-        if attempt.number == 1 {
-            METRICS
-                .queue_wait
-                .observe(stamp::seconds_since(&row.try_get::<String, _>("created_at")?));
-        }
-        Ok(Some(Claim {
-            attempt,
-            owner: Owner::named(&row.try_get::<String, _>("owner")?),
-            is_small: count_column(&row, "is_small")? == 1,
-            least_memory: count_column(&row, "least_memory")?,
-            request: json_column(&row, "request"),
-            log_length: count_column(&row, "log_length")?,
-            checkpoint: row.try_get("checkpoint")?,
-        }))
-    }
-
     /// Stores progress and records, and renews the lease. False if the job is to stop: cancelled, or
     /// no longer ours.
     pub async fn report(&self, attempt: &Attempt, report: Report) -> Result<bool> {
@@ -117,9 +49,8 @@ impl Store {
         Ok(goes_on)
     }
 
-    pub async fn stage_vectors(&self, attempt: &Attempt, sides: &[Vectors]) -> Result<Staged> {
-        let name = format!("vectors/{}-{}", attempt.job, attempt.number);
-        self.stage_sets(name, sides).await
+    pub async fn stage_vectors(&self, sides: &[Vectors]) -> Result<Staged> {
+        self.stage_sets(format!("vectors/{}", stamp::new_id()), sides).await
     }
 
     pub async fn finish(
@@ -133,7 +64,9 @@ impl Store {
         let ended = self
             .writer
             .write("finish", move |db| Box::pin(end(db, owned, report, stored, vectors)));
-        match ended.await? {
+        let ended = ended.await?;
+        self.settle(staged, ended.is_some()).await;
+        match ended {
             Some(blobs) => {
                 METRICS.count_ending(ending);
                 tracing::info!(
@@ -145,25 +78,21 @@ impl Store {
                 );
                 self.remove_objects(blobs).await;
             }
-            None => {
-                tracing::warn!("the job is no longer this worker's");
-                self.unstage(staged, None).await;
-            }
+            None => tracing::warn!("the job is no longer this worker's"),
         }
         self.changes.announce(&attempt.job);
         Ok(())
     }
 
-    /// Puts a job back in the queue, for any worker but an express one.
-    pub async fn release(&self, attempt: &Attempt) -> Result<()> {
+    /// Puts a job back in the queue, for any worker but an express one that has `least_memory`.
+    pub async fn release(&self, attempt: &Attempt, least_memory: u64) -> Result<()> {
         let query = sqlx::query(
-            "UPDATE jobs SET status = 'queued', is_small = 0
-                 WHERE id = $1 AND attempts = $2 AND status = 'running'",
+            "UPDATE jobs SET status = 'queued', is_small = 0, least_memory = $3
+             WHERE id = $1 AND attempts = $2 AND status = 'running'",
         );
-        self.writer
-            .execute("release", query.bind(attempt.job.clone()).bind(attempt.number))
-            .await?;
-        self.changes.announce_queued(false);
+        let query = query.bind(attempt.job.clone()).bind(attempt.number).bind(least_memory as i64);
+        self.writer.execute("release", query).await?;
+        self.changes.announce_requeued();
         Ok(())
     }
 
@@ -171,8 +100,7 @@ impl Store {
         let row = sqlx::query(
             "SELECT (SELECT COUNT(*) FROM jobs WHERE status = 'queued') AS queued,
                     (SELECT COUNT(*) FROM jobs WHERE status = 'running') AS running,
-                    COALESCE((SELECT created_at FROM jobs WHERE status = 'queued'
-                              ORDER BY created_at LIMIT 1), '') AS oldest",
+                    (SELECT COALESCE(MIN(created_at), '') FROM jobs WHERE status = 'queued') AS oldest",
         );
         let row = row.fetch_one(&self.readers).await?;
         Ok(QueueLength {
@@ -181,35 +109,6 @@ impl Store {
             oldest_seconds: stamp::seconds_since(&row.try_get::<String, _>("oldest")?),
         })
     }
-}
-
-/// Jobs that one more crash would fail take turns, so that the culprit takes no other with it.
-async fn begin(
-    db: &mut AnyConnection,
-    lane: Lane,
-    room: Room,
-    lease: Option<Duration>,
-) -> Result<AnyRow> {
-    let of_lane = if lane == Lane::Small { "AND is_small = 1" } else { "" };
-    let (lease_until, skip_locked) = (leases::until(lease), leases::skip_locked(lease));
-    let query = sqlx::query(AssertSqlSafe(format!(
-        "UPDATE jobs SET status = 'running', attempts = attempts + 1, progress = NULL,
-             started_at = COALESCE(started_at, $1), lease_until = {lease_until}
-         WHERE id = (
-             SELECT id FROM jobs WHERE status = 'queued' {of_lane}
-               AND (least_memory <= $3 OR (least_memory <= $4 AND created_at < $5))
-               AND (crashes < $2
-                    OR NOT EXISTS (SELECT 1 FROM jobs WHERE status = 'running' AND crashes >= $2))
-             ORDER BY created_at LIMIT 1 {skip_locked})
-         RETURNING id, attempts, owner, is_small, least_memory, request, log_length, checkpoint,
-             created_at"
-    )));
-    // No other node would take what a lone one leaves.
-    let [free, limit] = [room.free, room.limit]
-        .map(|bytes| i64::try_from(bytes).ok().filter(|_| lease.is_some()).unwrap_or(i64::MAX));
-    let query = query.bind(stamp::now()).bind(MOST_CRASHES - 1).bind(free).bind(limit);
-    let mut rows = query.bind(Cutoff::ago(OVERDUE).time).fetch_all(db).await?;
-    rows.pop().ok_or_else(|| Code::NotFound.error("no job is queued"))
 }
 
 async fn update(

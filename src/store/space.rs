@@ -35,6 +35,12 @@ impl Space {
         Self { ballast, writers, is_short: true.into(), owes_take_back: true.into() }
     }
 
+    /// The last connection to close merges the log into the database, and removes it.
+    pub async fn close(&self) {
+        let _closing_tries_again = self.writers.execute("PRAGMA wal_checkpoint(TRUNCATE)").await;
+        self.writers.close().await;
+    }
+
     /// Says whether the log could be emptied, which a long reader such as a backup prevents.
     async fn shrink(&self) -> Result<bool> {
         let number = |pragma| sqlx::query_scalar::<_, i64>(pragma).fetch_one(&self.writers);

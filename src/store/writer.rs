@@ -1,6 +1,6 @@
 //! Writes, each within a transaction.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use futures_util::future::BoxFuture;
@@ -8,7 +8,7 @@ use sqlx::any::AnyArguments;
 use sqlx::query::Query;
 use sqlx::{Any, AnyConnection, AnyPool, Connection};
 use tokio::runtime::Handle;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 use tracing::Instrument;
 
 use crate::error::{Code, Error, Result};
@@ -24,11 +24,12 @@ type Reply = Box<dyn FnOnce(Result<()>) + Send>;
 type Write =
     Box<dyn for<'c> FnOnce(&'c mut AnyConnection) -> BoxFuture<'c, (Reply, Result<()>)> + Send>;
 
+#[derive(Clone)]
 pub(super) enum Writer {
     /// SQLite has one writer, so the writes that are waiting share a transaction and its flush.
     Grouped(mpsc::UnboundedSender<Write>),
     /// PostgreSQL shares flushes by itself, and groups from two nodes could deadlock.
-    Pooled(AnyPool),
+    Pooled { pool: AnyPool, last_fault: watch::Sender<Instant> },
 }
 
 impl Writer {
@@ -77,8 +78,9 @@ impl Writer {
             Self::Grouped(writes) => {
                 writes.send(write).map_err(|_| Error::internal("the writer has stopped"))?
             }
-            Self::Pooled(pool) => {
-                tokio::spawn(commit_alone(pool.clone(), write).in_current_span()).await??
+            Self::Pooled { pool, last_fault } => {
+                let commit = commit_alone(pool.clone(), last_fault.clone(), write);
+                tokio::spawn(commit.in_current_span()).await??
             }
         }
         receiver
@@ -116,15 +118,23 @@ async fn commit(
     Ok(transaction.commit().await?)
 }
 
-async fn commit_alone(pool: AnyPool, write: Write) -> Result<()> {
+async fn commit_alone(
+    pool: AnyPool,
+    last_fault: watch::Sender<Instant>,
+    write: Write,
+) -> Result<()> {
     let mut connection = pool.acquire().await?;
     let commit = async {
         let mut transaction = connection.begin().await?;
         let (reply, health) = write(&mut transaction).await;
-        reply(match health {
+        let committed = match health {
             Ok(()) => transaction.commit().await.map_err(Error::from),
             fault => fault,
-        });
+        };
+        if committed.is_err() {
+            last_fault.send_replace(Instant::now());
+        }
+        reply(committed);
         Ok(())
     };
     let committed = tokio::time::timeout(PATIENCE, commit).await;

@@ -2,28 +2,30 @@
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use eigend_formats::{Margins, Vectors};
+use tokio::runtime::Handle;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::Workers;
-use super::checkpoints::{self, Collected, Keeper};
 use super::conclude::{End, Solved};
+use super::keeper::Keeper;
 use super::turns::Turn;
+use super::{Workers, checkpoints};
 use crate::error::{Error, Result};
 use crate::faults;
-use crate::jobs::{Ending, Journal, Operands, Side};
+use crate::jobs::{Ending, Journal};
 use crate::memory::Share;
 use crate::metrics::METRICS;
-use crate::solver::Task;
 use crate::store::{Claim, Lane, Report};
 
 /// How often progress and records are stored, the lease is renewed, and a cancel is looked for.
 const REPORT_EVERY: Duration = Duration::from_millis(200);
 /// A small job that takes longer goes back in the queue, and leaves its express worker to others.
 const EXPRESS_TIME: Duration = Duration::from_secs(2);
+/// A cancelled job that still waits for memory after this long ends without its pairs.
+const CANCELLED_WAIT: Duration = Duration::from_secs(60);
 
 impl Workers {
     #[tracing::instrument(name = "job", skip_all, fields(id = claim.attempt.job))]
@@ -32,112 +34,112 @@ impl Workers {
         // In this order, a solve that waits for memory wakes to find itself cancelled.
         let stop = || {
             journal.cancel();
-            halt.cancel();
+            if lane != Lane::Cancelled {
+                halt.cancel();
+            }
         };
-        let attempt = claim.attempt.clone();
-        let (keeper, collector) = checkpoints::pair(self, &attempt, share.clone(), halt.clone());
+        if lane == Lane::Cancelled {
+            stop();
+        }
+        let (attempt, running) = (&claim.attempt, self.roster.add(&claim, share));
+        let (saver, collector) = checkpoints::pair(self, &claim, &running);
         // On a task of its own, so that neither reports nor the job's end wait for its writes.
-        let collector = tokio::spawn(collector.run());
-        let mut time_is_up = pin!(self.time_is_up(lane, collector));
+        tokio::spawn(collector.run());
+        let keeper = Keeper {
+            job: attempt.job.clone(),
+            running: running.clone(),
+            earlier: None,
+            saver,
+            turn: self.turns.clone().filter(|_| !claim.is_small).map(Turn::new).into(),
+            halt: halt.clone(),
+            runtime: Handle::current(),
+        };
         let mut work = pin!(async {
-            let solved =
-                Error::if_panicking(self.solve(claim, &share, keeper, &journal, &halt)).await;
-            self.stage(&attempt, solved).await
+            let ended = Error::if_panicking(self.solve(&claim, lane, keeper, &journal)).await;
+            ended.unwrap_or_else(|error| self.failure(error, lane))
         });
+        let mut express_time = pin!(sleep(EXPRESS_TIME));
         let (mut cancel, mut unsent) =
             (self.store.changes.watch_for_cancel(&attempt.job), Report::default());
-        let mut is_logged = false;
+        let (began, mut is_logged) = (Instant::now(), false);
         let end = loop {
             tokio::select! {
                 biased;
+                () = running.released.cancelled() => break End::Released,
                 end = &mut work => break end,
-                () = &mut time_is_up => break End::Released,
+                () = &mut express_time, if lane == Lane::Small => break End::Released,
                 () = cancel.signalled() => stop(),
                 () = sleep(REPORT_EVERY) => {}
             }
             if !std::mem::replace(&mut is_logged, true) {
                 tracing::info!(attempt = attempt.number, "running");
             }
+            if running.share.is_waiting() {
+                if lane == Lane::Cancelled && began.elapsed() >= CANCELLED_WAIT {
+                    halt.cancel();
+                } else if lane != Lane::Cancelled && running.is_asked() {
+                    break End::Released;
+                }
+            }
             gather(&mut unsent, &journal);
-            if let Ok(goes_on) = self.store.report(&attempt, unsent.clone()).await {
+            if let Ok(goes_on) = self.store.report(attempt, unsent.clone()).await {
                 unsent.records.clear();
                 if !goes_on {
                     stop();
                 }
             }
         };
+        running.released.cancel();
         gather(&mut unsent, &journal);
-        stop();
-        Solved { attempt: attempt.clone(), report: unsent, end }
-    }
-
-    /// Returns when the job should go back in the queue.
-    async fn time_is_up(&self, lane: Lane, collector: tokio::task::JoinHandle<Collected>) {
-        tokio::select! {
-            () = sleep(EXPRESS_TIME), if lane == Lane::Small => return,
-            () = self.stopping.cancelled() => {}
-        }
-        if let Ok(Collected::SolveEnded) = collector.await {
-            std::future::pending().await
+        journal.cancel();
+        halt.cancel();
+        Solved {
+            attempt: attempt.clone(),
+            report: unsent,
+            end,
+            least_memory: running.least_memory.load(Relaxed),
         }
     }
 
     async fn solve(
         &self,
-        Claim { attempt, owner, request, checkpoint, is_small, .. }: Claim,
-        share: &Share,
-        mut keeper: Keeper,
+        claim: &Claim,
+        lane: Lane,
+        keeper: Keeper,
         journal: &Arc<Journal>,
-        halt: &CancellationToken,
-    ) -> Result<(Ending, Vec<Vectors>)> {
-        let (request, store) = (request?, &self.store);
-        keeper.turn = self.turns.clone().filter(|_| !is_small).map(Turn::new);
-        let load = async {
-            let mut records = Vec::new();
-            for id in request.matrix_ids() {
-                records.push(match self.ledger.cached(&id) {
-                    Some(prepared) => prepared.record.clone(),
-                    None => self.patiently(|| store.matrix(&owner, &id)).await?,
-                });
-            }
-            let operands = Operands::new(&request, records.clone())?;
-            share.grow_to(self.memory.admit(&operands, &request.options)?).await;
-            let mut matrices = Vec::new();
-            for record in records {
-                matrices.push(match self.ledger.cached(&record.id) {
-                    Some(prepared) => prepared,
-                    None => {
-                        let entries = self.patiently(|| store.matrix_entries(&record)).await?;
-                        self.prepare(record, entries).await?
-                    }
-                });
-            }
-            let mut given = Vec::new();
-            if let Some(job) = request.earlier_job() {
-                given.push(self.patiently(|| store.vectors(&owner, job, Side::Right)).await?);
-            }
-            if request.options.has_given() {
-                given.extend(self.patiently(|| store.given_vectors(&attempt.job)).await?);
-            }
-            // The vectors get a copy, since they outlast the matrix.
-            let labels = match operands.labelled() {
-                Some(record) => self.patiently(|| store.matrix_labels(record)).await?,
-                None => Margins::default(),
-            };
-            if let Some(name) = &checkpoint {
-                keeper.earlier = self.patiently(|| store.checkpoint(name)).await?;
-            }
-            let (options, memory, keeper) =
-                (request.options.clone(), self.memory, Box::new(keeper));
-            Ok::<_, Error>(Task { operands, matrices, labels, options, given, memory, keeper })
-        };
-        let Some(task) = halt.run_until_cancelled(load).await.transpose()? else {
-            return Ok((Ending::CANCELLED, Vec::new()));
+    ) -> Result<End> {
+        let (halt, running, has_checkpoint) =
+            (keeper.halt.clone(), keeper.running.clone(), claim.checkpoint.is_some());
+        if lane == Lane::Cancelled && !has_checkpoint {
+            return Ok(End::without_vectors(Ending::CANCELLED));
+        }
+        let Some(task) = halt.run_until_cancelled(self.load(claim, keeper)).await.transpose()?
+        else {
+            // From the queue it goes to the worker for cancelled jobs.
+            let has_pairs = has_checkpoint && lane != Lane::Cancelled;
+            return Ok(if has_pairs {
+                End::Released
+            } else {
+                End::without_vectors(Ending::CANCELLED)
+            });
         };
         let journal = journal.clone();
         let solve =
             self.on_pool(move |team| faults::before("solve").map(|()| task.solve(team, &journal)));
-        solve.await?
+        let (ending, vectors) = solve.await??;
+        if let Some(need) = ending.needed_bytes.filter(|_| self.store.lease().is_some()) {
+            let largest =
+                self.patiently(|| self.store.largest_worker()).await?.max(claim.most_memory);
+            if largest > self.memory.limit {
+                tracing::info!(need, "the job needs a worker with more memory");
+                // The need is an estimate, so the largest worker has the last word.
+                running.release_needing(need.min(largest));
+            }
+        }
+        if running.released.is_cancelled() {
+            return Ok(End::Released);
+        }
+        self.stage(ending, &vectors).await
     }
 }
 

@@ -6,9 +6,9 @@ use eigend_formats::Vectors;
 use tokio::time::{Instant, sleep};
 
 use super::Workers;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::jobs::Ending;
-use crate::store::{Attempt, Report, Staged};
+use crate::store::{Attempt, Lane, Report, Staged};
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// How long a job waits for a store that fails: a disk, or servers that may be restarting.
@@ -20,6 +20,8 @@ pub(super) struct Solved {
     pub attempt: Attempt,
     pub report: Report,
     pub end: End,
+    /// What the next attempt must begin with.
+    pub least_memory: u64,
 }
 
 pub(super) enum End {
@@ -29,43 +31,47 @@ pub(super) enum End {
     Released,
 }
 
+impl End {
+    pub fn without_vectors(ending: Ending) -> Self {
+        Self::Ended(ending.into(), None)
+    }
+}
+
 impl Workers {
     /// Makes the vectors durable, while the attempt still renews its lease.
-    pub(super) async fn stage(
-        &self,
-        attempt: &Attempt,
-        solved: Result<(Ending, Vec<Vectors>)>,
-    ) -> End {
-        let staged = async {
-            let (ending, vectors) = solved?;
-            let staged = match &vectors[..] {
-                [] => None,
-                sides => Some(self.patiently(|| self.store.stage_vectors(attempt, sides)).await?),
-            };
-            Result::<End>::Ok(End::Ended(ending.into(), staged))
+    pub(super) async fn stage(&self, ending: Ending, vectors: &[Vectors]) -> Result<End> {
+        let staged = match vectors {
+            [] => None,
+            sides => Some(self.patiently(|| self.store.stage_vectors(sides)).await?),
         };
-        match staged.await {
-            Ok(end) => end,
-            Err(error) if error.code == Code::Unavailable && self.stopping.is_cancelled() => {
-                End::Released
-            }
-            Err(error) => End::Ended(Ending::failure(error).into(), None),
+        Ok(End::Ended(ending.into(), staged))
+    }
+
+    pub(super) fn failure(&self, error: Error, lane: Lane) -> End {
+        match error.code {
+            Code::Unavailable if self.stopping.is_cancelled() => End::Released,
+            _ if lane == Lane::Cancelled => End::without_vectors(Ending::CANCELLED),
+            _ => End::without_vectors(Ending::failure(error)),
         }
     }
 
     #[tracing::instrument(name = "job", skip_all, fields(id = attempt.job, attempt = attempt.number))]
-    pub(super) async fn conclude(&self, Solved { attempt, report, end }: Solved) {
+    pub(super) async fn conclude(&self, Solved { attempt, report, mut end, least_memory }: Solved) {
         if let End::Released = end {
             let _logged = self.store.report(&attempt, report.clone()).await;
         }
         // Until the service stops, since the job would otherwise stay running.
         loop {
             let written = match &end {
-                End::Released => self.store.release(&attempt).await,
+                End::Released => self.store.release(&attempt, least_memory).await,
                 End::Ended(ending, vectors) => {
                     self.store.finish(&attempt, report.clone(), ending, vectors.clone()).await
                 }
             };
+            if written.as_ref().is_err_and(|error| error.code == Code::CorruptData) {
+                // Its vectors have been given up, and must be made again.
+                end = End::Released;
+            }
             if written.is_ok()
                 || self.stopping.run_until_cancelled(sleep(RETRY_AFTER)).await.is_none()
             {

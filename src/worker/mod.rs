@@ -3,20 +3,26 @@
 mod attempt;
 mod checkpoints;
 mod conclude;
-pub mod turns;
+mod keeper;
+mod load;
+mod preemption;
+mod turns;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use eigend_formats::Matrix;
 use eigend_kernels::{Cores, Team};
 use futures_util::FutureExt;
 use tokio::sync::{Mutex, Notify, Semaphore, oneshot};
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+use self::conclude::End;
+use self::preemption::Roster;
 use crate::error::{Error, Result};
 use crate::matrices::MatrixRecord;
 use crate::memory::{Ledger, Share, Use};
@@ -25,45 +31,95 @@ use crate::spool::Spool;
 use crate::store::{Changes, Claim, Lane, Room, Store};
 
 /// Workers that take small jobs alone, while all the others are busy.
-pub const EXPRESS_WORKERS: usize = 4;
+const EXPRESS_WORKERS: usize = 4;
 
 /// For each job that a core already has, a node that is woken lets the others go first this long.
 const COURTESY: Duration = Duration::from_millis(20);
 
-pub struct Workers {
-    /// For any job.
+/// A node that has been up for this long has not died of something other than its jobs.
+const STEADY_AFTER: Duration = Duration::from_secs(5);
+
+pub struct Settings {
+    /// For any job. With none, the node still gives cancelled jobs their best pairs.
     pub count: usize,
-    pub store: Arc<Store>,
-    pub cores: Arc<Cores>,
-    pub turns: Option<Arc<Semaphore>>,
+    pub threads: usize,
     pub memory: Memory,
-    pub ledger: Arc<Ledger>,
-    pub spool: Spool,
     pub checkpoint_every: Duration,
-    pub stopping: CancellationToken,
+}
+
+pub struct Workers {
+    pub count: usize,
+    store: Arc<Store>,
+    cores: Arc<Cores>,
+    turns: Option<Arc<Semaphore>>,
+    memory: Memory,
+    ledger: Arc<Ledger>,
+    spool: Spool,
+    checkpoint_every: Duration,
+    stopping: CancellationToken,
+    started: Instant,
+    roster: Roster,
     /// How many of those `count` have no job.
-    pub idle: AtomicUsize,
+    idle: AtomicUsize,
     /// Among many nodes, held from a look at the free memory until the claimed job has its share.
-    pub claiming: Mutex<()>,
+    claiming: Mutex<()>,
 }
 
 type Claimed = (Claim, Arc<Share>);
 
 impl Workers {
-    /// One worker: runs job after job until the service stops.
-    pub async fn work(self: Arc<Self>, lane: Lane) {
+    pub fn new(
+        Settings { count, threads, memory, checkpoint_every }: Settings,
+        store: Arc<Store>,
+        ledger: Arc<Ledger>,
+        spool: Spool,
+        stopping: CancellationToken,
+    ) -> anyhow::Result<Arc<Self>> {
+        Ok(Arc::new(Self {
+            count,
+            store,
+            cores: Cores::new(threads, lanes(count).count())?,
+            turns: turns::for_threads(threads),
+            memory,
+            ledger,
+            spool,
+            checkpoint_every,
+            stopping,
+            started: Instant::now(),
+            roster: Roster::default(),
+            idle: AtomicUsize::new(0),
+            claiming: Mutex::new(()),
+        }))
+    }
+
+    /// Its tasks run until the service stops.
+    pub fn start(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
+        tasks.extend(lanes(self.count).map(|lane| self.clone().work(lane)));
+        tasks.spawn(self.clone().keep_fair());
+    }
+
+    /// One worker: runs job after job.
+    async fn work(self: Arc<Self>, lane: Lane) {
         let mut next = self.next_claim(lane).await;
         while let Some((claim, share)) = next {
             let solved = self.attempt(claim, share, lane).await;
-            // Side by side, one job's end and the next one's claim share a transaction.
-            next = tokio::join!(self.conclude(solved), self.next_claim(lane)).1;
+            next = if let End::Released = solved.end {
+                // Or a later job of its owner would pass it.
+                self.conclude(solved).await;
+                self.next_claim(lane).await
+            } else {
+                // Side by side, one job's end and the next one's claim share a transaction.
+                tokio::join!(self.conclude(solved), self.next_claim(lane)).1
+            };
         }
     }
 
     async fn next_claim(&self, lane: Lane) -> Option<Claimed> {
         let changes = &self.store.changes;
-        if lane == Lane::Small {
-            return self.wait_for_claim(lane, &changes.queued_small).await;
+        match lane {
+            Lane::Small => return self.wait_for_claim(lane, &changes.queued_small).await,
+            Lane::Cancelled => return self.wait_for_claim(lane, &changes.requeued).await,
+            Lane::Any => {}
         }
         self.idle.fetch_add(1, Relaxed);
         let claim = self.wait_for_claim(lane, &changes.queued).await;
@@ -78,7 +134,7 @@ impl Workers {
         while !self.stopping.is_cancelled() {
             let mut queued = pin!(queued.notified());
             queued.as_mut().enable();
-            let is_needed = lane == Lane::Any || self.idle.load(Relaxed) == 0;
+            let is_needed = lane != Lane::Small || self.idle.load(Relaxed) == 0;
             // The store has logged any failure, and the next round tries again.
             if is_needed && let Ok(Some(claim)) = self.claim(lane).await {
                 return Some(claim);
@@ -97,9 +153,13 @@ impl Workers {
             Some(_) => Some(self.claiming.lock().await),
             None => None,
         };
-        let room = Room { free: self.ledger.free_for_a_job(), limit: self.ledger.limit };
-        Ok(self.store.claim(lane, room).await?.map(|claim| {
-            let share = self.ledger.share(if claim.is_small { Use::SmallJob } else { Use::Job });
+        Ok(self.store.claim(lane, self.room()).await?.map(|claim| {
+            let purpose = match lane {
+                Lane::Cancelled => Use::CancelledJob,
+                _ if claim.is_small => Use::SmallJob,
+                _ => Use::Job,
+            };
+            let share = self.ledger.share_for_job(&claim.owner, &claim.attempt.job, purpose);
             if turn.is_some() {
                 let _or_it_waits_in_its_attempt = share.grow_to(claim.least_memory).now_or_never();
             }
@@ -107,12 +167,22 @@ impl Workers {
         }))
     }
 
+    fn room(&self) -> Room {
+        let is_steady = self.started.elapsed() >= STEADY_AFTER;
+        Room { free: self.ledger.free_for_a_job(), limit: self.ledger.limit, is_steady }
+    }
+
     /// Makes a matrix ready for its jobs. It runs beside the pool, whose threads may
-    /// all be leading long solves.
-    pub async fn prepare(&self, record: MatrixRecord, matrix: Matrix) -> Result<Arc<Prepared>> {
+    /// all be leading long solves, and keeps `share` even if the caller goes away.
+    pub async fn prepare(
+        &self,
+        record: MatrixRecord,
+        matrix: Matrix,
+        share: Arc<Share>,
+    ) -> Result<Arc<Prepared>> {
         let cores = self.cores.clone();
-        let prepare = move || cores.lead(|team| Prepared::new(team, record, matrix));
-        let prepared = Arc::new(tokio::task::spawn_blocking(prepare).await?);
+        let prepare = move || (cores.lead(|team| Prepared::new(team, record, matrix)), share);
+        let prepared = Arc::new(tokio::task::spawn_blocking(prepare).await?.0);
         self.ledger.cache(prepared.clone());
         Ok(prepared)
     }
@@ -128,4 +198,9 @@ impl Workers {
         });
         receiver.await.ok().flatten().ok_or_else(|| Error::internal("a solve panicked"))
     }
+}
+
+fn lanes(count: usize) -> impl Iterator<Item = Lane> {
+    let express = std::iter::repeat_n(Lane::Small, if count > 0 { EXPRESS_WORKERS } else { 0 });
+    std::iter::repeat_n(Lane::Any, count).chain(express).chain([Lane::Cancelled])
 }

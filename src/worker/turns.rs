@@ -13,7 +13,7 @@ const SLICE: Duration = Duration::from_millis(25);
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
 
 /// A permit for each thread, if the machine has more cores.
-pub fn for_threads(threads: usize) -> Option<Arc<Semaphore>> {
+pub(super) fn for_threads(threads: usize) -> Option<Arc<Semaphore>> {
     let has_more = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > threads);
     has_more.then(|| Arc::new(Semaphore::new(threads)))
 }

@@ -22,7 +22,10 @@ mod injected {
     use crate::place::{Place, are_servers_running};
 
     const FLAGS: [&str; 4] = ["--checkpoint-seconds", "0.05", "--log-level", "debug"];
-    const STEPS: [&str; 19] = [
+    const STEPS: [&str; 21] = [
+        "begin_object",
+        "remove_object",
+        "generation",
         "cancel",
         "checkpoint",
         "checkpoints",
@@ -38,7 +41,6 @@ mod injected {
         "spool",
         "starts",
         "submit",
-        "take_back",
         "upload",
         "vectors",
         "health",
@@ -141,17 +143,21 @@ mod injected {
             if fault.contains("crash") {
                 life.restart();
             }
-            // Among many nodes any fault may, and the sweep waits for a day.
-            if fault.is_empty() || !are_servers_running() {
+            // Among many nodes, the sweep waits for a day.
+            if !(fault.contains("crash") && are_servers_running()) {
                 eventually(|| life.server.place.blob_names().is_empty().then_some(()));
             }
             std::mem::take(&mut life.logs) + &life.server.own_log()
         }
     }
 
+    /// Taking jobs back at the start has a test of its own.
+    fn steps_of_a_life() -> impl Iterator<Item = &'static str> {
+        STEPS.into_iter().chain(are_servers_running().then_some("list_worker"))
+    }
+
     fn strike_each(kind: &str) {
-        // The one write at the start has a test of its own.
-        for step in STEPS.into_iter().filter(|&step| step != "take_back") {
+        for step in steps_of_a_life() {
             if (step, kind) != ("solve", "crash_after") {
                 println!("{step}:{kind}");
                 let logs = Life::live(&format!("{step}:{kind}"));
@@ -166,9 +172,11 @@ mod injected {
         let records = logs.lines().flat_map(serde_json::from_str::<Value>);
         let steps: std::collections::BTreeSet<String> =
             records.filter_map(|record| record["step"].as_str().map(String::from)).collect();
-        // Among many nodes, a take-back comes only after a lease's time.
-        let expected =
-            STEPS.into_iter().filter(|&step| step != "take_back" || steps.contains(step));
+        // Among many nodes, a take-back comes only after a lease's time. An object is abandoned only
+        // after a fault, or if its job has ended meanwhile.
+        let occasional =
+            ["take_back", "abandon_object"].into_iter().filter(|&step| steps.contains(step));
+        let expected = steps_of_a_life().chain(occasional);
         assert_eq!(steps, expected.map(String::from).collect());
     }
 

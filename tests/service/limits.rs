@@ -136,8 +136,7 @@ fn a_download_that_nobody_reads_holds_no_memory_and_no_stop() {
         server.raw(&format!("GET /v1/matrices/{matrix}/data HTTP/1.1\r\nHost: localhost\r\n\r\n"));
     reader.read_exact(&mut [0; 12]).unwrap();
     assert_eq!(server.metric("eigend_memory_bytes{use=\"transfers\"}"), 0.0);
-    signal(&server.process, "TERM");
-    assert!(server.process.wait().unwrap().success());
+    server.stop();
 }
 
 #[test]

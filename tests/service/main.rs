@@ -2,6 +2,7 @@
 //! `tests/servers` on PostgreSQL and S3.
 
 mod access;
+mod backups;
 mod command_line;
 mod compare;
 mod faults;
@@ -11,14 +12,19 @@ mod labels;
 mod limits;
 mod logs;
 mod matrices;
+mod memory;
 mod nodes;
 mod operands;
 mod outages;
+mod owners;
+mod pairing;
 mod place;
 mod plots;
+mod postgres;
 mod problems;
 mod refusals;
 mod restarts;
 mod server;
 mod signs;
+mod slow;
 mod spec;

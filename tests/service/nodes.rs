@@ -49,19 +49,28 @@ fn a_cut_off_worker_s_job_goes_on_elsewhere_and_it_can_change_nothing() {
     let job = api.slow_job();
     eventually(|| (old.metric("eigend_checkpoint_seconds_count") > 0.0).then_some(()));
     signal(&old.process, "STOP");
-    let new = api.beside("worker", &[]);
+    // On a busy machine a worker that is alive can miss a lease of 2 s too. So the old one may have had
+    // the job more than once, and the new one takes a longer lease.
+    let attempts = api.get(&job)["attempts"].as_u64().unwrap();
+    let new = api.beside("worker", &["--lease-seconds", "60"]);
     eventually(|| new.own_log().contains("going on from a checkpoint").then_some(()));
+    let taken_over = api.get(&job)["attempts"].as_u64().unwrap();
 
     signal(&old.process, "CONT");
     eventually(|| old.own_log().contains("no longer this worker's").then_some(()));
     let running = api.get(&job);
-    assert!(running["status"] == "running" && running["attempts"] == 2, "{running}");
+    assert!(
+        taken_over > attempts
+            && running["status"] == "running"
+            && running["attempts"] == taken_over,
+        "{running}"
+    );
     api.post(&format!("{job}/cancel"), "");
-    api.ended(&job);
+    assert_eq!(api.ended(&job)["attempts"], taken_over);
     assert!((1..).zip(api.log(&format!("{job}/log"))).all(|(seq, record)| record["seq"] == seq));
-    let vectors: Vec<_> =
-        api.place.blob_names().into_iter().filter(|name| name.starts_with("vectors/")).collect();
-    assert!(matches!(&vectors[..], [only] if only.ends_with("-2")), "{vectors:?}");
+    let is_vectors = |name: &&String| name.starts_with("vectors/");
+    eventually(|| (api.place.blob_names().iter().filter(is_vectors).count() == 1).then_some(()));
+    assert!(api.bytes(&format!("{job}/vectors?format=npy")).len() > 800_000);
 }
 
 #[test]
@@ -131,7 +140,26 @@ fn a_worker_leaves_what_does_not_fit_its_memory() {
 
 #[test]
 #[ignore = "needs tests/servers"]
-fn nor_does_it_take_several_jobs_of_which_one_fits() {
+fn a_factor_too_large_for_its_worker_goes_to_a_larger_one_or_else_fails() {
+    let small = Server::start(&["--memory-limit", "48MiB"]);
+    let request = json!({"matrix": small.upload(&grid(200)), "sigma": 1.1});
+    assert_eq!(small.ended(&small.submit(request.clone()))["error"]["code"], "too_large");
+
+    // The large one is known, but is away when the job comes.
+    let mut large = small.beside("worker", &[]);
+    eventually(|| (small.place.execute("SELECT id FROM workers") == 2).then_some(()));
+    large.stop();
+    let job = small.submit(request);
+    eventually(|| {
+        Some(small.get(&job)).filter(|job| job["status"] == "queued" && job["attempts"] == 1)
+    });
+    let _large = small.beside("worker", &[]);
+    assert_eq!(small.ended(&job)["status"], "succeeded");
+}
+
+#[test]
+#[ignore = "needs tests/servers"]
+fn a_worker_does_not_take_several_jobs_of_which_one_fits() {
     let api = Server::start(&API_ONLY);
     let request =
         json!({"matrix": api.upload(&ramp(300_000)), "algorithm": "power", "max_matvecs": 1e9});

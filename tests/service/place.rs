@@ -1,11 +1,16 @@
 //! Where a test's server keeps its data.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use futures_util::TryStreamExt;
-use object_store::ObjectStore;
-use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
+use object_store::aws::AmazonS3Builder;
+use object_store::local::LocalFileSystem;
+use object_store::prefix::PrefixStore;
+use object_store::{ObjectStore, ObjectStoreExt};
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
 pub fn block_on<T>(work: impl Future<Output = T>) -> T {
@@ -14,6 +19,21 @@ pub fn block_on<T>(work: impl Future<Output = T>) -> T {
 
 pub fn are_servers_running() -> bool {
     std::env::var_os("EIGEND_TEST_SERVERS").is_some()
+}
+
+pub fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy(&entry.path(), &to.join(entry.file_name())),
+            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
+        }
+    }
+}
+
+/// A port on which nothing listens.
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 pub struct Place {
@@ -29,12 +49,30 @@ impl Place {
 
     /// A new database if the servers are running.
     pub fn any() -> Self {
-        if !are_servers_running() {
-            return Self::folder();
-        }
+        if are_servers_running() { Self::database("") } else { Self::folder() }
+    }
+
+    /// With these options of `CREATE DATABASE`.
+    pub fn database(options: &str) -> Self {
         let name = format!("test_{}", uuid::Uuid::now_v7().simple());
-        execute("postgres", &format!("CREATE DATABASE {name}"));
+        execute("postgres", &format!("CREATE DATABASE {name} {options}"));
         Self { shared: Some(name), ..Self::folder() }
+    }
+
+    /// Of its database and its prefix.
+    pub fn name(&self) -> &str {
+        self.shared.as_ref().unwrap()
+    }
+
+    /// Runs `eigend backup` or the like on it. Gives the exit status, and all that was printed.
+    pub fn run(&self, arguments: &[&str]) -> (i32, String) {
+        let mut command = crate::server::eigend();
+        self.configure(command.args(arguments));
+        let output = command.output().unwrap();
+        (
+            output.status.code().unwrap(),
+            String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+        )
     }
 
     /// For another node of the same service.
@@ -53,9 +91,18 @@ impl Place {
         database_url(self.shared.as_ref().unwrap())
     }
 
-    /// On PostgreSQL. Gives the number of rows.
+    /// Gives the number of rows that it changed, or on PostgreSQL selected.
     pub fn execute(&self, sql: &str) -> u64 {
-        execute(self.shared.as_ref().unwrap(), sql)
+        let Some(name) = &self.shared else {
+            return block_on(async {
+                let options =
+                    SqliteConnectOptions::new().filename(self.data().join("eigend.sqlite"));
+                let mut connection = SqliteConnection::connect_with(&options).await.unwrap();
+                let rows = connection.execute(AssertSqlSafe(sql)).await.unwrap().rows_affected();
+                connection.close().await.map(|()| rows).unwrap()
+            });
+        };
+        execute(name, sql)
     }
 
     /// Marks the jobs of a node that was killed.
@@ -87,20 +134,28 @@ impl Place {
 
     /// Of those that are not in the database, as KIND/ID.
     pub fn blob_names(&self) -> Vec<String> {
-        let (objects, prefix): (Box<dyn ObjectStore>, _) = match &self.shared {
-            Some(name) => {
-                let s3 = object_store::aws::AmazonS3Builder::from_env().with_bucket_name("eigend");
-                (Box::new(s3.with_allow_http(true).build().unwrap()), &name[..])
-            }
-            None => {
-                let files = object_store::local::LocalFileSystem::new_with_prefix(self.data());
-                (Box::new(files.unwrap()), "blobs")
-            }
-        };
-        let all: Vec<_> = block_on(objects.list(Some(&prefix.into())).try_collect()).unwrap();
-        let names =
-            all.iter().map(|object| object.location.as_ref()[prefix.len() + 1..].to_owned());
+        let all: Vec<_> = block_on(self.objects().list(None).try_collect()).unwrap();
+        let names = all.iter().map(|object| object.location.to_string());
         names.filter(|name| name.contains('/')).collect()
+    }
+
+    /// Writes an object behind the service's back, or removes it.
+    pub fn set_blob(&self, name: &str, content: Option<&'static str>) {
+        let (objects, name) = (self.objects(), name.into());
+        block_on(async {
+            match content {
+                Some(content) => objects.put(&name, content.into()).await.map(drop).unwrap(),
+                None => objects.delete(&name).await.unwrap(),
+            }
+        });
+    }
+
+    fn objects(&self) -> Box<dyn ObjectStore> {
+        let Some(name) = &self.shared else {
+            return Box::new(LocalFileSystem::new_with_prefix(self.data().join("blobs")).unwrap());
+        };
+        let s3 = AmazonS3Builder::from_env().with_bucket_name("eigend").with_allow_http(true);
+        Box::new(PrefixStore::new(s3.build().unwrap(), &name[..]))
     }
 }
 
@@ -108,7 +163,7 @@ fn database_url(name: &str) -> String {
     format!("{}/{name}", std::env::var("EIGEND_TEST_DATABASE_URL").unwrap())
 }
 
-fn execute(database: &str, sql: &str) -> u64 {
+pub fn execute(database: &str, sql: &str) -> u64 {
     block_on(async {
         let mut connection = PgConnection::connect(&database_url(database)).await.unwrap();
         connection.execute(AssertSqlSafe(sql)).await.unwrap().rows_affected()

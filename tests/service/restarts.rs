@@ -4,6 +4,8 @@ use serde_json::json;
 
 use crate::server::*;
 
+const NO_CHECKPOINTS: [&str; 2] = ["--checkpoint-seconds", "1e6"];
+
 #[test]
 fn results_and_queued_jobs_outlive_a_kill() {
     let mut server = Server::start(&[]);
@@ -42,19 +44,76 @@ fn an_interrupted_job_starts_again_and_reuses_no_seq() {
 }
 
 #[test]
-fn three_crashes_fail_a_job_and_clean_stops_do_not_count() {
-    let mut server = Server::start(&[]);
+fn three_crashes_without_progress_fail_a_job_and_those_before_a_checkpoint_do_not_count() {
+    let mut server = Server::start(&NO_CHECKPOINTS);
     let job = server.slow_job();
-    for is_clean in [false, true, false, true, false] {
+    for is_clean in [false, true, false, false, false] {
         server.until_progress(&job);
         if is_clean {
-            signal(&server.process, "TERM");
-            assert!(server.process.wait().unwrap().success());
+            server.stop();
         }
-        server.restart(&[]);
+        server.restart(&NO_CHECKPOINTS);
     }
     let job = server.get(&job);
     assert_eq!([&job["error"]["code"], &job["attempts"]], [&json!("worker_crashed"), &json!(5)]);
+}
+
+#[test]
+fn a_job_that_advances_outlives_any_number_of_kills() {
+    let mut server = Server::start(&[]);
+    let job = server.slow_job();
+    for _ in 0..4 {
+        server.restart(&[]);
+        // Long before the usual minute is over.
+        server.get(&format!("{job}?wait=1"));
+        eventually(|| (server.metric("eigend_checkpoint_seconds_count") > 0.0).then_some(()));
+    }
+    assert_eq!(server.get(&job)["status"], "running");
+}
+
+#[test]
+fn kills_in_quick_succession_are_blamed_on_no_job() {
+    let mut server = Server::in_folder(&NO_CHECKPOINTS);
+    let job = server.slow_job();
+    for _ in 0..6 {
+        server.restart(&NO_CHECKPOINTS);
+        server.get(&format!("{job}?wait=0.3"));
+    }
+    server.until_progress(&job);
+}
+
+#[test]
+fn a_job_that_is_cancelled_while_it_waits_keeps_its_checkpoint_s_pairs() {
+    let mut server = Server::start(&["--workers", "8"]);
+    let (ramp, mesh) = (server.upload(&ramp(60_000)), server.upload(&grid(150)));
+    let jobs = [
+        json!({"matrix": ramp, "algorithm": "power"}),
+        json!({"matrix": ramp, "algorithm": "thick_restart_lanczos", "k": 3, "m": 6}),
+        json!({"matrix": ramp, "problem": "nonsymmetric", "algorithm": "krylov_schur", "k": 3, "m": 7}),
+        json!({"matrix": ramp, "problem": "svd", "algorithm": "golub_kahan", "k": 3, "m": 5}),
+        json!({"matrix": ramp, "problem": "svd", "algorithm": "gram_lanczos", "k": 3, "m": 6, "which": "smallest"}),
+        json!({"matrix": mesh, "interval": [0.1, 0.5]}),
+    ];
+    let jobs = jobs.map(|request| server.submit(request));
+    server.restart(&["--workers", "8", "--checkpoint-seconds", "0.05"]);
+    let saved = "UPDATE jobs SET id = id WHERE checkpoint IS NOT NULL";
+    eventually(|| (server.place.execute(saved) == jobs.len() as u64).then_some(()));
+    server.stop();
+    server.restart(&["--workers", "0"]);
+    for path in jobs {
+        server.post(&format!("{path}/cancel"), "");
+        let job = server.ended(&path);
+        let count = job["result"]["values"].as_array().map_or(0, Vec::len);
+        assert!(
+            job["status"] == "cancelled"
+                && count >= job["request"]["k"].as_u64().unwrap_or(1) as usize,
+            "{job}"
+        );
+        assert_eq!(
+            server.get(&format!("{path}/vectors"))["vectors"].as_array().unwrap().len(),
+            count
+        );
+    }
 }
 
 #[test]
@@ -83,8 +142,7 @@ fn a_stop_saves_a_checkpoint_and_the_log_up_to_it() {
     let mut server = Server::start(&[]);
     let job = server.slow_job();
     let before = server.get(&job)["progress"]["matvecs"].as_u64().unwrap();
-    signal(&server.process, "TERM");
-    assert!(server.process.wait().unwrap().success());
+    server.stop();
     server.restart(&[]);
     server.until_progress(&job);
     let resumed = resumed_at(&server).unwrap();
@@ -100,11 +158,12 @@ fn a_stop_saves_a_checkpoint_and_the_log_up_to_it() {
 fn a_damaged_checkpoint_is_dropped_and_so_is_a_cancelled_job_s() {
     let mut server = Server::in_folder(&[]);
     let jobs = [server.slow_job(), server.slow_job()];
-    signal(&server.process, "TERM");
-    server.process.wait().unwrap();
+    server.stop();
     server.restart(&["--workers", "0"]);
     expect(200, server.post(&format!("{}/cancel", jobs[0]), ""));
-    let [left] = &checkpoint_files(&server)[..] else { panic!("one checkpoint is left") };
+    server.ended(&jobs[0]);
+    let left =
+        eventually(|| Some(checkpoint_files(&server)).filter(|files| files.len() == 1)?.pop());
     std::fs::write(left, "damaged").unwrap();
     server.restart(&[]);
     server.until_progress(&jobs[1]);
@@ -113,14 +172,14 @@ fn a_damaged_checkpoint_is_dropped_and_so_is_a_cancelled_job_s() {
 
 #[test]
 fn a_job_that_kills_the_service_takes_no_other_with_it() {
-    let mut server = Server::start(&[]);
+    let mut server = Server::start(&NO_CHECKPOINTS);
     let [culprit, bystander] = [server.slow_job(), server.slow_job()];
-    server.restart(&[]);
+    server.restart(&NO_CHECKPOINTS);
     server.until_progress(&culprit);
     server.until_progress(&bystander);
-    server.restart(&[]);
+    server.restart(&NO_CHECKPOINTS);
     server.until_progress(&culprit);
-    server.restart(&[]);
+    server.restart(&NO_CHECKPOINTS);
     assert_eq!(server.get(&culprit)["error"]["code"], "worker_crashed");
     server.until_progress(&bystander);
 }

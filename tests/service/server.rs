@@ -28,6 +28,37 @@ pub fn ramp(n: usize) -> String {
     format!("%%MatrixMarket matrix coordinate real general\n{n} {n} {n}\n{entries}")
 }
 
+/// The Laplacian of a square grid.
+pub fn grid(side: usize) -> String {
+    let (n, mut lines) = (side * side, Vec::new());
+    for i in 1..=n {
+        lines.push(format!("{i} {i} 4"));
+        lines.extend(((i - 1) % side > 0).then(|| format!("{i} {} -1", i - 1)));
+        lines.extend((i > side).then(|| format!("{i} {} -1", i - side)));
+    }
+    let head = format!("%%MatrixMarket matrix coordinate real symmetric\n{n} {n} {}", lines.len());
+    format!("{head}\n{}\n", lines.join("\n"))
+}
+
+/// A program that a test has started, and that ends with it.
+pub struct Helper(pub Child);
+
+impl Helper {
+    /// Once it listens on this port.
+    pub fn start(command: &mut Command, port: u16) -> Self {
+        let helper = Self(command.spawn().unwrap());
+        eventually(|| TcpStream::connect(("127.0.0.1", port)).ok());
+        helper
+    }
+}
+
+impl Drop for Helper {
+    fn drop(&mut self) {
+        let _already_gone = self.0.kill();
+        let _reaped = self.0.wait();
+    }
+}
+
 #[track_caller]
 pub fn eventually<T>(mut look: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(60);
@@ -101,6 +132,18 @@ impl Server {
     pub fn kill(&mut self) {
         self.process.kill().unwrap();
         self.process.wait().unwrap();
+    }
+
+    pub fn stop(&mut self) {
+        signal(&self.process, "TERM");
+        assert!(self.process.wait().unwrap().success());
+    }
+
+    /// A figure of its memory, such as VmRSS or VmHWM, in bytes.
+    pub fn memory(&self, figure: &str) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
+        let line = status.lines().find(|line| line.starts_with(figure)).unwrap();
+        1024.0 * line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap()
     }
 
     /// One that would serve its data.

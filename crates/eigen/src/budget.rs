@@ -1,14 +1,18 @@
-//! Limits on products and time, and cancelling.
+//! Limits on products and time, cancelling, and the memory that has been claimed.
 
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::{Observer, Shortfall};
+use crate::Shortfall;
 
 /// How long a solve may go on past its time limit, and past a cancel, to form its best vector.
 const GRACE: Duration = Duration::from_secs(1);
 const CANCEL_GRACE: Duration = Duration::from_secs(4);
+/// How long it may go on past either to check several pairs.
+const CHECKING_GRACE: Duration = Duration::from_secs(2);
 
-#[derive(Clone, Copy)]
+/// A copy may have a lower limit on products, and shares the rest.
+#[derive(Clone)]
 pub(crate) struct Budget {
     max_matvecs: u64,
     time_limit: Duration,
@@ -16,25 +20,86 @@ pub(crate) struct Budget {
     /// The time up to the checkpoint that the solve goes on from.
     earlier: Duration,
     cancelled_at: Option<Instant>,
+    shared: Arc<Mutex<Shared>>,
+}
+
+#[derive(Default)]
+struct Shared {
+    /// For memory, which does not count against the time limit.
+    waited: Duration,
+    halted_at: Option<Instant>,
+    was_overdue: bool,
+    /// The bytes of the largest plan, without the matrices.
+    planned: u64,
+    /// The most bytes that have been asked for, with them.
+    reserved: u64,
 }
 
 impl Budget {
     pub fn new(max_matvecs: u64, time_limit: Duration, earlier: Duration) -> Self {
-        Self { max_matvecs, time_limit, began: Instant::now(), earlier, cancelled_at: None }
+        let (began, shared) = (Instant::now(), Arc::default());
+        Self { max_matvecs, time_limit, began, earlier, cancelled_at: None, shared }
     }
 
     pub fn elapsed(&self) -> Duration {
-        self.earlier + self.began.elapsed()
+        (self.earlier + self.began.elapsed()).saturating_sub(self.shared().waited)
     }
 
     /// With the same clock, and no more products than these.
-    pub fn at_most(self, products: u64) -> Self {
-        Self { max_matvecs: self.max_matvecs.min(products), ..self }
+    pub fn at_most(&self, products: u64) -> Self {
+        Self { max_matvecs: self.max_matvecs.min(products), ..self.clone() }
     }
 
-    /// For long work without products to ask now and then, from any thread.
-    pub fn halt(self, observer: &dyn Observer) -> impl Fn() -> bool + Sync {
-        move || observer.is_cancelled() || self.elapsed() >= self.time_limit
+    pub fn planned(&self) -> u64 {
+        self.shared().planned
+    }
+
+    pub fn reserved(&self) -> u64 {
+        self.shared().reserved
+    }
+
+    pub fn note_planned(&self, bytes: u64) {
+        let mut shared = self.shared();
+        shared.planned = shared.planned.max(bytes);
+    }
+
+    pub fn note_reserved(&self, bytes: u64) {
+        let mut shared = self.shared();
+        shared.reserved = shared.reserved.max(bytes);
+    }
+
+    pub fn note_waited(&self, time: Duration) {
+        self.shared().waited += time;
+    }
+
+    /// Says whether the solve is halted.
+    pub fn note_halt(&self, is_cancelled: bool) -> bool {
+        let is_halted = is_cancelled || self.elapsed() >= self.time_limit;
+        if is_halted {
+            self.shared().halted_at.get_or_insert_with(Instant::now);
+        }
+        is_halted
+    }
+
+    /// Says whether the time for checking pairs after a halt is over.
+    pub fn note_overdue(&self) -> bool {
+        let mut shared = self.shared();
+        let is_overdue = shared.halted_at.is_some_and(|at| at.elapsed() >= CHECKING_GRACE);
+        shared.was_overdue |= is_overdue;
+        is_overdue
+    }
+
+    pub fn was_overdue(&self) -> bool {
+        self.shared().was_overdue
+    }
+
+    /// For pairs that come from those of another problem, and need their own checks.
+    pub fn renew_grace(&self) {
+        self.shared().halted_at = None;
+    }
+
+    fn shared(&self) -> MutexGuard<'_, Shared> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn note_cancelled(&mut self, cancelled: bool) {

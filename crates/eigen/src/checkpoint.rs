@@ -3,9 +3,10 @@
 //! They are a tag, the counts below, and then a method's own numbers and vectors. Pairs that come
 //! from them are checked against the matrix like any others.
 
+use std::ops::DerefMut;
 use std::time::Duration;
 
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, cast_slice, cast_slice_mut, pod_read_unaligned};
 use eigend_kernels::{Buffer, Scalar};
 
 use crate::Observer;
@@ -55,25 +56,32 @@ impl<S: Scalar> Checkpoint<&[S]> {
 }
 
 impl<S: Scalar> Checkpoint<Buffer<S>> {
-    /// `None` if it is another version's, or not whole.
-    pub fn read(bytes: &[u8], dimension: usize) -> Option<Self> {
-        let rest = &mut bytes.strip_prefix(TAG.as_bytes())?;
-        let [route, products, micros, numbers, vectors] = take::<u64>(rest, 5)?[..] else {
-            return None;
-        };
-        let state = State {
-            numbers: take(rest, numbers as usize)?.to_vec(),
-            vectors: (0..vectors).map(|_| take(rest, dimension)).collect::<Option<_>>()?,
-        };
-        let route = *Route::ALL.get(route as usize)?;
+    /// `None` if it is another version's, or not whole. It gives the bytes back as it goes, from their
+    /// end, so that nothing large is held twice.
+    pub fn read(mut bytes: Vec<u8>, dimension: usize) -> Option<Self> {
+        let counts = bytes.strip_prefix(TAG.as_bytes())?.get(..size_of::<[u64; 5]>())?;
+        let header = TAG.len() + counts.len();
+        let [route, products, micros, numbers, vectors]: [u64; 5] = pod_read_unaligned(counts);
+        let mut vectors: Vec<Buffer<S>> = (0..vectors)
+            .map(|_| take_last(&mut bytes, dimension, Buffer::zeroed))
+            .collect::<Option<_>>()?;
+        vectors.reverse();
+        let numbers = take_last(&mut bytes, numbers as usize, |count| vec![0.0; count])?;
+        let (route, state) = (*Route::ALL.get(route as usize)?, State { numbers, vectors });
         let elapsed = Duration::from_micros(micros);
-        rest.is_empty().then_some(Self { route, products, elapsed, state })
+        (bytes.len() == header).then_some(Self { route, products, elapsed, state })
     }
 }
 
-fn take<T: Pod>(rest: &mut &[u8], count: usize) -> Option<Buffer<T>> {
-    let (bytes, mut taken) =
-        (rest.split_off(..count.checked_mul(size_of::<T>())?)?, Buffer::zeroed(count));
-    cast_slice_mut(&mut taken).copy_from_slice(bytes);
+fn take_last<T: Pod, A: DerefMut<Target = [T]>>(
+    bytes: &mut Vec<u8>,
+    count: usize,
+    zeroed: fn(usize) -> A,
+) -> Option<A> {
+    let first = bytes.len().checked_sub(count.checked_mul(size_of::<T>())?)?;
+    let mut taken = zeroed(count);
+    cast_slice_mut(&mut taken).copy_from_slice(&bytes[first..]);
+    bytes.truncate(first);
+    bytes.shrink_to_fit();
     Some(taken)
 }

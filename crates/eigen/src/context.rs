@@ -10,11 +10,15 @@ use crate::goal::Goal;
 use crate::graph::Components;
 use crate::inverse::Rival;
 use crate::observer::Relay;
+use crate::resources::Resources;
 use crate::scout::{self, Node};
 use crate::sizes::RowSizes;
 use crate::space::Space;
 use crate::transform::Transform;
 use crate::{Algorithm, Observer, Problem, Record, Request, Shortfall, Stage, Start, Which};
+
+/// A second or two of dense work, which a halted solve may spend on forming its best vectors.
+const HALTED_FLOPS: usize = 40_000_000_000;
 
 pub(crate) struct Context<'a, S> {
     pub team: &'a Team,
@@ -35,7 +39,6 @@ pub(crate) struct Context<'a, S> {
     pub renumbered: Option<Renumbered<S>>,
     /// Set where a graph's components give the most wanted pairs.
     pub components: Option<&'a Components>,
-    pub planned_bytes: u64,
     /// What an interrupted solve left, until its method takes it.
     earlier: Option<Checkpoint<Buffer<S>>>,
     seeds: Xoshiro256PlusPlus,
@@ -60,7 +63,7 @@ impl<'a, S: Scalar> Context<'a, S> {
             .filter(|_| problem.mass.is_none() && request.algorithm == Algorithm::Auto);
         let which = components.map_or(which, |components| components.simplify(which));
         let earlier = observer.earlier_checkpoint();
-        let earlier = earlier.and_then(|bytes| Checkpoint::read(&bytes, problem.dimension()));
+        let earlier = earlier.and_then(|bytes| Checkpoint::read(bytes, problem.dimension()));
         let done = earlier.as_ref().map(|earlier| (earlier.products, earlier.elapsed));
         done.inspect(|&(products, elapsed)| observer.resumed(products, elapsed));
         let ((products, elapsed), mut space) =
@@ -79,7 +82,6 @@ impl<'a, S: Scalar> Context<'a, S> {
             sizes: None,
             renumbered: None,
             components: components.filter(|components| components.come_first(which)),
-            planned_bytes: request.memory.held,
             earlier,
             seeds: Xoshiro256PlusPlus::seed_from_u64(request.seed ^ fingerprint(&request.start)),
         }
@@ -96,11 +98,11 @@ impl<'a, S: Scalar> Context<'a, S> {
         let (mut nobody, mut relay) = ((), Relay { observer: &mut *self.observer, translate });
         let mut inner = Context::new(self.team, problem, request, &mut nobody);
         (inner.observer, inner.earlier) = (&mut relay, self.earlier.take());
-        (inner.budget, inner.planned_bytes) = (self.budget, self.planned_bytes);
+        inner.budget = self.budget.clone();
         inner.space.count(self.space.products());
         let answer = solve(&mut inner);
         self.space.count(inner.space.products() - self.space.products());
-        (self.budget, self.planned_bytes) = (inner.budget, inner.planned_bytes);
+        self.budget = inner.budget;
         answer
     }
 
@@ -110,7 +112,8 @@ impl<'a, S: Scalar> Context<'a, S> {
         rival: Option<f64>,
         search: impl FnOnce(&mut Self) -> Result<T, Shortfall>,
     ) -> Result<T, Shortfall> {
-        let (whole, cost) = (self.budget, rival.map_or(u64::MAX, |products| products as u64));
+        let (whole, cost) =
+            (self.budget.clone(), rival.map_or(u64::MAX, |products| products as u64));
         self.budget = whole.at_most(cost);
         let ending = search(self);
         self.budget = whole;
@@ -151,36 +154,36 @@ impl<'a, S: Scalar> Context<'a, S> {
     pub fn allow(&mut self, products: usize) -> Result<(), Shortfall> {
         let made = self.space.products();
         self.observer.advance(made);
-        self.budget.note_cancelled(self.observer.is_cancelled());
+        let resources = Resources::new(&self.budget, self.observer, self.request.memory);
+        if resources.is_halted() {
+            return Err(resources.why_halted());
+        }
         self.budget.allows_step((made + products as u64).saturating_sub(1), 0)?;
-        if self.rival.outpaces(self.problem, self.request, made, &self.budget.halt(self.observer)) {
+        if self.rival.outpaces(self.problem, self.request, made, resources) {
             return Err(Shortfall::Outpaced);
         }
         Ok(())
     }
 
-    pub fn halt(&self) -> impl Fn() -> bool + Sync {
-        self.budget.halt(self.observer)
+    pub fn resources(&self) -> Resources<'_> {
+        Resources::new(&self.budget, self.observer, self.request.memory)
     }
 
-    pub fn why_halted(&self) -> Shortfall {
-        if self.observer.is_cancelled() { Shortfall::Cancelled } else { self.budget.out_of_time() }
+    pub fn claim(&self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
+        self.resources().claim(what, bytes)
     }
 
-    /// Plans for these bytes beside the matrices, before `what` takes them.
-    pub fn claim(&mut self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
-        let need = self.request.memory.admit(what, bytes)?;
-        if need > self.planned_bytes {
-            self.planned_bytes = need;
-            self.observer.reserve(need);
-        }
-        Ok(())
+    /// How many of `count` combinations of `columns` vectors there is time to form.
+    pub fn affordable(&self, count: usize, columns: usize, length: usize) -> usize {
+        let most = (HALTED_FLOPS / (2 * S::PARTS.pow(2) * columns * length).max(1)).max(1);
+        if self.resources().is_halted() { count.min(most) } else { count }
     }
 
     /// Sketches the spectrum of A, with at most a quarter of the products, and learns its norm.
     pub fn scout(&mut self, steps: usize, suffices: &dyn Fn(&[Node]) -> bool) -> Vec<Node> {
         let (seed, steps) = (self.next_seed(), self.request.max_matvecs.min(4 * steps as u64) / 4);
-        let halt = self.budget.halt(self.observer);
+        let resources = Resources::new(&self.budget, self.observer, self.request.memory);
+        let halt = || resources.is_halted();
         let nodes = scout::nodes(&mut self.space, steps as usize, seed, &halt, suffices);
         nodes.iter().for_each(|node| self.goal.learn(node.value));
         nodes

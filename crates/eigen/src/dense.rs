@@ -6,7 +6,7 @@ use eigend_kernels::{Csr, Scalar};
 use crate::context::Context;
 use crate::several::{Found, Pair};
 use crate::verdict::Settled;
-use crate::{Completeness, Problem, Shortfall, Which, errand};
+use crate::{Completeness, Problem, Shortfall, Which};
 
 /// A solve up to this order is over before anyone could cancel it.
 const QUICK_ORDER: usize = 500;
@@ -60,8 +60,9 @@ fn decompose<S: Scalar>(context: &mut Context<'_, S>) -> Result<Eigenpairs<S>, S
         Some(b) => S::pencil_eigenpairs(a, b),
         None => S::eigenpairs(a),
     };
-    let solved = errand::run(context.dimension() <= QUICK_ORDER, &context.halt(), solve);
-    let mut pairs = solved.ok_or_else(|| context.why_halted())?.ok_or(Shortfall::Unsettled)?;
+    let (is_short, bytes) = (context.dimension() <= QUICK_ORDER, bytes_needed(context.problem));
+    let solved = context.resources().abandonable(is_short, bytes, solve)?;
+    let mut pairs = solved.ok_or(Shortfall::Unsettled)?;
     context.components.inspect(|known| known.put_back(&mut pairs));
     Ok(pairs)
 }

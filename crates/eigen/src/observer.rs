@@ -65,8 +65,17 @@ pub trait Observer: Sync {
     }
 
     /// Called before the solve's memory, with its matrices, grows to this many bytes. They are
-    /// within its limit. May wait until they are free, or the solve is cancelled.
-    fn reserve(&mut self, _bytes: u64) {}
+    /// within its limit. May wait until they are free, which takes none of the time limit. False if
+    /// the solve has been cancelled instead.
+    fn reserve(&self, _bytes: u64) -> bool {
+        true
+    }
+
+    /// Called when work that cannot be interrupted is left to run on, with this many of the bytes
+    /// that were reserved. The answer is dropped when that work ends.
+    fn abandon(&self, _bytes: u64) -> Box<dyn Send + Sync> {
+        Box::new(())
+    }
 
     /// Asked at most steps. Saving changes nothing in the solve.
     fn wants_checkpoint(&self) -> bool {
@@ -104,8 +113,12 @@ impl Observer for Relay<'_> {
         self.observer.is_cancelled()
     }
 
-    fn reserve(&mut self, bytes: u64) {
-        self.observer.reserve(bytes);
+    fn reserve(&self, bytes: u64) -> bool {
+        self.observer.reserve(bytes)
+    }
+
+    fn abandon(&self, bytes: u64) -> Box<dyn Send + Sync> {
+        self.observer.abandon(bytes)
     }
 
     fn wants_checkpoint(&self) -> bool {

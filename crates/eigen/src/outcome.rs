@@ -121,6 +121,13 @@ pub enum Shortfall {
     Outpaced,
 }
 
+impl Shortfall {
+    /// Whether the solve has only moments left.
+    pub(crate) fn is_halt(self) -> bool {
+        matches!(self, Self::Cancelled | Self::OutOfTime { .. })
+    }
+}
+
 fn shift_note(shift: f64) -> String {
     if shift == 0.0 {
         return String::new();

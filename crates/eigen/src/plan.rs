@@ -4,6 +4,7 @@ use eigend_kernels::{Scalar, Team};
 
 use crate::checkpoint::Route;
 use crate::context::Context;
+use crate::resources::Resources;
 use crate::routes::{by_components, by_dense, by_filter, by_inverse, by_single};
 use crate::several::Pair;
 use crate::sizes::RowSizes;
@@ -53,7 +54,7 @@ pub fn solve<S: Scalar>(
 pub(crate) fn solve_in<S: Scalar>(context: &mut Context<'_, S>) -> Outcome<S> {
     let (problem, request) = (context.problem, context.request);
     let is_inverted = problem.mass.is_some() || request.which.is_interior();
-    let attempt = match request.algorithm {
+    let mut attempt = match request.algorithm {
         Algorithm::Auto => auto(context),
         Algorithm::Dense => by_dense(context, BY_NAME),
         Algorithm::ShiftInvert => by_inverse(context, BY_NAME, None),
@@ -61,6 +62,9 @@ pub(crate) fn solve_in<S: Scalar>(context: &mut Context<'_, S>) -> Outcome<S> {
         _ if is_inverted => by_inverse(context, BY_NAME, None),
         _ => by_single(context, BY_NAME),
     };
+    if attempt.found.len() == 0 && context.resources().is_halted() {
+        attempt.found.salvage(context);
+    }
     attempt.outcome(context)
 }
 
@@ -172,8 +176,8 @@ fn reconsider<'a, S: Scalar>(
         }
         _ => return attempt,
     };
-    if !context.rival.fits(context.problem, context.request, &context.budget.halt(context.observer))
-    {
+    let resources = Resources::new(&context.budget, context.observer, context.request.memory);
+    if !context.rival.fits(context.problem, context.request, resources) {
         return attempt;
     }
     by_inverse(context, &reason, Some(attempt))

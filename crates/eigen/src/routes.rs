@@ -9,6 +9,7 @@ use crate::filtered::{self, Filtered};
 use crate::graph::Components;
 use crate::inverse::Inverted;
 use crate::plan::{self, vectors_needed};
+use crate::resources::Resources;
 use crate::several::{Found, Pair};
 use crate::single::Keeping;
 use crate::space::Space;
@@ -30,9 +31,9 @@ pub(crate) fn by_single<'a, S: Scalar>(
         let (mut space, made) =
             (Space::new(context.team, problem.operator), context.space.products());
         space.count(made);
-        let (rival, budget) = (&mut context.rival, context.budget);
-        let is_outpaced = &mut |products, halt: &dyn Fn() -> bool| {
-            rival.outpaces(problem, request, products, halt)
+        let (rival, budget) = (&mut context.rival, &context.budget);
+        let is_outpaced = &mut |products, resources: Resources<'_>| {
+            rival.outpaces(problem, request, products, resources)
         };
         let run =
             single::solve(space, problem, request, budget, context.observer, is_outpaced, keeping);

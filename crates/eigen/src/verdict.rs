@@ -90,7 +90,7 @@ impl Closing {
             centring: None,
             residuals: pairs.iter().map(residual).collect(),
             matvecs: context.space.products(),
-            planned_bytes: context.planned_bytes,
+            planned_bytes: context.budget.reserved().max(context.request.memory.held),
             completeness: verdict.map_or(Completeness::Unchecked, |settled| settled.completeness),
             warnings: verdict.map_or(Vec::new(), |settled| self.warnings(context, pairs, settled)),
             algorithm: self.algorithm,
@@ -125,11 +125,14 @@ fn require_finite<S: Scalar>(context: &Context<'_, S>, pairs: &[Pair]) -> Result
     if pairs.iter().all(is_finite) { Ok(()) } else { Err(Shortfall::Overflow) }
 }
 
-fn judge<'p, S>(
+fn judge<'p, S: Scalar>(
     context: &Context<'_, S>,
     settled: Settled,
     mut pairs: impl Iterator<Item = &'p Pair>,
 ) -> Result<Settled, Shortfall> {
+    if context.budget.was_overdue() {
+        return Err(context.resources().why_halted());
+    }
     let goal = &context.goal;
     let passes = |pair: &Pair| {
         pair.residual <= pair.target(goal) || (goal.floor_suffices() && pair.is_sound(goal))

@@ -7,7 +7,7 @@ use crate::graph::Graph;
 use crate::ordering::MinimumDegree;
 use crate::schedule::Schedule;
 use crate::tree::Tree;
-use crate::{Failure, ordering};
+use crate::{Failure, Supervisor, ordering};
 
 /// A dissection takes about as long as it saves where the factorization has this many flops for
 /// each edge of the graph.
@@ -18,6 +18,10 @@ const DISSECTION_GAIN: f64 = 8.0;
 const DELAY_ALLOWANCE: f64 = 1.15;
 /// The graph, the tree while it grows, and the maps between rows and places.
 const BYTES_PER_ROW: usize = 250;
+/// For each edge and each row of a graph, with the graph itself: what a minimum degree ordering
+/// holds, and what a dissection does with all its coarser graphs.
+const MINIMUM_DEGREE_BYTES: [usize; 2] = [14, 100];
+const DISSECTION_BYTES: [usize; 2] = [80, BYTES_PER_ROW];
 /// The allocator keeps freed blocks of up to this size for each thread, where no other can use them.
 const KEPT_BY_ALLOCATOR: usize = 32 << 20;
 
@@ -44,12 +48,26 @@ pub struct Outline {
 
 impl Outline {
     /// For sums of these matrices and a diagonal one.
-    pub fn new<S>(matrices: &[&Csr<S>]) -> Self {
+    pub fn new<S>(matrices: &[&Csr<S>], supervisor: &dyn Supervisor) -> Result<Self, Failure> {
+        let entries: usize = matrices.iter().map(|matrix| matrix.nnz()).sum();
+        supervisor.allow_extra((size_of::<u32>() * entries + 24 * matrices[0].rows()) as u64)?;
         let graph = Graph::compressed(matrices);
-        Self {
-            quick: ordering::minimum_degree(&graph).unwrap_or_else(|| ordering::as_given(&graph)),
-            graph,
+        supervisor.allow_extra(graph.bytes_at(MINIMUM_DEGREE_BYTES))?;
+        Ok(Self { quick: ordering::minimum_degree(&graph, supervisor)?, graph })
+    }
+
+    /// The most that [`Analysis::new`] holds, with the same `most_bytes`.
+    pub fn analysis_bytes<S>(&self, most_bytes: u64) -> u64 {
+        match self.is_worth_dissecting(most_entries::<S>(most_bytes)) {
+            true => self.graph.bytes_at(DISSECTION_BYTES),
+            false => self.graph.bytes_at([MINIMUM_DEGREE_BYTES[0], BYTES_PER_ROW]),
         }
+    }
+
+    fn is_worth_dissecting(&self, most_entries: f64) -> bool {
+        let MinimumDegree { flops, entries, .. } = self.quick;
+        (flops > DISSECTION_FLOPS * self.edges() as f64 || entries > most_entries / 2.0)
+            && entries < DISSECTION_GAIN * most_entries
     }
 
     pub fn flops(&self) -> f64 {
@@ -65,19 +83,22 @@ impl Outline {
     }
 }
 
+fn most_entries<S>(most_bytes: u64) -> f64 {
+    (most_bytes / size_of::<S>() as u64) as f64
+}
+
 impl Analysis {
     /// Gives up early on a factor whose entries alone exceed `most_bytes`.
-    pub fn new<S>(Outline { graph, quick }: Outline, most_bytes: u64) -> Result<Self, Failure> {
+    pub fn new<S>(outline: Outline, most_bytes: u64) -> Result<Self, Failure> {
         let too_large =
             |entries: f64| Failure::TooLarge { bytes: (entries * size_of::<S>() as f64) as u64 };
-        let most_entries = (most_bytes / size_of::<S>() as u64) as f64;
-        let is_worth_dissecting = quick.flops > DISSECTION_FLOPS * graph.neighbours.len() as f64
-            || quick.entries > most_entries / 2.0;
-        let dissected = (is_worth_dissecting && quick.entries < DISSECTION_GAIN * most_entries)
-            .then(|| Tree::new(&graph, &ordering::dissection(&graph, &quick.order)?, most_entries))
+        let (Outline { graph, quick }, most_entries) = (&outline, most_entries::<S>(most_bytes));
+        let dissected = outline
+            .is_worth_dissecting(most_entries)
+            .then(|| Tree::new(graph, &ordering::dissection(graph, &quick.order)?, most_entries))
             .flatten()
             .filter(|tree| tree.flops() < quick.flops);
-        let tree = dissected.or_else(|| Tree::new(&graph, &quick.order, most_entries));
+        let tree = dissected.or_else(|| Tree::new(graph, &quick.order, most_entries));
         tree.map(Self::of).ok_or_else(|| too_large(quick.entries.max(most_entries + 1.0)))
     }
 
@@ -91,9 +112,21 @@ impl Analysis {
         Self { schedule: Schedule::new(&tree), tree }
     }
 
+    /// The entries that a [`Cost`] allows for in the factor, and in one front.
+    pub(crate) fn allowances(&self) -> [usize; 2] {
+        let fronts = self.tree.fronts.iter();
+        let largest = fronts.map(|front| front.size() * (front.size() + front.own.len() + 1)).max();
+        [self.entries(), largest.unwrap_or(0)]
+            .map(|entries| (DELAY_ALLOWANCE * entries as f64) as usize)
+    }
+
+    fn entries(&self) -> usize {
+        WIDTH * self.tree.fronts.iter().map(|front| front.strip_rows()).sum::<usize>()
+    }
+
     pub fn cost<S: Scalar>(&self, threads: usize) -> Cost {
         let fronts = &self.tree.fronts;
-        let entries = WIDTH * fronts.iter().map(|front| front.strip_rows()).sum::<usize>();
+        let entries = self.entries();
         let indices = fronts.iter().map(|front| 2 * front.size() + 20).sum::<usize>();
         let rows = self.tree.rows.len();
         let numbers = entries + self.passing_entries(threads) + (SIDES + 4) * rows;

@@ -68,6 +68,11 @@ impl Graph {
         self.first_rows[self.len()]
     }
 
+    /// Of work that takes so many bytes for each edge and for each row.
+    pub fn bytes_at(&self, [per_edge, per_row]: [usize; 2]) -> u64 {
+        (per_edge * self.neighbours.len() + per_row * self.row_count()) as u64
+    }
+
     pub fn rows(&self, node: usize) -> Range<usize> {
         self.first_rows[node]..self.first_rows[node + 1]
     }

@@ -26,3 +26,17 @@ pub enum Failure {
     /// The caller asked it to stop.
     Halted,
 }
+
+/// Whoever long work answers to. It is asked from any thread.
+pub trait Supervisor: Sync {
+    fn is_halted(&self) -> bool {
+        false
+    }
+
+    /// Asked before the work holds this many bytes that no [`Cost`] has counted.
+    fn allow_extra(&self, _bytes: u64) -> Result<(), Failure> {
+        Ok(())
+    }
+}
+
+impl Supervisor for () {}

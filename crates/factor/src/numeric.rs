@@ -1,7 +1,7 @@
 //! The numeric factorization: assembles each front, eliminates, and hands the rest to its parent.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use eigend_kernels::{Buffer, Csr, Scalar, Team};
@@ -9,9 +9,7 @@ use eigend_kernels::{Buffer, Csr, Scalar, Team};
 use crate::factor::{Factor, Piece};
 use crate::front::{Front, Inertia, Pivot};
 use crate::schedule::Group;
-use crate::{Analysis, Failure};
-
-type Halt<'a> = &'a (dyn Fn() -> bool + Sync);
+use crate::{Analysis, Failure, Supervisor};
 
 /// Σ c·M over the terms, plus `lean` times the diagonal matrix of the `sizes`.
 #[derive(Clone, Copy)]
@@ -27,14 +25,15 @@ pub struct Sum<'a, S> {
 /// Factors matrices of one pattern, and keeps its working memory from one to the next.
 pub struct Factorizer<S> {
     analysis: Analysis,
-    most_bytes: u64,
+    /// The bytes of the factor, and of one front, that its cost allows for.
+    allowances: [usize; 2],
     workspaces: Mutex<Vec<Workspace<S>>>,
 }
 
 impl<S: Scalar> Factorizer<S> {
-    /// Gives up where delayed pivots make a factor and a front larger than `most_bytes`.
-    pub fn new(analysis: Analysis, most_bytes: u64) -> Self {
-        Self { analysis, most_bytes, workspaces: Mutex::default() }
+    pub fn new(analysis: Analysis) -> Self {
+        let allowances = analysis.allowances().map(|entries| entries * size_of::<S>());
+        Self { analysis, allowances, workspaces: Mutex::default() }
     }
 
     pub fn analysis(&self) -> &Analysis {
@@ -42,12 +41,22 @@ impl<S: Scalar> Factorizer<S> {
     }
 
     /// The inertia alone, for which no factor is kept.
-    pub fn inertia(&self, team: &Team, sum: Sum<'_, S>, halt: Halt) -> Result<Inertia, Failure> {
-        Ok(Pass::new(self, sum, false, halt).run(team)?.0)
+    pub fn inertia(
+        &self,
+        team: &Team,
+        sum: Sum<'_, S>,
+        supervisor: &dyn Supervisor,
+    ) -> Result<Inertia, Failure> {
+        Ok(Pass::new(self, sum, false, supervisor).run(team)?.0)
     }
 
-    pub fn factor(&self, team: &Team, sum: Sum<'_, S>, halt: Halt) -> Result<Factor<S>, Failure> {
-        let pass = Pass::new(self, sum, true, halt);
+    pub fn factor(
+        &self,
+        team: &Team,
+        sum: Sum<'_, S>,
+        supervisor: &dyn Supervisor,
+    ) -> Result<Factor<S>, Failure> {
+        let pass = Pass::new(self, sum, true, supervisor);
         let (inertia, pieces) = pass.run(team)?;
         Ok(Factor::new(team, pieces, inertia, &self.analysis.tree.places, pass.scales))
     }
@@ -78,10 +87,11 @@ struct Pass<'a, S> {
     /// For each row a power of two, which brings the entries near 1.
     scales: Vec<f64>,
     keeps_factor: bool,
-    halt: Halt<'a>,
+    supervisor: &'a dyn Supervisor,
     /// Updates for another group, by parent and child.
     crossing: Mutex<BTreeMap<(usize, usize), Update<S>>>,
-    bytes: AtomicU64,
+    /// Of the factor so far.
+    bytes: AtomicUsize,
 }
 
 impl<'a, S: Scalar> Pass<'a, S> {
@@ -89,11 +99,11 @@ impl<'a, S: Scalar> Pass<'a, S> {
         factorizer: &'a Factorizer<S>,
         sum: Sum<'a, S>,
         keeps_factor: bool,
-        halt: Halt<'a>,
+        supervisor: &'a dyn Supervisor,
     ) -> Self {
         let scales = sum.sizes.iter().map(|&size| inverse_root(size)).collect();
         let (crossing, bytes) = Default::default();
-        Self { factorizer, sum, scales, keeps_factor, halt, crossing, bytes }
+        Self { factorizer, sum, scales, keeps_factor, supervisor, crossing, bytes }
     }
 
     /// Gives the pieces of the factor in the schedule's order.
@@ -127,7 +137,7 @@ impl<'a, S: Scalar> Pass<'a, S> {
         let mut piece = Piece::new(group.stage, kept.iter().map(|&front| &tree.fronts[front]));
         let (mut inertia, mut stack) = (Inertia::default(), Vec::<Update<S>>::new());
         for (count, &front) in group.fronts.iter().enumerate() {
-            if count % 256 == 0 && (self.halt)() {
+            if count % 256 == 0 && self.supervisor.is_halted() {
                 return Err(Failure::Halted);
             }
             let others = stack.iter().rposition(|update| update.parent != front);
@@ -142,11 +152,11 @@ impl<'a, S: Scalar> Pass<'a, S> {
             let (entries, scaled) = entries.split_at_mut(places.len().pow(2));
             pivots.clear();
             let mut dense = Front { entries, places, scaled, pivots, inertia: &mut inertia };
-            if !dense.eliminate(team, ready, self.halt) {
+            if !dense.eliminate(team, ready, &|| self.supervisor.is_halted()) {
                 return Err(Failure::Halted);
             }
             if self.keeps_factor {
-                self.bytes.fetch_add(piece.push(entries, places, pivots) as u64, Relaxed);
+                self.bytes.fetch_add(piece.push(entries, places, pivots), Relaxed);
             }
             let Some(parent) = tree.fronts[front].parent else {
                 assert!(pivots.len() == ready, "a whole matrix of finite entries has a pivot");
@@ -181,15 +191,12 @@ impl<'a, S: Scalar> Pass<'a, S> {
         (0..).zip(places.iter()).for_each(|(row, &place)| positions[place as usize] = row);
 
         let (size, needed) = (places.len(), places.len() * (places.len() + ready + 1));
+        if ready > shape.own.len() {
+            self.allow_delays(needed * size_of::<S>())?;
+        }
         if entries.len() < needed {
             *entries = Buffer::default();
             *entries = Buffer::zeroed(needed + needed / 4);
-        }
-        if ready > shape.own.len() {
-            let bytes = self.bytes.load(Relaxed) + (needed * size_of::<S>()) as u64;
-            if bytes > self.factorizer.most_bytes {
-                return Err(Failure::TooLarge { bytes });
-            }
         }
         for (index, column) in entries.chunks_exact_mut(size).take(size).enumerate() {
             column[index..].fill(S::default());
@@ -199,6 +206,15 @@ impl<'a, S: Scalar> Pass<'a, S> {
         }
         children.into_iter().for_each(|child| child.add_to(entries, size, positions));
         Ok(ready)
+    }
+
+    /// Delayed pivots can enlarge the factor and a front without bound. What a front gains is held
+    /// once more, as its update or its part of the factor.
+    fn allow_delays(&self, front_bytes: usize) -> Result<(), Failure> {
+        let [factor, front] = self.factorizer.allowances;
+        let extra =
+            self.bytes.load(Relaxed).saturating_sub(factor) + 2 * front_bytes.saturating_sub(front);
+        if extra == 0 { Ok(()) } else { self.supervisor.allow_extra(extra as u64) }
     }
 
     fn add_column(&self, column: &mut [S], place: u32, positions: &[u32]) {

@@ -141,6 +141,23 @@ pub fn decode_sets(blob: &[u8]) -> Result<Vec<Vectors>, Unreadable> {
     if rest.is_empty() { Ok(sets) } else { Err(Unreadable) }
 }
 
+/// Enough of a blob of sets for [`first_shape`].
+pub const HEAD_BYTES: usize = 128;
+
+/// The length of the first set's vectors, and whether they are complex.
+pub fn first_shape(mut head: &[u8]) -> Result<(usize, bool), Unreadable> {
+    if let Some(mut rest) = head.strip_prefix(SETS_MAGIC) {
+        let count = take::<usize>(&mut rest, 1)?[0];
+        take::<usize>(&mut rest, count)?;
+        head = rest;
+    }
+    let counts = [VECTORS_MAGIC, LABELLED_VECTORS_MAGIC].map(|magic| head.strip_prefix(magic));
+    match take::<usize>(&mut counts[0].or(counts[1]).ok_or(Unreadable)?, 2)?[..] {
+        [length @ (1..), parts @ 1..=2] => Ok((length, parts == 2)),
+        _ => Err(Unreadable),
+    }
+}
+
 pub fn encode_labels(labels: &Margins) -> Vec<u8> {
     let count = |labels: &Option<Arc<Labels>>| labels.as_ref().map_or(0, |labels| labels.len());
     let are_alike = labels.rows == labels.columns;

@@ -27,7 +27,7 @@ pub use buffer::Buffer;
 pub use cores::Cores;
 pub use isa::Isa;
 pub use layout::{Kind as Layout, pieces};
-pub use pages::{HugePages, map_file};
+pub use pages::{HugePages, limit_kept_memory, map_file, map_part, release_free_memory};
 pub use product::Product;
 pub use renumbered::Renumbered;
 pub use scalar::Scalar;

@@ -1,10 +1,11 @@
-//! Two ways round the cost of fresh pages, which exceeds that of most work done on them.
+//! Pages of memory: ways round the cost of fresh ones, which exceeds that of most work done on them,
+//! and giving back those that are free.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs::File;
 use std::io;
 
-use memmap2::Mmap;
+use memmap2::MmapOptions;
 
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
@@ -47,9 +48,37 @@ fn advised(block: *mut u8, size: usize) -> *mut u8 {
     block
 }
 
+/// glibc raises its thresholds as it sees large blocks, until each thread's heap may keep 64 MiB that
+/// no other thread can use. This holds that to a few.
+pub fn limit_kept_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for parameter in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: it takes the allocator's own lock, and changes no block.
+        unsafe { libc::mallopt(parameter, 2 * HUGE_PAGE as libc::c_int) };
+    }
+}
+
+/// Gives the system the free pages that lie between blocks in use.
+pub fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
 /// A regular file's content, without a copy.
 pub fn map_file(file: &File) -> io::Result<impl AsRef<[u8]> + Send + 'static + use<>> {
+    map_part(file, 0, file.metadata()?.len() as usize)
+}
+
+/// The part must lie within the file.
+pub fn map_part(
+    file: &File,
+    offset: u64,
+    length: usize,
+) -> io::Result<impl AsRef<[u8]> + Send + 'static + use<>> {
     // SAFETY: this holds while no other program writes to the file. It is for a user's own input,
     // read by code that checks every index, so the worst is a misread or a bus error.
-    unsafe { Mmap::map(file) }
+    unsafe { MmapOptions::new().offset(offset).len(length).map(file) }
 }

@@ -84,7 +84,7 @@ impl Method {
             predicted_matvecs: predicted_rate.map(products),
             matvecs: result.map(|result| result.matvecs),
             seconds: result.map(|result| result.seconds),
-            planned_bytes: result.and_then(|result| result.planned_bytes),
+            planned_bytes: result.map(|result| result.planned_bytes),
         }
     }
 

@@ -63,7 +63,7 @@ impl Trials {
         let solve = |options: JobOptions, memory: Memory| {
             spinner.set_message(word_of(options.algorithm()));
             let (journal, job) = (Journal::new(0), Job::queued(request(options.clone())));
-            let Ending { status, result, error } =
+            let Ending { status, result, error, .. } =
                 memory.admit(&operands, &options).map_or_else(Ending::failure, |_| {
                     let (operands, matrices) = (operands.clone(), vec![prepared.clone()]);
                     let task = Task {

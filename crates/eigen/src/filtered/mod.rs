@@ -174,8 +174,7 @@ fn renumber<S: Scalar>(context: &mut Context<'_, S>) {
         return;
     };
     let copies = 2 * (matrix.nnz() * (size_of::<S>() + 4) + 16 * matrix.rows()) as u64;
-    if context.claim("a copy", context.planned_bytes - context.request.memory.held + copies).is_ok()
-    {
+    if context.claim("a copy", context.budget.planned() + copies).is_ok() {
         context.renumbered = Renumbered::new(context.team, matrix);
     }
 }

@@ -3,7 +3,7 @@
 use eigend_factor::Sum;
 use eigend_kernels::{Csr, Scalar};
 
-use super::pencil::{Pencil, checked, sizes};
+use super::pencil::{Pencil, sizes};
 use crate::context::Context;
 use crate::{Shortfall, Which};
 
@@ -78,10 +78,11 @@ fn nullity<S: Scalar>(
     let size =
         |&entry: &f64| entry.max(noise.min(MASSLESS_IF_LIGHT * entry) / MASSLESS).max(1e-200);
     let sizes: Vec<f64> = diagonal.iter().map(size).collect();
-    let factorizer = pencil.factorizer_of(mass);
+    let (factorizer, resources) = (pencil.factorizer_of(mass), context.resources());
     let below = |limit: f64| {
         let sum = Sum { terms: &[(1.0, mass)], sizes: &sizes, lean: -limit };
-        checked(context, factorizer.inertia(context.team, sum, &context.halt())).map(|i| i.negative)
+        let inertia = factorizer.inertia(context.team, sum, &resources);
+        inertia.map(|inertia| inertia.negative).map_err(|failure| resources.shortfall(failure))
     };
     let nullity = below(MASSLESS)?;
     if nullity > 0 && below(-MASSLESS)? > 0 {

@@ -11,7 +11,7 @@ mod shifts;
 
 use eigend_kernels::Scalar;
 use eigend_kernels::strips::SIDES;
-pub(crate) use pencil::{FACTORIZATION, analyse, checked, outline_of};
+pub(crate) use pencil::analyse;
 pub(crate) use rival::Rival;
 
 use self::census::{Census, Review, Stretch};
@@ -99,10 +99,11 @@ impl<'a, S: Scalar> Inverted<'a, S> {
             self.make_room(context, found)?;
             found.recall(context, Route::Inverse, SIDES);
         }
-        let (mut fruitless, mut may_stay) = (0, false);
+        let (mut fruitless, mut may_stay, mut has_run) = (0, false, false);
         while fruitless < FRUITLESS_RUNS {
-            // Factorizations come next, during which nothing can be saved.
-            if found.len() > 0 && context.observer.wants_checkpoint() {
+            // Factorizations come next, during which nothing can be saved. A checkpoint counts as
+            // progress, so none repeats the one that the search went on from.
+            if has_run && found.len() > 0 && context.observer.wants_checkpoint() {
                 found.save(context, Route::Inverse, &[]);
             }
             let (stretch, focus) = match self.review(context, found, fruitless)? {
@@ -142,6 +143,7 @@ impl<'a, S: Scalar> Inverted<'a, S> {
             }
             self.make_room(context, found)?;
             let is_complete = self.run(context, found, wanted.min(MOST_AT_ONE_SHIFT))?;
+            has_run = true;
             if inside(found) > before {
                 fruitless = 0;
             }

@@ -126,7 +126,7 @@ impl<S: Scalar> Inverted<'_, S> {
             space,
             &problem,
             request,
-            context.budget,
+            &context.budget,
             log,
             &mut |_, _| false,
             keeping,

@@ -1,15 +1,13 @@
 //! A − σB at any σ: its inertia, and one factor at a time.
 
-use std::sync::Arc;
-
-use eigend_factor::{Analysis, Cost, Factor, Factorizer, Failure, Inertia, Outline, Sum};
+use eigend_factor::{Analysis, Cost, Factor, Factorizer, Inertia, Outline, Sum};
 use eigend_kernels::{Csr, Scalar};
 
 use crate::context::Context;
+use crate::resources::{FACTORIZATION, Resources};
 use crate::sizes::RowSizes;
-use crate::{Problem, Request, Shortfall, errand};
+use crate::{Problem, Request, Shortfall};
 
-pub(crate) const FACTORIZATION: &str = "the factorization";
 /// A pattern with fewer entries is ordered before anyone could cancel it.
 const QUICKLY_ORDERED: usize = 100_000;
 
@@ -28,37 +26,28 @@ enum Mass<'a, S> {
     Identity(Csr<S>),
 }
 
-/// A halt is reported as a cancel.
+/// Of the joint pattern of the matrix and the mass.
 pub(super) fn outline<S: Scalar>(
     problem: &Problem<'_, S>,
-    halt: &dyn Fn() -> bool,
+    resources: Resources<'_>,
 ) -> Result<Outline, Shortfall> {
-    let matrix = problem.entries.ok_or(Shortfall::NoEntries)?.clone();
-    let mass = problem.mass.map(|mass| mass.entries.clone());
-    outline_of([matrix].into_iter().chain(mass).collect(), halt)
+    let matrix = problem.entries.ok_or(Shortfall::NoEntries)?;
+    let mass = problem.mass.map(|mass| &*mass.entries);
+    let matrices: Vec<&Csr<S>> = [&**matrix].into_iter().chain(mass).collect();
+    Outline::new(&matrices, &resources).map_err(|failure| resources.shortfall(failure))
 }
 
-/// Of the joint pattern. A halt is reported as a cancel.
-pub(crate) fn outline_of<T: Send + Sync + 'static>(
-    matrices: Vec<Arc<Csr<T>>>,
-    halt: &dyn Fn() -> bool,
-) -> Result<Outline, Shortfall> {
-    let is_short = matrices[0].nnz() < QUICKLY_ORDERED;
-    let work = move || Outline::new(&matrices.iter().map(Arc::as_ref).collect::<Vec<_>>());
-    errand::run(is_short, halt, work).ok_or(Shortfall::Cancelled)
-}
-
-/// A halt is reported as a cancel.
 pub(crate) fn analyse<S: Scalar>(
     outline: Outline,
     request: &Request<S>,
-    halt: &dyn Fn() -> bool,
+    resources: Resources<'_>,
 ) -> Result<Analysis, Shortfall> {
     let (is_short, room) = (outline.edges() < QUICKLY_ORDERED, request.memory.room());
-    let analysis = errand::run(is_short, halt, move || Analysis::new::<S>(outline, room));
-    analysis
-        .unwrap_or(Err(Failure::Halted))
-        .map_err(|failure| shortfall(request, failure, Shortfall::Cancelled))
+    let bytes = outline.analysis_bytes::<S>(room);
+    resources.claim_extra(FACTORIZATION, bytes)?;
+    let analysis =
+        resources.abandonable(is_short, bytes, move || Analysis::new::<S>(outline, room))?;
+    analysis.map_err(|failure| resources.shortfall(failure))
 }
 
 impl<'a, S: Scalar> Pencil<'a, S> {
@@ -66,21 +55,16 @@ impl<'a, S: Scalar> Pencil<'a, S> {
     pub fn new(context: &mut Context<'a, S>, vectors: usize) -> Result<Self, Shortfall> {
         let (problem, n) = (context.problem, context.dimension());
         let matrix = problem.entries.ok_or(Shortfall::NoEntries)?;
-        let halt = context.budget.halt(context.observer);
-        let analysis = match context.rival.take_analysis(problem, context.request, &halt) {
-            Err(Shortfall::Cancelled) => Err(context.why_halted()),
-            analysis => analysis,
-        }?;
-        drop(halt);
-        let (cost, memory) =
-            (analysis.cost::<S>(context.request.memory.threads), context.request.memory);
+        let resources = Resources::new(&context.budget, context.observer, context.request.memory);
+        let analysis = context.rival.take_analysis(problem, context.request, resources)?;
+        let cost = analysis.cost::<S>(context.request.memory.threads);
         let given = problem.mass.map(|mass| &*mass.entries);
         let identity =
             || Csr::new((n, n), (0..=n).collect(), (0..n as u32).collect(), vec![S::real(1.0); n]);
         let pencil = Self {
             matrix,
             mass: given.map_or_else(|| Mass::Identity(identity()), Mass::Given),
-            factorizer: Factorizer::new(analysis, memory.room()),
+            factorizer: Factorizer::new(analysis),
             cost,
             factor: None,
             factorizations: 0,
@@ -105,7 +89,9 @@ impl<'a, S: Scalar> Pencil<'a, S> {
     ) -> Result<Inertia, Shortfall> {
         self.factorizations += 1;
         let sum = Sum { terms: &self.terms(at), sizes: &sizes(context).at(at), lean };
-        checked(context, self.factorizer.inertia(context.team, sum, &context.halt()))
+        let resources = context.resources();
+        let inertia = self.factorizer.inertia(context.team, sum, &resources);
+        inertia.map_err(|failure| resources.shortfall(failure))
     }
 
     /// Makes the factor at `shift`, unless that is the one it has.
@@ -119,8 +105,9 @@ impl<'a, S: Scalar> Pencil<'a, S> {
             self.factorizations += 1;
             let sum =
                 Sum { terms: &self.terms(shift), sizes: &sizes(context).at(shift), lean: 0.0 };
-            let factor = self.factorizer.factor(context.team, sum, &context.halt());
-            self.factor = Some((shift, checked(context, factor)?));
+            let resources = context.resources();
+            let factor = self.factorizer.factor(context.team, sum, &resources);
+            self.factor = Some((shift, factor.map_err(|failure| resources.shortfall(failure))?));
         }
         Ok(self.factor().1.inertia())
     }
@@ -136,7 +123,7 @@ impl<'a, S: Scalar> Pencil<'a, S> {
 
     /// For the mass alone, whose factor is often far sparser.
     pub fn factorizer_of(&self, mass: &Csr<S>) -> Factorizer<S> {
-        Factorizer::new(self.factorizer.analysis().of_part(mass), u64::MAX)
+        Factorizer::new(self.factorizer.analysis().of_part(mass))
     }
 
     fn terms(&self, shift: f64) -> [(f64, &Csr<S>); 2] {
@@ -150,22 +137,4 @@ impl<'a, S: Scalar> Pencil<'a, S> {
 
 pub(super) fn sizes<'a, S>(context: &'a Context<'_, S>) -> &'a RowSizes {
     context.sizes.as_ref().expect("a pencil has measured them")
-}
-
-pub(crate) fn checked<S: Scalar, T>(
-    context: &Context<'_, S>,
-    result: Result<T, Failure>,
-) -> Result<T, Shortfall> {
-    result.map_err(|failure| shortfall(context.request, failure, context.why_halted()))
-}
-
-fn shortfall<S>(request: &Request<S>, failure: Failure, if_halted: Shortfall) -> Shortfall {
-    match failure {
-        Failure::TooLarge { bytes } => Shortfall::TooLarge {
-            what: FACTORIZATION,
-            need: request.memory.held.saturating_add(bytes),
-            limit: request.memory.limit,
-        },
-        Failure::Halted => if_halted,
-    }
 }

@@ -7,6 +7,7 @@ use eigend_factor::{Analysis, Outline};
 use eigend_kernels::Scalar;
 
 use super::pencil::{analyse, outline};
+use crate::resources::{FACTORIZATION, Resources};
 use crate::{Problem, Request, Shortfall};
 
 /// The work, in products, before the pattern is even ordered, which itself costs a good many.
@@ -45,7 +46,7 @@ impl Rival {
         problem: &Problem<'_, S>,
         request: &Request<S>,
         products: u64,
-        halt: &dyn Fn() -> bool,
+        resources: Resources<'_>,
     ) -> bool {
         let done = products as f64 + self.other_work;
         let price = match &self.knowledge {
@@ -58,7 +59,7 @@ impl Rival {
             }
         };
         if done >= price {
-            self.learn(problem, request, halt);
+            self.learn(problem, request, resources);
         }
         false
     }
@@ -68,9 +69,9 @@ impl Rival {
         &mut self,
         problem: &Problem<'_, S>,
         request: &Request<S>,
-        halt: &dyn Fn() -> bool,
+        resources: Resources<'_>,
     ) -> bool {
-        (0..2).for_each(|_| self.learn(problem, request, halt));
+        (0..2).for_each(|_| self.learn(problem, request, resources));
         matches!(self.knowledge, Knowledge::Analysed(..))
     }
 
@@ -78,11 +79,11 @@ impl Rival {
         &mut self,
         problem: &Problem<'_, S>,
         request: &Request<S>,
-        halt: &dyn Fn() -> bool,
+        resources: Resources<'_>,
     ) -> Result<Analysis, Shortfall> {
         match std::mem::take(&mut self.knowledge) {
-            Knowledge::Nothing => analyse(outline(problem, halt)?, request, halt),
-            Knowledge::Outlined(outline) => analyse(outline, request, halt),
+            Knowledge::Nothing => analyse(outline(problem, resources)?, request, resources),
+            Knowledge::Outlined(outline) => analyse(outline, request, resources),
             Knowledge::Analysed(analysis, _) => Ok(analysis),
             Knowledge::Unfit(shortfall) => Err(shortfall),
         }
@@ -92,7 +93,7 @@ impl Rival {
         &mut self,
         problem: &Problem<'_, S>,
         request: &Request<S>,
-        halt: &dyn Fn() -> bool,
+        resources: Resources<'_>,
     ) {
         let weigh = |analysis: Analysis| {
             let (memory, n) = (request.memory, problem.dimension());
@@ -100,13 +101,12 @@ impl Rival {
                 analysis.cost::<S>(memory.threads),
                 super::vectors_needed(request.k, request.basis_size, n),
             );
-            memory
-                .admit("the factorization", cost.bytes + (vectors * n * size_of::<S>()) as u64)?;
+            memory.admit(FACTORIZATION, cost.bytes + (vectors * n * size_of::<S>()) as u64)?;
             Ok(Knowledge::Analysed(analysis, work(problem, cost.flops, cost.entries as f64)))
         };
         let learned = match std::mem::take(&mut self.knowledge) {
-            Knowledge::Nothing => outline(problem, halt).map(Knowledge::Outlined),
-            Knowledge::Outlined(outline) => analyse(outline, request, halt).and_then(weigh),
+            Knowledge::Nothing => outline(problem, resources).map(Knowledge::Outlined),
+            Knowledge::Outlined(outline) => analyse(outline, request, resources).and_then(weigh),
             complete => Ok(complete),
         };
         self.knowledge = learned.unwrap_or_else(Knowledge::Unfit);

@@ -10,6 +10,8 @@ use num_complex::Complex64;
 use super::map::Map;
 use super::momentum::Sketch;
 use super::schur::Schur;
+use super::{QUICK_ORDER, no_form};
+use crate::Shortfall;
 use crate::basis::{Basis, length};
 use crate::context::Context;
 use crate::evidence::Evidence;
@@ -85,14 +87,27 @@ impl<S: Scalar> Arnoldi<S> {
         }
     }
 
-    /// With the first `sorted` in order. `None` if H is not finite.
-    pub fn ritz(&self, sorted: usize, rank: &dyn Fn(Complex64) -> f64) -> Option<Ritz<S>> {
+    /// Fails if H is not finite, or is large and the solve is halted.
+    pub fn ritz(
+        &self,
+        context: &Context<'_, S>,
+        rank: &dyn Fn(Complex64) -> f64,
+    ) -> Result<Ritz<S>, Shortfall> {
         let active = self.active;
         let h = Mat::from_fn(active, active, |i, j| self.projection[(i, j)]);
-        let (mut schur, mut tails) = (Schur::of(h, &|| false)?, dense::zeros(1, active));
-        schur.sort(sorted, rank);
+        let halt = || active > QUICK_ORDER && context.resources().is_halted();
+        let mut schur = Schur::of(h, &halt).ok_or_else(|| no_form(context))?;
+        schur.sort(active, rank, &halt).ok_or_else(|| no_form(context))?;
+        let mut tails = dense::zeros(1, active);
         S::product(tails.as_mut(), self.projection.get(active.., ..), schur.q.as_ref());
-        Some(Ritz { thetas: schur.values(), tails: tails.row(0).iter().copied().collect(), schur })
+        Ok(Ritz { thetas: schur.values(), tails: tails.row(0).iter().copied().collect(), schur })
+    }
+
+    /// For a halted solve: keeps as many columns as make a quick projected problem. A restart has put
+    /// the best ones first.
+    pub fn truncate(&mut self) {
+        self.active = self.active.min(QUICK_ORDER);
+        self.projection.truncate(self.active + 1, self.active);
     }
 
     /// Shrinks V to its first `kept` Schur vectors.
@@ -107,12 +122,15 @@ impl<S: Scalar> Arnoldi<S> {
     }
 
     /// Of a run that has not restarted.
-    pub fn sketch(&self, ritz: &Ritz<S>, dimension: usize) -> Option<Sketch> {
-        let (h, m) = (&self.projection, self.active);
+    pub fn sketch(&self, context: &Context<'_, S>, ritz: &Ritz<S>) -> Option<Sketch> {
+        let (h, m, dimension) = (&self.projection, self.active, context.dimension());
         let part = |turn: Complex64| {
             let entry = |i: usize, j: usize| turn * h[(i, j)].complex();
             let part = Mat::from_fn(m, m, |i, j| (entry(i, j) + entry(j, i).conj()) / 2.0);
-            let (values, vectors) = dense::Dense::eigenpairs(part)?;
+            let (solve, bytes) =
+                (move || dense::Dense::eigenpairs(part), 6 * m * m * size_of::<Complex64>());
+            let solved = context.resources().abandonable(m <= QUICK_ORDER, bytes as u64, solve);
+            let (values, vectors) = solved.ok()??;
             let margin = |j: usize| h[(m, m - 1)].abs() * vectors[(m - 1, j)].norm();
             Some([(values[0], margin(0)), (values[m - 1], margin(m - 1))])
         };
@@ -130,7 +148,8 @@ impl<S: Scalar> Arnoldi<S> {
     ///
     /// A Ritz vector is φ(T) q, so its part along the left eigenvector is φ(θ) times that of q. For
     /// a random q that is about 1/√n, for any at most 1; and φ(θ) is the residual times p′(θ).
-    pub fn condition(&self, ritz: &Ritz<S>, count: usize, dimension: usize) -> f64 {
+    pub fn condition(&self, context: &Context<'_, S>, ritz: &Ritz<S>, count: usize) -> f64 {
+        let dimension = context.dimension();
         let spread = if self.evidence.is_void { 1.0 } else { (dimension as f64).sqrt() };
         let (triangular, noise) = (ritz.schur.triangular(), ritz.noise());
         let of = |j: usize| {
@@ -141,6 +160,7 @@ impl<S: Scalar> Arnoldi<S> {
             let log_slope = self.evidence.log_at(others, ritz.thetas[j]);
             spread / (residual.norm().max(noise).ln() + log_slope).exp()
         };
-        (0..count).map(of).filter(|condition| condition.is_finite()).fold(1.0, f64::max)
+        let in_time = (0..count).take_while(|_| !context.resources().is_overdue());
+        in_time.map(of).filter(|condition| condition.is_finite()).fold(1.0, f64::max)
     }
 }

@@ -5,12 +5,13 @@
 
 use std::sync::Arc;
 
-use eigend_factor::{Factor, Factorizer, Sum};
+use eigend_factor::{Factor, Factorizer, Outline, Sum};
 use eigend_kernels::{Buffer, Csr, Scalar};
 use num_complex::Complex64;
 
 use crate::context::Context;
-use crate::inverse::{FACTORIZATION, analyse, checked, outline_of};
+use crate::inverse::analyse;
+use crate::resources::FACTORIZATION;
 use crate::{General, Shortfall};
 
 /// How far a shift moves off an exact eigenvalue, as a share of ‖A‖.
@@ -38,19 +39,15 @@ impl<S: Scalar> Inverse<S> {
         let (n, memory) = (context.dimension(), context.request.memory);
         // The adjoint, the doubled matrix, and the pattern with its graph.
         let copies = ((matrix.entries.nnz() + 2 * n) * (3 * size_of::<S>() + 100)) as u64;
-        context.claim(FACTORIZATION, beside + copies)?;
+        context.claim(FACTORIZATION, copies)?;
         let matrices = [matrix.entries.clone(), matrix.adjoint(context.team)];
-        let halt = context.budget.halt(context.observer);
-        let outline = outline_of(vec![Arc::new(pattern(&matrices))], &halt);
-        let analysis = match outline.and_then(|outline| analyse(outline, context.request, &halt)) {
-            Err(Shortfall::Cancelled) => Err(context.why_halted()),
-            analysis => analysis,
-        }?;
-        drop(halt);
+        let resources = context.resources();
+        let outline = Outline::new(&[&pattern(&matrices)], &resources);
+        let outline = outline.map_err(|failure| resources.shortfall(failure))?;
+        let analysis = analyse(outline, context.request, resources)?;
         let bytes = copies + analysis.cost::<S>(memory.threads).bytes;
         context.claim(FACTORIZATION, beside + bytes)?;
-        let (factorizer, unknowns) =
-            (Factorizer::new(analysis, memory.room()), Buffer::zeroed(2 * n));
+        let (factorizer, unknowns) = (Factorizer::new(analysis), Buffer::zeroed(2 * n));
         let mut inverse = Self { shift, bytes, matrices, factorizer, factor: None, unknowns };
         inverse.move_to(context, shift).map(|()| inverse)
     }
@@ -68,8 +65,9 @@ impl<S: Scalar> Inverse<S> {
             let sums = doubled.outer_iterator().map(|row| row.data().iter().map(|a| a.abs()).sum());
             let sizes: Vec<f64> = sums.map(|sum: f64| sum.max(1e-200)).collect();
             let sum = Sum { terms: &[(1.0, &doubled)], sizes: &sizes, lean: 0.0 };
-            let factor =
-                checked(context, self.factorizer.factor(context.team, sum, &context.halt()))?;
+            let resources = context.resources();
+            let factor = self.factorizer.factor(context.team, sum, &resources);
+            let factor = factor.map_err(|failure| resources.shortfall(failure))?;
             if factor.inertia().zero == 0 {
                 (self.shift, self.factor) = (shift, Some(factor));
                 return Ok(());

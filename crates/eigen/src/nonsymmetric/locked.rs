@@ -8,12 +8,13 @@ use num_complex::Complex64;
 use super::inverse::Inverse;
 use super::schur::Schur;
 use super::target::Target;
+use super::{QUICK_ORDER, no_form};
 use crate::basis::Basis;
 use crate::checkpoint::{Route, State};
 use crate::context::Context;
-use crate::several::Pair;
+use crate::several::{BATCH, Pair};
 use crate::space::orient;
-use crate::{Shortfall, Stage};
+use crate::{Shortfall, Stage, start};
 
 /// Q is the first columns of the basis.
 pub(super) struct Locked<'a, S> {
@@ -79,6 +80,10 @@ impl<'a, S: Scalar> Locked<'a, S> {
         let (first, end, mut image) = (self.len(), self.len() + count, context.space.take());
         self.projection.resize_with(end, end, |_, _| S::default());
         for j in first..end {
+            if j >= first + BATCH && context.resources().is_overdue() {
+                self.projection.truncate(j, j);
+                break;
+            }
             context.space.step(Step::product(self.basis.column(j), 1.0), &mut image);
             let parts = self.basis.products_with(0..end, &image);
             self.projection.col_as_slice_mut(j).copy_from_slice(parts.col_as_slice(0));
@@ -100,14 +105,16 @@ impl<'a, S: Scalar> Locked<'a, S> {
         target: Target,
         count: usize,
     ) -> Result<(), Shortfall> {
-        let mut schur =
-            Schur::of(self.projection.clone(), &|| false).ok_or(Shortfall::Unsettled)?;
+        let mut schur = self.schur(context)?;
         let order = &self.values;
         let place = |value: Complex64| {
             let distance = |&j: &usize| (order[j] - value).norm();
             (0..order.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
         };
-        schur.sort(count, &|value| -(place(value) as f64));
+        let halt = || context.resources().is_halted();
+        schur
+            .sort(count, &|value| -(place(value) as f64), &halt)
+            .ok_or_else(|| no_form(context))?;
         let kept = schur.whole(count);
         self.basis.rotate(0, schur.q.get(.., ..kept));
         self.projection = Mat::from_fn(kept, kept, |i, j| schur.t[(i, j)] * schur.unit);
@@ -149,9 +156,39 @@ impl<'a, S: Scalar> Locked<'a, S> {
         );
     }
 
+    /// Locks again what was locked, and gives the start of the run that was under way. A halted solve
+    /// takes that run's vectors too, as its best pairs.
+    pub fn recall(
+        &mut self,
+        context: &mut Context<'_, S>,
+        target: Target,
+    ) -> Result<Option<Buffer<S>>, Shortfall> {
+        let Some(State { numbers, vectors }) = context.recall(Route::Arnoldi) else {
+            return Ok(None);
+        };
+        let is_halted = context.resources().is_halted();
+        let count = if is_halted { vectors.len().min(QUICK_ORDER) } else { numbers[0] as usize };
+        let (locked, others) = vectors.split_at(count);
+        self.basis.reserve(count, 0);
+        for (column, vector) in locked.iter().enumerate() {
+            self.basis.column_mut(column).copy_from_slice(vector);
+        }
+        self.condition = numbers[1];
+        self.adopt(context, target, count)?;
+        if is_halted {
+            return Err(context.resources().why_halted());
+        }
+        Ok(start::fold(others.iter().map(|vector| &vector[..]), 1).pop())
+    }
+
+    /// Fails if T is not finite, or is large and a halted solve has no time left for it.
+    fn schur(&self, context: &Context<'_, S>) -> Result<Schur<S>, Shortfall> {
+        let halt = || self.len() > QUICK_ORDER && context.resources().is_overdue();
+        Schur::of(self.projection.clone(), &halt).ok_or_else(|| no_form(context))
+    }
+
     fn check(&mut self, context: &mut Context<'_, S>, target: Target) -> Result<(), Shortfall> {
-        let mut schur =
-            Schur::of(self.projection.clone(), &|| false).ok_or(Shortfall::Unsettled)?;
+        let mut schur = self.schur(context)?;
         schur.values().iter().for_each(|value| context.goal.learn(value.norm()));
         let least = schur.values().iter().map(|value| value.norm()).fold(f64::MAX, f64::min);
         let slack = width(context, least) / 4.0;
@@ -162,6 +199,9 @@ impl<'a, S: Scalar> Locked<'a, S> {
         let vectors = self.checked.drain(..).flat_map(|checked| checked.parts);
         vectors.for_each(|vector| context.space.give_back(vector));
         for &index in order.iter().take(context.request.k) {
+            if self.checked.len() >= BATCH && context.resources().is_overdue() {
+                return Err(context.resources().why_halted());
+            }
             let is_second = S::PARTS == 1 && values[index].im < 0.0;
             let checked = match self.checked.last() {
                 Some(last) if is_second => last.conjugate(),

@@ -34,6 +34,8 @@ const SPARE_VALUES: usize = 8;
 const DENSE_ORDER: usize = 100;
 /// Its cost, in a product's flops for each cube of the order.
 const DENSE_FLOPS: f64 = 25.0;
+/// A sorted Schur form of up to this order takes a second at most, and so is never halted.
+const QUICK_ORDER: usize = 300;
 /// The momentum's and a check's.
 const WORKING_VECTORS: usize = 10;
 /// An eigenvalue is called ill-conditioned from this number on, if that may also leave it fewer
@@ -85,6 +87,10 @@ pub fn nonsymmetric<S: Scalar>(
     };
     let mut locked = Locked::new(context);
     let closing = plan(context, matrix, target, &mut locked);
+    if context.resources().is_halted() {
+        // The search may have been halted before it had taken up its checkpoint.
+        let _ends_as_it_has = locked.recall(context, target);
+    }
     outcome(context, target, locked, closing)
 }
 
@@ -175,10 +181,8 @@ fn by_dense<S: Scalar>(
     locked: &mut Locked<'_, S>,
 ) -> Result<Settled, Shortfall> {
     context.allow(1)?;
-    let schur = Schur::of(to_dense(&matrix.entries), &context.halt());
-    let mut schur = schur.ok_or_else(|| {
-        if context.halt()() { context.why_halted() } else { Shortfall::Unsettled }
-    })?;
+    let halt = || context.resources().is_halted();
+    let mut schur = Schur::of(to_dense(&matrix.entries), &halt).ok_or_else(|| no_form(context))?;
     let (k, values) = (context.request.k, schur.values());
     values.iter().for_each(|value| context.goal.learn(value.norm()));
     // All that tie with the last are taken, for the choice among them.
@@ -188,14 +192,23 @@ fn by_dense<S: Scalar>(
         .iter()
         .filter(|&&value| target.merit(value) >= target.merit(last) - 2.0 * slack)
         .count();
-    schur.sort(count, &|value| target.merit(value));
+    let resources = context.resources();
+    let sorted = schur.sort(count, &|value| target.merit(value), &|| resources.is_halted());
+    sorted.ok_or_else(|| no_form(context))?;
     let (count, triangular) = (schur.whole(count), schur.triangular());
     locked.release();
-    locked.condition = (0..k).map(|index| triangular.condition(index, slack)).fold(1.0, f64::max);
+    let in_time = (0..k).take_while(|_| !resources.is_overdue());
+    locked.condition = in_time.map(|index| triangular.condition(index, slack)).fold(1.0, f64::max);
     locked.basis.reserve(count, 0);
     (0..count).for_each(|j| locked.basis.column_mut(j).copy_from_slice(schur.q.col_as_slice(j)));
     locked.adopt(context, target, count)?;
     Ok(Settled { completeness: Completeness::Verified, has_tie: false })
+}
+
+/// Why there is no Schur form.
+fn no_form<S: Scalar>(context: &Context<'_, S>) -> Shortfall {
+    let resources = context.resources();
+    if resources.is_halted() { resources.why_halted() } else { Shortfall::Unsettled }
 }
 
 fn outcome<S: Scalar>(

@@ -67,7 +67,7 @@ impl<S: Scalar> Search<'_, '_, S> {
             let sweep = (8 * n * (locked + arnoldi.active)) as f64;
             untested_flops += self.map.products() as f64 * context.problem.product_flops() + sweep;
             steps += 1;
-            let (permission, is_whole) =
+            let (mut permission, is_whole) =
                 (context.allow(self.map.products()), arnoldi.is_whole(context));
             let (is_full, must_end) =
                 (arnoldi.active >= self.size, permission.is_err() || is_whole);
@@ -79,13 +79,23 @@ impl<S: Scalar> Search<'_, '_, S> {
                 continue;
             }
             untested_flops = 0.0;
-            let ritz = arnoldi.ritz(usize::MAX, &|theta| self.map.rank(self.target, theta));
-            let ritz = ritz.ok_or(Shortfall::Unsettled)?;
+            let rank = |theta| self.map.rank(self.target, theta);
+            let ritz = match arnoldi.ritz(context, &rank) {
+                Err(halt) if halt.is_halt() => {
+                    permission = Err(halt);
+                    arnoldi.truncate();
+                    arnoldi.ritz(context, &rank)
+                }
+                ritz => ritz,
+            }?;
             let Standing { wanted, excess } = self.judge(context, &ritz, lacking, bars);
             if let Err(shortfall) = permission {
-                let count = ritz.schur.whole(lacking.min(arnoldi.active));
-                arnoldi.restart(&mut self.locked.basis, &ritz, count);
-                self.locked.adopt(context, self.target, count)?;
+                let count = context.affordable(lacking.min(arnoldi.active), arnoldi.active, n);
+                if count > 0 {
+                    let count = ritz.schur.whole(count);
+                    arnoldi.restart(&mut self.locked.basis, &ritz, count);
+                    self.locked.adopt(context, self.target, count)?;
+                }
                 return Err(shortfall);
             }
             drift.watch(&ritz, wanted);
@@ -109,8 +119,11 @@ impl<S: Scalar> Search<'_, '_, S> {
                 let drifted =
                     drift.condition(&ritz, wanted, &|theta| self.map.rank(self.target, theta));
 
-                self.locked.condition =
-                    self.locked.condition.max(arnoldi.condition(&ritz, wanted, n)).max(drifted);
+                self.locked.condition = self
+                    .locked
+                    .condition
+                    .max(arnoldi.condition(context, &ritz, wanted))
+                    .max(drifted);
                 arnoldi.restart(&mut self.locked.basis, &ritz, wanted);
                 return Ok(Finding::Subspace { count: wanted, is_last, is_only_tied });
             }

@@ -65,8 +65,13 @@ impl<S: Scalar> Schur<S> {
         if count == 0 { 0 } else { (count - 1 + self.width(count - 1)).min(self.len()) }
     }
 
-    /// Brings the best `count` eigenvalues to the front, the best first.
-    pub fn sort(&mut self, count: usize, merit: &dyn Fn(Complex64) -> f64) {
+    /// Brings the best `count` eigenvalues to the front, the best first. `None` if it was halted.
+    pub fn sort(
+        &mut self,
+        count: usize,
+        merit: &dyn Fn(Complex64) -> f64,
+        halt: &dyn Fn() -> bool,
+    ) -> Option<()> {
         let mut front = 0;
         while front < count.min(self.len()) {
             let merits =
@@ -80,7 +85,9 @@ impl<S: Scalar> Schur<S> {
                 }
             }
             front += self.width(front);
+            (!halt()).then_some(())?;
         }
+        Some(())
     }
 
     /// Makes real each pair of conjugates that a change by `slack` can.

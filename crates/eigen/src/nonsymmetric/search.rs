@@ -11,7 +11,6 @@ use super::momentum::Momentum;
 use super::run::{Bars, Finding};
 use super::target::Target;
 use super::{SPARE_VALUES, basis_size, vectors_beside};
-use crate::checkpoint::{Route, State};
 use crate::context::Context;
 use crate::verdict::Settled;
 use crate::{Completeness, General, Shortfall, start};
@@ -83,8 +82,10 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
 
     pub fn find_all(&mut self, context: &mut Context<'_, S>) -> Result<Settled, Shortfall> {
         let (k, n) = (context.request.k, context.dimension());
-        let mut start =
-            self.recall(context)?.or_else(|| start::given(&context.request.start, n, 1).pop());
+        let mut start = self
+            .locked
+            .recall(context, self.target)?
+            .or_else(|| start::given(&context.request.start, n, 1).pop());
         let (mut retries, probed) =
             (0, |has_tie| Ok(Settled { completeness: Completeness::Probed, has_tie }));
         for _ in 0..2 * k + 8 * SPARE_VALUES {
@@ -160,21 +161,6 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
         self.locked.basis.sum(0..count)
     }
 
-    /// Locks again what was locked, and gives the start of the run that was under way.
-    fn recall(&mut self, context: &mut Context<'_, S>) -> Result<Option<Buffer<S>>, Shortfall> {
-        let Some(State { numbers, vectors }) = context.recall(Route::Arnoldi) else {
-            return Ok(None);
-        };
-        let (locked, others) = vectors.split_at(numbers[0] as usize);
-        self.locked.basis.reserve(locked.len(), 0);
-        for (column, vector) in locked.iter().enumerate() {
-            self.locked.basis.column_mut(column).copy_from_slice(vector);
-        }
-        self.locked.condition = numbers[1];
-        self.locked.adopt(context, self.target, locked.len())?;
-        Ok(start::fold(others.iter().map(|vector| &vector[..]), 1).pop())
-    }
-
     /// For a probe, once there are enough values.
     fn bars(&self, context: &Context<'_, S>) -> Option<Bars> {
         let last = *self.locked.values.get(context.request.k - 1)?;
@@ -238,7 +224,7 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
         let log_lift = (goal.target(size) / goal.rounding(size) / 20.0).ln().clamp(4.0, 9.0);
         let limits = [log_lift, (DEGREE_PER_PRODUCT * step_products).min(affordable)];
         let (sketch, is_round) =
-            (arnoldi.sketch(ritz, n)?, self.acceleration == Acceleration::Disk);
+            (arnoldi.sketch(context, ritz)?, self.acceleration == Acceleration::Disk);
         let count = (2 * k.saturating_sub(self.locked.len()) + 8) as f64;
         let momentum = Momentum::design(&sketch, self.target, count, limits, is_round)?;
         let lifts = |last: &_| momentum.least_lift(self.target, self.target.merit(*last)) > 2.0;

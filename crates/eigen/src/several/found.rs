@@ -11,6 +11,8 @@ use crate::{Stage, Which};
 
 /// Pairs that are kept beside the wanted ones, so that they are not found again.
 pub(crate) const SPARE_PAIRS: usize = 8;
+/// Pairs are checked this many at a time, between which a halted solve looks at its clock.
+pub(crate) const BATCH: usize = 16;
 /// Eigenvalues that agree to this many digits are tied, unless `tol` asks for more.
 const TIE: f64 = 1e-10;
 /// So are those within this many roundings of their terms.
@@ -111,11 +113,17 @@ impl<'a, S: Scalar> Found<'a, S> {
     /// Orthonormalizes and checks the next `count` columns, and takes them as pairs.
     pub fn lock(&mut self, context: &mut Context<'_, S>, count: usize) {
         let (first, mut end) = (self.len(), self.len());
-        for block in (first..first + count).collect::<Vec<_>>().chunks(4) {
-            block.iter().zip(end..).for_each(|(&from, to)| self.basis.swap(from, to));
-            end = self.basis.orthonormalize(end..end + block.len(), end).nrows();
+        for batch in (first..first + count).collect::<Vec<_>>().chunks(BATCH) {
+            for block in batch.chunks(4) {
+                block.iter().zip(end..).for_each(|(&from, to)| self.basis.swap(from, to));
+                end = self.basis.orthonormalize(end..end + block.len(), end).nrows();
+            }
+            self.take_checked(context, end - self.len());
+            if batch.last() != Some(&(first + count - 1)) && context.resources().is_overdue() {
+                break;
+            }
         }
-        self.adopt(context, end - first);
+        self.record_worst(context, first);
     }
 
     /// Begins with the pairs that a graph's components give, if those are wanted.
@@ -130,6 +138,17 @@ impl<'a, S: Scalar> Found<'a, S> {
 
     /// As `lock`, for columns that are orthonormal.
     pub fn adopt(&mut self, context: &mut Context<'_, S>, count: usize) {
+        let (first, end) = (self.len(), self.len() + count);
+        for batch in blocks(first..end, BATCH) {
+            self.take_checked(context, batch.len());
+            if batch.end < end && context.resources().is_overdue() {
+                break;
+            }
+        }
+        self.record_worst(context, first);
+    }
+
+    fn take_checked(&mut self, context: &mut Context<'_, S>, count: usize) {
         let (first, stored) = (self.len(), context.problem.stored);
         for block in blocks(first..first + count, stored.width()) {
             let mut images: Vec<_> = block.clone().map(|_| context.space.take()).collect();
@@ -144,6 +163,9 @@ impl<'a, S: Scalar> Found<'a, S> {
                 context.space.give_back(image);
             }
         }
+    }
+
+    fn record_worst(&self, context: &mut Context<'_, S>, first: usize) {
         let worst = self.pairs[first..].iter().max_by(|a, b| a.residual.total_cmp(&b.residual));
         worst.inspect(|pair| context.record(pair.value, pair.residual, Stage::Check));
     }

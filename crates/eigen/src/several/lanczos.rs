@@ -9,7 +9,11 @@ use eigend_kernels::{Buffer, Scalar};
 use super::SpectralMap;
 use crate::basis::{Basis, length};
 use crate::context::Context;
-use crate::start;
+use crate::resources::Resources;
+use crate::{Shortfall, start};
+
+/// A projected problem of up to this order takes a second at most.
+const QUICK_ORDER: usize = 1000;
 
 pub(super) struct Lanczos<S> {
     locked: usize,
@@ -111,15 +115,24 @@ impl<S: Scalar> Lanczos<S> {
         }
     }
 
-    /// `None` if H is not finite.
-    pub fn ritz(&self) -> Option<Ritz<S>> {
+    /// Fails if H is not finite, or is large and the solve is halted.
+    pub fn ritz(&self, resources: Resources<'_>) -> Result<Ritz<S>, Shortfall> {
         let (active, pending) = (self.active, self.pending);
         let h = Mat::from_fn(active, active, |i, j| self.projection[(i, j)]);
-        let ((thetas, vectors), mut tails) = (S::eigenpairs(h)?, dense::zeros(pending, active));
+        let (is_short, bytes) = (active <= QUICK_ORDER, 6 * active * active * size_of::<S>());
+        let solved = resources.abandonable(is_short, bytes as u64, move || S::eigenpairs(h))?;
+        let (thetas, vectors) = solved.ok_or(Shortfall::Unsettled)?;
+        let mut tails = dense::zeros(pending, active);
         let coupling = self.projection.get(active..active + pending, ..active);
         S::product(tails.as_mut(), coupling, vectors.as_ref());
         let rhos = (0..active).map(|j| length(&tails, j)).collect();
-        Some(Ritz { thetas, rhos, vectors, tails })
+        Ok(Ritz { thetas, rhos, vectors, tails })
+    }
+
+    /// For a halted solve: keeps as many columns as make a quick projected problem. A restart has put
+    /// the best ones first.
+    pub fn truncate(&mut self) {
+        self.active = self.active.min(QUICK_ORDER);
     }
 
     /// These Ritz vectors, with the relation left as it is.

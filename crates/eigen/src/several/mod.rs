@@ -8,7 +8,7 @@ mod resume;
 mod run;
 
 use eigend_kernels::Scalar;
-pub(crate) use found::{Found, Pair, Polish, SPARE_PAIRS};
+pub(crate) use found::{BATCH, Found, Pair, Polish, SPARE_PAIRS};
 pub(crate) use run::{Guess, Search, run};
 
 use crate::Stage;

@@ -15,7 +15,17 @@ impl<S: Scalar> Found<'_, S> {
         context.save(route, State { numbers: vec![self.len() as f64], vectors });
     }
 
-    /// Locks again what was locked, or has converged. The rest becomes `width` starts.
+    /// For a solve that was halted before its method had taken up the checkpoint.
+    pub fn salvage(&mut self, context: &mut Context<'_, S>) {
+        for route in [Route::Filter, Route::Inverse] {
+            if context.was_interrupted_in(route) {
+                self.recall(context, route, 1);
+            }
+        }
+    }
+
+    /// Locks again what was locked, or has converged. The rest becomes `width` starts; but a halted
+    /// solve keeps it too, as its best pairs.
     pub fn recall(&mut self, context: &mut Context<'_, S>, route: Route, width: usize) {
         let Some(State { numbers, vectors }) = context.recall(route) else {
             return self.lock_components(context);
@@ -26,6 +36,9 @@ impl<S: Scalar> Found<'_, S> {
             self.basis.column_mut(column).copy_from_slice(&vector);
         }
         self.lock(context, all);
+        if context.resources().is_halted() {
+            return;
+        }
         let checked = self.len();
         self.retain(|index, pair| index < locked || excess(pair, context) <= 1.0);
         self.pairs.iter_mut().for_each(|pair| pair.polish = Polish::Done);

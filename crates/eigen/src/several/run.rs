@@ -90,7 +90,7 @@ pub(crate) fn run<S: Scalar>(
         (untested_flops, idle_steps) = (untested_flops + step_flops, idle_steps + 1);
         // Dense flops are about twice as quick as a product's.
         context.rival.other_work += sweep / 2.0 / context.problem.product_flops();
-        let permission = context.allow(width * map.products());
+        let mut permission = context.allow(width * map.products());
         let is_full = lanczos.pending == 0 || lanczos.active + lanczos.pending > size;
         let is_spoiled = || {
             search.finite < context.dimension()
@@ -106,7 +106,14 @@ pub(crate) fn run<S: Scalar>(
             continue;
         }
         untested_flops = 0.0;
-        let ritz = lanczos.ritz().ok_or(Shortfall::Unsettled)?;
+        let ritz = match lanczos.ritz(context.resources()) {
+            Err(halt) if halt.is_halt() => {
+                permission = Err(halt);
+                lanczos.truncate();
+                lanczos.ritz(context.resources())
+            }
+            ritz => ritz,
+        }?;
         let standing = judge(context, map, &search, &ritz, f64::EPSILON * first_terms);
         if standing.converged.len() > most_converged {
             (most_converged, idle_steps) = (standing.converged.len(), 0);
@@ -114,10 +121,14 @@ pub(crate) fn run<S: Scalar>(
         // A pair that cannot be resolved yet may only be slow to show.
         let is_complete =
             standing.awaited == 0 && (standing.open.is_empty() || is_full || has_restarted);
-        if is_complete || must_end || idle_steps > search.patience {
+        if is_complete || must_end || permission.is_err() || idle_steps > search.patience {
             let unwanted = &standing.order[standing.wanted..];
             let further =
                 if standing.open.is_empty() { search.further.min(unwanted.len()) } else { 0 };
+            let resources = context.resources();
+            if resources.is_halted() {
+                permission = Err(resources.why_halted());
+            }
             let (ending, is_halted) = ((lanczos, &ritz), permission.is_err());
             let others =
                 conclude(context, found, map, ending, &standing, &unwanted[..further], is_halted);
@@ -139,7 +150,7 @@ fn save<S: Scalar>(
     lanczos: &Lanczos<S>,
     search: &Search<'_>,
 ) {
-    let Some(ritz) = lanczos.ritz() else { return };
+    let Ok(ritz) = lanczos.ritz(context.resources()) else { return };
     let (mut order, wanted) = (search.rank)(&ritz.thetas);
     order.truncate(wanted.max(1));
     let best = lanczos.vectors(&found.basis, &ritz, &order);
@@ -187,11 +198,15 @@ fn conclude<S: Scalar>(
     let marked = |pairs: &[usize], mark: bool| pairs.iter().map(|&pair| (pair, mark)).collect();
     let taken: [Vec<_>; 3] =
         [marked(converged, map.purifies()), marked(open, false), marked(further, false)];
-    lanczos.finish(&mut found.basis, ritz, &taken.concat());
+    let mut taken = taken.concat();
+    if is_halted {
+        taken.truncate(context.affordable(taken.len(), lanczos.active, context.dimension()));
+    }
+    lanczos.finish(&mut found.basis, ritz, &taken);
     let first_open = found.len() + converged.len();
     if is_halted {
         let lacking = found.count.saturating_sub(first_open).min(open.len());
-        found.lock(context, converged.len() + lacking);
+        found.lock(context, (converged.len() + lacking).min(taken.len()));
     } else {
         let open = (first_open..first_open + open.len()).map(|column| found.basis.column(column));
         found.starts = start::fold(open, map.width());

@@ -7,6 +7,7 @@ use eigend_kernels::{Buffer, Scalar};
 use crate::budget::Budget;
 use crate::checkpoint::{Checkpoint, Route, State};
 use crate::goal::{FEW_ROUNDINGS, Goal};
+use crate::resources::Resources;
 use crate::single::method::{Estimate, Method};
 use crate::single::pair::Pair;
 use crate::single::setup::Setup;
@@ -25,8 +26,8 @@ const PROBE_MISS_CHANCE: f64 = 1e-3;
 
 type Ending = Result<(), Shortfall>;
 /// Says from the count of products whether to give way to another method. Finding that out may
-/// take long, so it is told when to halt.
-type Outpaced<'a> = &'a mut dyn FnMut(u64, &dyn Fn() -> bool) -> bool;
+/// take time and memory.
+type Outpaced<'a> = &'a mut dyn FnMut(u64, Resources<'_>) -> bool;
 
 /// Whether a run saves checkpoints, and what it goes on from.
 pub(crate) enum Keeping<S> {
@@ -56,7 +57,7 @@ pub(crate) fn solve<'a, S: Scalar>(
     space: Space<'a, S>,
     problem: &'a Problem<'a, S>,
     request: &Request<S>,
-    budget: Budget,
+    budget: &Budget,
     observer: &'a mut dyn Observer,
     is_outpaced: Outpaced<'_>,
     keeping: Keeping<S>,
@@ -94,7 +95,8 @@ pub(crate) fn solve<'a, S: Scalar>(
             let (products, elapsed) = (driver.space.products(), budget.elapsed());
             Checkpoint { route: Route::OnePair, products, elapsed, state }.save(driver.observer);
         }
-        if is_outpaced(driver.space.products(), &budget.halt(driver.observer)) {
+        let resources = Resources::new(budget, driver.observer, request.memory);
+        if is_outpaced(driver.space.products(), resources) {
             break Err(Shortfall::Outpaced);
         }
     };

@@ -8,6 +8,7 @@ use eigend_kernels::{Buffer, Scalar};
 use num_complex::Complex64;
 
 use super::triplets::Triplets;
+use super::{QUICK_ORDER, decomposed};
 use crate::context::Context;
 use crate::evidence::Evidence;
 use crate::several::SPARE_PAIRS;
@@ -31,7 +32,7 @@ pub(super) fn search<S: Scalar>(
     found: &mut Triplets<'_, S>,
     start: Option<Buffer<S>>,
 ) -> Result<Settled, Shortfall> {
-    let (k, mut start, mut retries) = (context.request.k, found.recall(context).or(start), 0);
+    let (k, mut start, mut retries) = (context.request.k, found.recall(context)?.or(start), 0);
     let settled = |completeness, has_tie| Ok(Settled { completeness, has_tie });
     for _ in 0..2 * k + 8 * SPARE_PAIRS {
         if found.len() == context.dimension() {
@@ -72,7 +73,7 @@ fn run<S: Scalar>(
     let mut untested_flops = 0.0;
     loop {
         relation.step(context, found);
-        let (active, permission) = (relation.projection.ncols(), context.allow(2));
+        let (mut active, mut permission) = (relation.projection.ncols(), context.allow(2));
         untested_flops +=
             context.problem.product_flops() + (8 * (n + found.matrix.long()) * active) as f64;
         let is_due = untested_flops >= TEST_FLOPS * (active as f64).powi(3) && active > lacking;
@@ -80,7 +81,15 @@ fn run<S: Scalar>(
             continue;
         }
         untested_flops = 0.0;
-        let svd = S::triplets(relation.projection.clone()).ok_or(Shortfall::Unsettled)?;
+        let svd = match decomposed(context, relation.projection.clone()) {
+            // A restart has put the best columns first.
+            Err(halt) if halt.is_halt() => {
+                (active, permission) = (QUICK_ORDER, Err(halt));
+                relation.projection.truncate(active, active);
+                decomposed(context, relation.projection.clone())
+            }
+            svd => svd,
+        }?;
         context.goal.learn(svd.values[0]);
         let order: Vec<usize> =
             (0..active).map(|j| if sign > 0.0 { j } else { active - 1 - j }).collect();
@@ -108,7 +117,11 @@ fn run<S: Scalar>(
             }
         }
         if (has_converged && wanted > 0) || permission.is_err() {
-            let count = if permission.is_ok() { wanted } else { lacking.min(active) };
+            let count = if permission.is_ok() {
+                wanted
+            } else {
+                context.affordable(lacking.min(active), active, n + found.matrix.long())
+            };
             relation.restart(found, &svd, &order, count);
             found.adopt(context, count);
             return permission.map(|()| None);

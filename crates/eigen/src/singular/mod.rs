@@ -8,6 +8,7 @@ mod golub_kahan;
 mod rectangle;
 mod triplets;
 
+use eigend_kernels::dense::{Mat, Triplets as Svd};
 use eigend_kernels::{Scalar, Team};
 
 use self::centring::Centred;
@@ -17,11 +18,12 @@ use crate::checkpoint::Route;
 use crate::context::Context;
 use crate::observer::Relay;
 use crate::plan::{self, BY_NAME};
+use crate::resources::Resources;
 use crate::several::{Pair, SPARE_PAIRS};
 use crate::verdict::{Closing, Settled};
 use crate::{
     Algorithm, Centring, Completeness, Criterion, General, Observer, Outcome, Problem, Record,
-    Request, Shortfall, Spectrum, Start, Warning, Which, errand, scout, start,
+    Request, Shortfall, Spectrum, Start, Warning, Which, scout, start,
 };
 
 /// Below this share of ‖B‖, squares are too blurred to say that none was missed.
@@ -31,6 +33,8 @@ const DENSE_FLOPS: f64 = 4.0;
 /// The products that a dense solve may cost and still come first, and the flops that it always may.
 const FEW_PRODUCTS: f64 = 200.0;
 const QUICK_FLOPS: f64 = 2e7;
+/// A dense decomposition of up to this order takes a second at most, and so is never abandoned.
+const QUICK_ORDER: usize = 600;
 /// On each side: a block that is checked, and its centred copy.
 const WORKING_VECTORS: usize = 9;
 /// The steps that estimate the norm, where the wanted values do not show it.
@@ -210,7 +214,9 @@ fn by_squares<S: Scalar>(
 ) -> Result<Settled, Shortfall> {
     if context.which == Which::Smallest {
         let seed = context.next_seed();
-        let nodes = scout::nodes(&mut context.space, SCOUT_STEPS, seed, &|| false, &|_| false);
+        let resources = Resources::new(&context.budget, context.observer, context.request.memory);
+        let halt = || resources.is_halted();
+        let nodes = scout::nodes(&mut context.space, SCOUT_STEPS, seed, &halt, &|_| false);
         context.goal.learn(nodes[nodes.len() - 1].value.max(0.0).sqrt());
     }
     let (request, unit, norm) = (context.request, context.problem.unit, context.goal.norm());
@@ -248,7 +254,12 @@ fn by_squares<S: Scalar>(
         }
     };
     let squares = context.nested(&problem, &squared, &translate, |context| plan::solve_in(context));
-    found.complete(context, &squares.vectors)?;
+    let mut vectors: Vec<&[S]> = squares.vectors.chunks(context.dimension()).collect();
+    if context.which == Which::Largest {
+        vectors.reverse();
+    }
+    context.budget.renew_grace();
+    found.complete(context, &vectors)?;
     squares.ending?;
     let is_blurred = found.pairs.iter().any(|pair| pair.value < SQUARABLE * context.goal.norm());
     if is_blurred || !found.is_sound(context) {
@@ -266,9 +277,7 @@ fn by_dense<S: Scalar>(
 ) -> Result<Settled, Shortfall> {
     context.allow(1)?;
     let dense = found.matrix.to_dense(context.team);
-    let is_short = ((dense.nrows() * dense.ncols().pow(2)) as f64) < QUICK_FLOPS;
-    let solved = errand::run(is_short, &context.halt(), move || S::triplets(dense));
-    let svd = solved.ok_or_else(|| context.why_halted())?.ok_or(Shortfall::Unsettled)?;
+    let svd = decomposed(context, dense)?;
     context.goal.learn(svd.values[0]);
     let goal = &context.goal;
     let level = |&value: &f64| {
@@ -287,6 +296,15 @@ fn by_dense<S: Scalar>(
         return Err(Shortfall::AboveRoundingFloor);
     }
     Ok(Settled { completeness: Completeness::Verified, has_tie: choice.is_split })
+}
+
+/// Fails if it is not finite, or is large and the solve is halted.
+fn decomposed<S: Scalar>(context: &Context<'_, S>, a: Mat<S>) -> Result<Svd<S>, Shortfall> {
+    let (long, short) = a.shape();
+    let is_short = long * short * short <= QUICK_ORDER.pow(3);
+    let bytes = (3 * long + 8 * short) * short * size_of::<S>();
+    let solved = context.resources().abandonable(is_short, bytes as u64, move || S::triplets(a))?;
+    solved.ok_or(Shortfall::Unsettled)
 }
 
 /// The user's start, on the short side.

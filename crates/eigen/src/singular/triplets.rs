@@ -7,10 +7,11 @@ use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Scalar, Team};
 
 use super::rectangle::Rectangle;
+use super::{QUICK_ORDER, decomposed};
 use crate::basis::{Basis, blocks, slices_mut};
 use crate::checkpoint::{Route, State};
 use crate::context::Context;
-use crate::several::Pair;
+use crate::several::{BATCH, Pair};
 use crate::space::orient;
 use crate::wanted::{Choice, Level};
 use crate::{Operator, Shortfall, Stage, start};
@@ -52,31 +53,41 @@ impl<'a, S: Scalar> Triplets<'a, S> {
         self.choose(context).chosen.iter().all(|&index| self.pairs[index].is_sound(&context.goal))
     }
 
-    /// The best triplets from orthonormal vectors of the short side, in place of any others.
+    /// The best triplets from orthonormal vectors of the short side, in place of any others. The most
+    /// wanted must come first.
     pub fn complete(
         &mut self,
         context: &mut Context<'_, S>,
-        vectors: &[S],
+        vectors: &[&[S]],
     ) -> Result<(), Shortfall> {
-        let count = vectors.len() / context.dimension();
-        let mut projection = dense::zeros(count, count);
+        let (mut count, mut projection) = (0, dense::zeros(vectors.len(), vectors.len()));
         self.pairs.clear();
-        self.reserve(count, 0);
-        for (j, v) in vectors.chunks(context.dimension()).enumerate() {
-            self.short.column_mut(j).copy_from_slice(v);
+        self.reserve(vectors.len(), 0);
+        for batch in blocks(0..vectors.len(), BATCH) {
+            batch.clone().for_each(|j| self.short.column_mut(j).copy_from_slice(vectors[j]));
+            self.multiply(context, batch.clone());
+            for j in batch.clone() {
+                let terms = self.extend_long(context, j, 0);
+                projection.col_as_slice_mut(j)[..terms.nrows()]
+                    .copy_from_slice(terms.col_as_slice(0));
+            }
+            count = batch.end;
+            let resources = context.resources();
+            let is_too_large = count + BATCH > QUICK_ORDER && resources.is_halted();
+            if count < vectors.len() && (is_too_large || resources.is_overdue()) {
+                break;
+            }
         }
-        self.multiply(context, 0..count);
-        for j in 0..count {
-            let terms = self.extend_long(context, j, 0);
-            projection.col_as_slice_mut(j)[..terms.nrows()].copy_from_slice(terms.col_as_slice(0));
-        }
+        let is_whole = count == vectors.len();
+        projection.truncate(count, count);
+        context.budget.renew_grace();
         if count > 0 {
-            let svd = S::triplets(projection).ok_or(Shortfall::Unsettled)?;
+            let svd = decomposed(context, projection)?;
             self.long.rotate(0, svd.left.as_ref());
             self.short.rotate(0, svd.right.as_ref());
         }
         self.adopt(context, count);
-        Ok(())
+        if is_whole { Ok(()) } else { Err(context.resources().why_halted()) }
     }
 
     /// Makes these long columns B times the short ones.
@@ -105,6 +116,9 @@ impl<'a, S: Scalar> Triplets<'a, S> {
         let [mut long, mut short] = [self.matrix.long(), context.dimension()]
             .map(|n| Vec::from_iter((0..width).map(|_| Buffer::zeroed(n))));
         for block in blocks(first..first + count, width) {
+            if block.start >= first + BATCH && context.resources().is_overdue() {
+                break;
+            }
             // The final phase comes first, so that the residual is that of these very bits.
             block.clone().for_each(|index| self.orient(team, index));
             let (u, v) = (self.long.columns(block.clone()), self.short.columns(block.clone()));
@@ -160,9 +174,16 @@ impl<'a, S: Scalar> Triplets<'a, S> {
         context.save(Route::GolubKahan, State { numbers: long.copied().collect(), vectors });
     }
 
-    /// Locks again what was locked, and gives the start of the run that was under way.
-    pub fn recall(&mut self, context: &mut Context<'_, S>) -> Option<Buffer<S>> {
-        let State { numbers, vectors } = context.recall(Route::GolubKahan)?;
+    /// Locks again what was locked, and gives the start of the run that was under way. A halted solve
+    /// takes that run's vectors too, as its best triplets.
+    pub fn recall(&mut self, context: &mut Context<'_, S>) -> Result<Option<Buffer<S>>, Shortfall> {
+        let Some(State { numbers, vectors }) = context.recall(Route::GolubKahan) else {
+            return Ok(None);
+        };
+        if context.resources().is_halted() {
+            self.complete(context, &Vec::from_iter(vectors.iter().map(|vector| &vector[..])))?;
+            return Err(context.resources().why_halted());
+        }
         let long = bytemuck::cast_slice::<f64, S>(&numbers).chunks(self.matrix.long());
         let count = long.len();
         self.reserve(count, 0);
@@ -171,6 +192,6 @@ impl<'a, S: Scalar> Triplets<'a, S> {
             self.short.column_mut(j).copy_from_slice(v);
         }
         self.adopt(context, count);
-        start::fold(vectors[count..].iter().map(|vector| &vector[..]), 1).pop()
+        Ok(start::fold(vectors[count..].iter().map(|vector| &vector[..]), 1).pop())
     }
 }

@@ -5,6 +5,7 @@ mod cases;
 mod endings;
 mod graded;
 mod graphs;
+mod halted;
 mod matrices;
 mod nonsymmetric;
 mod paper;

@@ -1,0 +1,71 @@
+//! Bringing a job's inputs into memory, once that has been set aside.
+
+use eigend_formats::Margins;
+
+use super::Workers;
+use super::keeper::Keeper;
+use crate::error::{Error, Result};
+use crate::jobs::{Operands, Side};
+use crate::solver::Task;
+use crate::store::Claim;
+
+impl Workers {
+    pub(super) async fn load(&self, claim: &Claim, mut keeper: Keeper) -> Result<Task> {
+        let Claim { attempt, owner, request, checkpoint, .. } = claim;
+        let (request, store) = (request.as_ref().map_err(Error::clone)?, &self.store);
+        let mut records = Vec::new();
+        for id in request.matrix_ids() {
+            records.push(match self.ledger.cached(&id) {
+                Some(prepared) => prepared.record.clone(),
+                None => self.patiently(|| store.matrix(owner, &id)).await?,
+            });
+        }
+        let mut operands = Operands::new(request, records.clone())?;
+        if let Some(job) = request.earlier_job() {
+            operands.given_bytes += self.patiently(|| store.vectors_bytes(owner, job)).await?;
+        }
+        if request.options.has_given() {
+            operands.given_bytes += self.patiently(|| store.given_bytes(&attempt.job)).await?;
+        }
+        let mut need = self.memory.admit(&operands, &request.options)?.max(claim.least_memory);
+        if let Some(name) = checkpoint {
+            // It is held beside the basis that it goes into. Only an interval's is larger than planned.
+            need = need
+                .max(operands.bytes() + 2 * self.patiently(|| store.checkpoint_bytes(name)).await?);
+        }
+        let share = keeper.running.share.clone();
+        if share.grow_to(need.min(self.memory.limit)).await.is_err() {
+            keeper.running.release_needing(need.min(self.memory.limit));
+            return std::future::pending().await;
+        }
+        keeper.running.begin_slice();
+
+        let mut matrices = Vec::new();
+        for record in records {
+            matrices.push(match self.ledger.cached(&record.id) {
+                Some(prepared) => prepared,
+                None => {
+                    let entries = self.patiently(|| store.matrix_entries(&record)).await?;
+                    self.prepare(record, entries, share.clone()).await?
+                }
+            });
+        }
+        let mut given = Vec::new();
+        if let Some(job) = request.earlier_job() {
+            given.push(self.patiently(|| store.vectors(owner, job, Side::Right)).await?);
+        }
+        if request.options.has_given() {
+            given.extend(self.patiently(|| store.given_vectors(&attempt.job)).await?);
+        }
+        // The vectors get a copy, since they outlast the matrix.
+        let labels = match operands.labelled() {
+            Some(record) => self.patiently(|| store.matrix_labels(record)).await?,
+            None => Margins::default(),
+        };
+        if let Some(name) = checkpoint {
+            keeper.earlier = self.patiently(|| store.checkpoint(name)).await?;
+        }
+        let (options, memory, keeper) = (request.options.clone(), self.memory, Box::new(keeper));
+        Ok(Task { operands, matrices, labels, options, given, memory, keeper })
+    }
+}
