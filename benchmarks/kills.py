@@ -1,5 +1,7 @@
 """Kills the service at random moments under load, then looks for all that it acknowledged.
 
+Every job is a healthy one, and must succeed.
+
 python benchmarks/kills.py [KILLS]
 """
 
@@ -83,13 +85,10 @@ def check(url: str, seen: Acknowledged) -> Counter[str]:
         assert (stored != ramp(order)).nnz == 0, path
     for path, order in seen.jobs.items():
         job = fetch(f"{url}{path}?wait=500").json()
-        if job["status"] == "succeeded":
-            exact = np.arange(order + 1.0)[-job["request"].get("k", 1) :]
-            assert np.allclose(job["result"]["values"], exact, rtol=1e-10, atol=0), job
-            endings["succeeded after a kill" if job["attempts"] > 1 else "succeeded"] += 1
-        else:
-            assert job["error"]["code"] == "worker_crashed" and job["attempts"] == 3, job
-            endings["failed at its third kill"] += 1
+        assert job["status"] == "succeeded", job
+        exact = np.arange(order + 1.0)[-job["request"].get("k", 1) :]
+        assert np.allclose(job["result"]["values"], exact, rtol=1e-10, atol=0), job
+        endings[f"succeeded at attempt {min(job['attempts'], 4)}".replace("4", "4 or later")] += 1
     assert all(fetch(url + path).content == answer for path, answer in seen.answers.items())
     assert all(fetch(url + path).content.startswith(log) for path, log in seen.log_starts.items())
     assert all(requests.get(url + path, timeout=60).status_code == 404 for path in seen.deleted)
@@ -107,7 +106,7 @@ def check_folder(data: Path) -> None:
 
 
 def main() -> None:
-    kills, port = int(sys.argv[1]) if sys.argv[1:] else 200, free_port()
+    kills, port = int(sys.argv[1]) if sys.argv[1:] else 1000, free_port()
     url, seen, stop = f"http://127.0.0.1:{port}", Acknowledged(), threading.Event()
     with data_folder() as data, ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(client, url, seen, stop, seed) for seed in range(CLIENTS)]

@@ -80,7 +80,6 @@ fn a_job_that_fills_the_memory_makes_way_for_another_owner_s_job() {
     server.key = FIRST;
     let hog = fill_the_memory(&server);
     server.key = SECOND;
-    // On PostgreSQL it is first left for a minute to any other worker.
     let job: Value = server.ended(&server.submit(json!({"matrix": matrix, "sigma": 1.1, "k": 20})));
     assert_eq!(job["status"], "succeeded");
     assert_goes_on_from_its_checkpoint(&mut server, &hog);

@@ -44,6 +44,9 @@ pub struct Place {
 
 impl Place {
     pub fn folder() -> Self {
+        // For the clients of its service and of its bucket.
+        #[allow(deprecated, reason = "the provider that the binary is built with")]
+        let _already_installed = rustls::crypto::ring::default_provider().install_default();
         Self { scratch: TempDir::new().unwrap(), shared: None }
     }
 

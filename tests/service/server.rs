@@ -109,8 +109,6 @@ impl Server {
     }
 
     pub fn start_on(place: Place, command: Command, role: &str, flags: &[&str]) -> Self {
-        #[allow(deprecated, reason = "the provider that the binary is built with")]
-        let _already_installed = rustls::crypto::ring::default_provider().install_default();
         let (process, url) = launch(command, &place, role, flags);
         let client =
             Client::builder().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(120));
