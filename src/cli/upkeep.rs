@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use super::storage::Place;
-use crate::store::{self, Copied, Damage};
+use crate::store::{self, Copied, Damage, Mismatch};
 
 pub const EXIT_STATUS: &str = "Exit status: 0 if all is well, 1 if it could not be done, and 3 if it was \
      done but found blobs that are damaged, missing or unknown, or a database that does not match them.";
@@ -60,8 +60,7 @@ impl Check {
             println!("the blobs now belong to this database");
         }
         let found = store::check(&location, self.remove_unknown).await?;
-        found.mismatch.inspect(|mismatch| println!("mismatch: {mismatch}"));
-        list(&found.damage);
+        list(found.mismatch, &found.damage);
         let word = if self.remove_unknown { "removed" } else { "unknown" };
         found.unknown.iter().for_each(|name| println!("{word} {}", name.escape_debug()));
         let (damaged, unknown) = (found.damage.len(), found.unknown.len());
@@ -72,13 +71,14 @@ impl Check {
     }
 }
 
-fn report(done: &str, Copied { matrices, jobs, damage }: Copied) -> ExitCode {
-    list(&damage);
+fn report(done: &str, Copied { matrices, jobs, mismatch, damage }: Copied) -> ExitCode {
+    list(mismatch, &damage);
     println!("{done} {matrices} matrices and {jobs} jobs");
-    status(damage.is_empty())
+    status(mismatch.is_none() && damage.is_empty())
 }
 
-fn list(damage: &[Damage]) {
+fn list(mismatch: Option<Mismatch>, damage: &[Damage]) {
+    mismatch.inspect(|mismatch| println!("mismatch: {mismatch}"));
     for Damage { name, is_missing } in damage {
         println!("{} {name}", if *is_missing { "missing" } else { "damaged" });
     }

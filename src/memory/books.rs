@@ -34,6 +34,16 @@ pub(super) struct Books {
     pub limit: u64,
     /// By the number of the share.
     pub entries: BTreeMap<u64, Entry>,
+    /// When each owner's jobs last got more than a small share.
+    pub served: HashMap<Owner, Instant>,
+}
+
+/// The owners whose jobs must make room for a share that waits, those who hold most first.
+#[derive(Default)]
+pub struct Demand {
+    pub owners: Vec<Owner>,
+    /// Whether it is for work that takes a moment, and cannot wait long.
+    pub is_urgent: bool,
 }
 
 impl Books {
@@ -59,10 +69,17 @@ impl Books {
         }
     }
 
-    /// The owners whose jobs must make room for a share that has waited for `patience`, those who hold
-    /// most first. That is anyone else if its owner holds nothing, and otherwise those who have more
-    /// than an equal part, if it asks for no more than that.
-    pub fn owners_over_their_share(&self, patience: Duration) -> Vec<Owner> {
+    pub fn grant(&mut self, number: u64, bytes: u64) {
+        let entry = self.entries.get_mut(&number).expect("a share has its entry");
+        entry.held = bytes;
+        if entry.purpose == Use::Job && bytes > SMALL {
+            self.served.insert(entry.owner.clone(), Instant::now());
+        }
+    }
+
+    /// For a share that has waited for `patience`. It falls on anyone else if the share's owner holds
+    /// nothing, and otherwise on those who have more than an equal part, if it asks for no more than that.
+    pub fn demand(&self, patience: Duration) -> Demand {
         let line = Line::new(self);
         let equal_part = self.limit / line.by_owner.len().max(1) as u64;
         let mut owners = Vec::from_iter(line.by_owner.iter().filter(|owner| *owner.1 > 0));
@@ -76,8 +93,9 @@ impl Books {
                     || (*owner != waiter.owner && (beside == 0 || is_unequal))
             };
             let over = owners.iter().filter(|(owner, held)| is_over(owner, **held));
-            Some(Vec::from_iter(over.map(|(owner, _)| Owner::clone(owner))))
-                .filter(|over| !over.is_empty())
+            let owners = Vec::from_iter(over.map(|(owner, _)| Owner::clone(owner)));
+            let is_urgent = matches!(waiter.purpose, Use::Transfer | Use::CancelledJob);
+            (!owners.is_empty()).then_some(Demand { owners, is_urgent })
         };
         let mut first =
             Vec::from_iter(line.waiters.iter().filter(|waiter| !line.is_behind(waiter)));
@@ -88,8 +106,10 @@ impl Books {
 
 /// The books at one moment.
 struct Line<'a> {
-    limit: u64,
+    books: &'a Books,
     total: u64,
+    /// The part of that in small shares.
+    small: u64,
     by_owner: HashMap<&'a Owner, u64>,
     waiters: Vec<&'a Entry>,
 }
@@ -101,7 +121,8 @@ impl<'a> Line<'a> {
             *by_owner.entry(&entry.owner).or_default() += entry.held;
         }
         let waiters = books.entries.values().filter(|entry| entry.wanted.is_some()).collect();
-        Self { limit: books.limit, total: by_owner.values().sum(), by_owner, waiters }
+        let small = books.total(|entry| entry.held <= SMALL);
+        Self { books, total: by_owner.values().sum(), small, by_owner, waiters }
     }
 
     /// By its owner's other shares.
@@ -109,20 +130,24 @@ impl<'a> Line<'a> {
         self.by_owner[&entry.owner] - entry.held
     }
 
-    /// The lower goes first: the owner who holds least, and then the oldest.
-    fn rank<'e>(&self, entry: &'e Entry) -> (bool, u64, &'e str) {
-        (entry.purpose != Use::CancelledJob, self.held_beside(entry), &entry.ticket)
+    /// The lower goes first: the owner who holds least, then the one served longest ago, and then the
+    /// oldest share.
+    fn rank<'e>(&self, entry: &'e Entry) -> (bool, u64, Option<Instant>, &'e str) {
+        let served = self.books.served.get(&entry.owner).copied();
+        (entry.purpose != Use::CancelledJob, self.held_beside(entry), served, &entry.ticket)
     }
 
     fn may_go(&self, entry: &Entry) -> bool {
-        let Some((bytes, _)) = entry.wanted else { return false };
+        let (Some((bytes, _)), limit) = (entry.wanted, self.books.limit) else { return false };
+        let small_overdraft = SMALL_OVERDRAFT.min(limit / OVERDRAFT_PART);
         let overdraft = match entry.purpose {
-            Use::Transfer | Use::CancelledJob => self.limit / OVERDRAFT_PART,
-            _ if bytes <= SMALL => SMALL_OVERDRAFT.min(self.limit / OVERDRAFT_PART),
-            _ => 0,
+            Use::Transfer | Use::CancelledJob => limit / OVERDRAFT_PART,
+            _ if bytes <= SMALL => small_overdraft,
+            // Small shares pass it, and would otherwise keep a job of the whole limit out for ever.
+            _ => small_overdraft.min(self.small - if entry.held <= SMALL { entry.held } else { 0 }),
         };
         let fits =
-            (self.total - entry.held).saturating_add(bytes) <= self.limit.saturating_add(overdraft);
+            (self.total - entry.held).saturating_add(bytes) <= limit.saturating_add(overdraft);
         fits && !self.is_behind(entry)
     }
 

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
+pub use self::books::Demand;
 use self::books::{Answer, Books, Entry, SMALL};
 use self::cache::Cache;
 use crate::access::Owner;
@@ -53,7 +54,7 @@ pub struct Deadlock;
 
 impl Ledger {
     pub fn new(limit: u64) -> Arc<Self> {
-        let books = Books { limit, entries: Default::default() };
+        let books = Books { limit, entries: Default::default(), served: Default::default() };
         let state = Mutex::new(State { books, shares_made: 0, cache: Cache::default() });
         Arc::new(Self { limit, state, changed: Notify::new() })
     }
@@ -98,9 +99,9 @@ impl Ledger {
         if has_line { free.min(SMALL) } else { free }
     }
 
-    /// Whose jobs must make room for what has waited this long, those who hold most first.
-    pub fn owners_over_their_share(&self, patience: Duration) -> Vec<Owner> {
-        self.state().books.owners_over_their_share(patience)
+    /// Whose jobs must make room for what has waited this long.
+    pub fn demand(&self, patience: Duration) -> Demand {
+        self.state().books.demand(patience)
     }
 
     pub fn bytes_by_use(&self) -> [(&'static str, u64); 3] {
@@ -142,7 +143,7 @@ impl Share {
         let (began, mut growth) = (Instant::now(), std::pin::pin!(self.grow_to(bytes)));
         while timeout(PATIENCE, &mut growth).await.is_err() {
             let owner = self.entry(|entry| entry.owner.clone());
-            let over = self.ledger.owners_over_their_share(Duration::ZERO);
+            let over = self.ledger.demand(Duration::ZERO).owners;
             if over.iter().all(|other| *other == owner) || began.elapsed() >= PATIENCE_WITH_OTHERS {
                 return Err(Error::memory_in_use(bytes));
             }
@@ -185,7 +186,7 @@ impl Share {
         own.wanted = Some((bytes, own.wanted.map_or_else(Instant::now, |(_, since)| since)));
         let answer = books.answer(self.number);
         if let Answer::Granted = answer {
-            books.entries.entry(self.number).and_modify(|own| own.held = bytes);
+            books.grant(self.number, bytes);
             cache.shrink_to(books.limit.saturating_sub(books.total(|_| true)));
         } else if may_close_a_cycle {
             self.ledger.changed.notify_waiters();

@@ -26,7 +26,7 @@ fn is_granted(growth: impl Future<Output = Result<(), Deadlock>>) -> bool {
 }
 
 fn over(ledger: &Ledger) -> Vec<String> {
-    ledger.owners_over_their_share(Duration::ZERO).iter().map(|owner| owner.name().into()).collect()
+    ledger.demand(Duration::ZERO).owners.iter().map(|owner| owner.name().into()).collect()
 }
 
 #[test]
@@ -95,5 +95,22 @@ fn abandoned_work_stays_counted() {
     assert!(holding(&ledger, "a", Use::Job, 2 * GIB).is_none());
     assert!(holding(&ledger, "a", Use::Job, GIB).is_some());
     drop(abandoned);
+    assert!(holding(&ledger, "a", Use::Job, 4 * GIB).is_some());
+}
+
+#[test]
+fn what_a_preempted_job_frees_goes_to_the_other_owner_and_not_to_its_own_older_job() {
+    let ledger = Ledger::new(4 * GIB);
+    let preempted = holding(&ledger, "a", Use::Job, 3 * GIB).unwrap();
+    let (older, newer) = (share(&ledger, "a", Use::Job), share(&ledger, "b", Use::Job));
+    let (first, mut second) = (waiting(&older, 3 * GIB), waiting(&newer, 3 * GIB));
+    drop(preempted);
+    assert!(!is_granted(first) && is_granted(&mut second));
+}
+
+#[test]
+fn small_shares_keep_out_no_job_of_the_whole_limit() {
+    let ledger = Ledger::new(4 * GIB);
+    let _small = holding(&ledger, "a", Use::SmallJob, SMALL).unwrap();
     assert!(holding(&ledger, "a", Use::Job, 4 * GIB).is_some());
 }

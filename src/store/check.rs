@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 use std::io;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use futures_util::{StreamExt, TryStreamExt};
 use sqlx::{AnyConnection, Connection};
 
-use super::objects::{Objects, if_found};
+use super::objects::{Objects, final_name, if_found};
 use super::pairing::Mismatch;
 use super::site::{Location, Site, newest_format};
 use super::{blobs, folder};
@@ -48,9 +48,7 @@ pub async fn check(store: &Location, removes_unknown: bool) -> anyhow::Result<Fi
     };
     let known: HashSet<String> =
         sqlx::query_scalar(known).fetch(&mut site.db).try_collect().await?;
-    // A file has a # and a number after its name while it is written.
-    let is_unknown = |name: &String| !known.contains(name.split('#').next().unwrap_or_default());
-    unknown.retain(is_unknown);
+    unknown.retain(|name| !known.contains(final_name(name)));
     if !unknown.is_empty() {
         // A removal may have been under way.
         let left: HashSet<String> = site.objects.names().await?.into_iter().collect();
@@ -58,7 +56,7 @@ pub async fn check(store: &Location, removes_unknown: bool) -> anyhow::Result<Fi
     }
     unknown.sort();
     for name in unknown.iter().filter(|_| removes_unknown) {
-        site.objects.remove(name).await?;
+        site.objects.remove(name).await.with_context(|| format!("{name} cannot be removed"))?;
     }
 
     let mut damage = damaged_rows(&mut site.db).await?;
@@ -100,7 +98,7 @@ pub(super) async fn damaged_rows(db: &mut AnyConnection) -> sqlx::Result<Vec<Dam
 }
 
 pub(super) struct Listed {
-    name: String,
+    pub name: String,
     hash: String,
     size: u64,
 }

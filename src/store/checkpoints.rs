@@ -9,13 +9,20 @@ use crate::spool::Content;
 use crate::stamp;
 
 impl Store {
-    /// Does nothing if the job is no longer this attempt's.
-    pub async fn save_checkpoint(&self, attempt: &Attempt, content: Content) -> Result<()> {
+    /// Going on from it takes `least_memory`. Does nothing if the job is no longer this attempt's.
+    pub async fn save_checkpoint(
+        &self,
+        attempt: &Attempt,
+        content: Content,
+        least_memory: u64,
+    ) -> Result<()> {
         self.require_room()?;
         let staged = self.stage(format!("checkpoints/{}", stamp::new_id()), content).await?;
         let (attempt, new) = (attempt.clone(), staged.clone());
-        let replaced =
-            self.writer.write("checkpoint", move |db| Box::pin(replace(db, attempt, new))).await;
+        let replaced = self
+            .writer
+            .write("checkpoint", move |db| Box::pin(replace(db, attempt, new, least_memory)))
+            .await;
         self.settle([staged], matches!(replaced, Ok(Some(_)))).await;
         self.remove_objects(replaced?.unwrap_or_default()).await;
         Ok(())
@@ -40,6 +47,7 @@ async fn replace(
     db: &mut AnyConnection,
     attempt: Attempt,
     new: Staged,
+    least_memory: u64,
 ) -> Result<Option<Vec<String>>> {
     let fence = sqlx::query(
         "UPDATE jobs SET crashes = 0 WHERE id = $1 AND attempts = $2 AND status = 'running'",
@@ -49,8 +57,8 @@ async fn replace(
     }
     let earlier = discard(db, &attempt.job).await?;
     new.record(db).await?;
-    let update = sqlx::query("UPDATE jobs SET checkpoint = $2 WHERE id = $1");
-    update.bind(&attempt.job).bind(&new.name).execute(db).await?;
+    let update = sqlx::query("UPDATE jobs SET checkpoint = $2, least_memory = $3 WHERE id = $1");
+    update.bind(&attempt.job).bind(&new.name).bind(least_memory as i64).execute(db).await?;
     Ok(Some(Vec::from_iter(earlier)))
 }
 

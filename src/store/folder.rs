@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, Connection, Executor};
 
@@ -27,6 +27,7 @@ impl Store {
         fs::create_dir_all(folder)?;
         let lock = lock(folder)?;
         let mut found = visit(folder).await?;
+        let locks = [lock, lock_blobs(folder)?];
         found.require_match().await?;
         found.db.close().await?;
 
@@ -38,7 +39,7 @@ impl Store {
         let writers = pool(&url, 1).await?;
         let (writer, space) =
             (Writer::grouped(writers.clone())?, Space::new(folder.join("ballast"), writers));
-        let kind = Kind::Folder { path: folder.into(), space, _lock: lock };
+        let kind = Kind::Folder { path: folder.into(), space, _locks: locks };
         let store =
             Self::new(pool(&url, READERS).await?, writer, objects, Default::default(), kind);
         // On a full disk the service must still start, for its users to read and delete.
@@ -61,12 +62,22 @@ pub(super) fn lock(folder: &Path) -> anyhow::Result<File> {
     }
 }
 
+/// Another data folder may have a link to the same blobs.
+fn lock_blobs(folder: &Path) -> anyhow::Result<File> {
+    let blobs = File::open(folder.join(BLOBS))?;
+    let is_taken = matches!(blobs.try_lock(), Err(TryLockError::WouldBlock));
+    ensure!(!is_taken, "another eigend is using its `blobs`, from another data folder");
+    Ok(blobs)
+}
+
 /// A missing database stays so, and reads as an empty one. A log beside it is left as it is: closing
 /// would merge it into what may be the wrong file.
 pub(super) async fn visit(folder: &Path) -> anyhow::Result<Site> {
     let mode = match () {
         () if fs::metadata(folder.join(DATABASE)).map_or(0, |file| file.len()) == 0 => "memory",
         () if folder.join(format!("{DATABASE}-wal")).exists() => "ro",
+        // SQLite would make a log even to read it.
+        () if tempfile::tempfile_in(folder).is_err() => "ro&immutable=true",
         () => "rw",
     };
     connect(folder, mode).await

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Mutex;
 
+use super::Store;
 use super::blobs::failed;
-use super::{Store, pairing};
 use crate::error::{Code, Result};
 use crate::stamp;
 
@@ -37,7 +37,7 @@ impl Store {
     }
 
     async fn check_now(&self) -> Result<()> {
-        pairing::paired_id(&self.readers, &self.objects).await?;
+        self.require_own_blobs().await?;
         self.require_room()?;
         let write = sqlx::query("UPDATE store SET checked_at = $1").bind(stamp::now());
         self.writer.execute("health", write).await?;

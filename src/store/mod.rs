@@ -46,6 +46,7 @@ pub use jobs::{JobFilter, NewJob};
 pub use matrices::NewMatrix;
 pub use objects::BlobPlace;
 pub use page::{Listing, PageRequest};
+pub use pairing::Mismatch;
 pub use queue::Report;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -76,7 +77,7 @@ pub struct Store {
 
 enum Kind {
     /// One node, on SQLite.
-    Folder { path: PathBuf, space: Space, _lock: std::fs::File },
+    Folder { path: PathBuf, space: Space, _locks: [std::fs::File; 2] },
     /// Any number, on PostgreSQL. `node` is this one's id.
     Cluster { lease: Duration, node: String },
 }

@@ -17,7 +17,6 @@ use tokio_util::io::ReaderStream;
 use super::s3;
 use crate::spool::Content;
 
-/// A blob's name is its kind, a slash, and an id with perhaps more after it.
 const KINDS: [&str; 5] = ["matrices", "labels", "vectors", "starts", "checkpoints"];
 /// The size of the parts in which a large object is written, and how many are under way at once.
 const S3_PARTS: (usize, usize) = (16 << 20, 4);
@@ -173,6 +172,8 @@ impl Objects {
             if let Some(folder) = self.folder.as_ref().map(|folder| folder.join(kind)) {
                 let list = move || -> io::Result<Vec<_>> {
                     let files = if_found(fs::read_dir(folder))?.into_iter().flatten();
+                    let files =
+                        files.filter(|file| !file.as_ref().is_ok_and(|file| file.path().is_dir()));
                     files
                         .map(|file| Ok(format!("{kind}/{}", file?.file_name().display())))
                         .collect()
@@ -186,12 +187,32 @@ impl Objects {
                 names.extend(listed.try_collect::<Vec<_>>().await.map_err(plain)?);
             }
         }
-        names.retain(|name| {
-            let id = name.split_once('/').and_then(|(_, rest)| rest.get(..36));
-            id.and_then(crate::stamp::parse_id).is_some()
-        });
+        names.retain(|name| is_blob_name(name));
         Ok(names)
     }
+
+    pub fn is_same_folder(&self, other: &Self) -> bool {
+        let [own, other] =
+            [self, other].map(|objects| objects.folder.as_ref()?.canonicalize().ok());
+        own.is_some() && own == other
+    }
+}
+
+/// A file has a # and a number after its name while it is written.
+pub(super) fn final_name(name: &str) -> &str {
+    without_number(name, '#')
+}
+
+/// KIND/ID. The vectors of format 5 have a dash and their attempt's number after that.
+fn is_blob_name(name: &str) -> bool {
+    let rest = final_name(name).split_once('/').map_or("", |(_, rest)| rest);
+    let is_id = |text: &str| crate::stamp::parse_id(text).is_some_and(|id| id == text);
+    is_id(rest) || is_id(without_number(rest, '-'))
+}
+
+fn without_number(text: &str, mark: char) -> &str {
+    let is_number = |&(_, end): &(&str, &str)| end.parse::<u32>().is_ok();
+    text.rsplit_once(mark).filter(is_number).map_or(text, |(start, _)| start)
 }
 
 pub(super) fn if_found<T>(result: io::Result<T>) -> io::Result<Option<T>> {

@@ -14,7 +14,7 @@ use tokio::time::timeout;
 
 use super::Store;
 use super::blobs::failed;
-use super::objects::{Objects, if_found};
+use super::objects::{Objects, final_name, if_found};
 use super::site::{Site, migrate, newest_format};
 use crate::error::{Code, Result};
 use crate::stamp;
@@ -35,6 +35,8 @@ pub enum Mismatch {
     OtherBlobs,
     Older,
     Copy,
+    /// The two have never been paired, and the database does not know all the blobs.
+    UnknownBlobs,
 }
 
 impl std::fmt::Display for Mismatch {
@@ -58,6 +60,11 @@ impl std::fmt::Display for Mismatch {
             Self::Older => (
                 "the database is older than its blobs, as a backup is, or eigend.sqlite without its -wal",
                 "put the current one back",
+            ),
+            Self::UnknownBlobs => (
+                "the database does not know all the blobs, so it may be an older one, another's, or \
+                 eigend.sqlite without its -wal",
+                "see them with `eigend check`, and put the right database back",
             ),
             Self::Copy => (
                 "the database is a copy, such as a restored dump, of the one that the blobs belong to",
@@ -123,8 +130,8 @@ impl Site {
                 () => None,
             },
             Some(_) if self.folder.is_none() => Some(Mismatch::OtherDatabase),
-            _ if is_paired == 1 || !self.has_a_listed_object().await? => Some(Mismatch::OtherBlobs),
-            _ => None,
+            _ if is_paired == 1 => Some(Mismatch::OtherBlobs),
+            _ => self.mismatch_of_names().await?,
         })
     }
 
@@ -181,12 +188,20 @@ impl Site {
         }
     }
 
-    /// All that there is to go by before the two are paired. True if the database lists none.
-    async fn has_a_listed_object(&mut self) -> anyhow::Result<bool> {
+    /// All that there is to go by before the two are paired. A crash often leaves a checkpoint or a
+    /// half-written file without its row, and hardly ever another blob.
+    async fn mismatch_of_names(&mut self) -> anyhow::Result<Option<Mismatch>> {
+        let names = self.objects.names().await?;
         let listed = sqlx::query_scalar("SELECT name FROM blobs WHERE content IS NULL");
         let listed: HashSet<String> = listed.fetch_all(&mut self.db).await?.into_iter().collect();
-        Ok(listed.is_empty()
-            || self.objects.names().await?.iter().any(|name| listed.contains(name)))
+        let is_lasting =
+            |name: &&String| !name.starts_with("checkpoints/") && final_name(name) == *name;
+        Ok(if names.iter().filter(is_lasting).any(|name| !listed.contains(name)) {
+            Some(Mismatch::UnknownBlobs)
+        } else {
+            let has_none = !listed.is_empty() && !names.iter().any(|name| listed.contains(name));
+            has_none.then_some(Mismatch::OtherBlobs)
+        })
     }
 }
 
@@ -220,23 +235,35 @@ impl Store {
     }
 
     pub(super) async fn advance_generation(&self) -> Result<()> {
-        let id = paired_id(&self.readers, &self.objects).await?;
+        let Marker { id, generation: earlier } = own_marker(&self.readers, &self.objects).await?;
         let advance = self.writer.write("generation", |db| {
             let raise = "UPDATE store SET generation = generation + 1 RETURNING generation";
             Box::pin(async move {
                 Ok(sqlx::query_scalar(raise).fetch_all(db).await?.pop().unwrap_or(0))
             })
         });
-        Marker { id, generation: advance.await? }.write(&self.objects).await.map_err(failed)
+        let generation = advance.await?;
+        if generation <= earlier {
+            // Whoever fails over has chosen to go on, and no blob is removed for being unknown.
+            tracing::error!(
+                "the database has lost commits, as a standby does that had not caught up; `eigend check` \
+                 lists the blobs that this concerns"
+            );
+        }
+        Marker { id, generation }.write(&self.objects).await.map_err(failed)
+    }
+
+    pub(super) async fn require_own_blobs(&self) -> Result<()> {
+        own_marker(&self.readers, &self.objects).await.map(drop)
     }
 }
 
 /// Fails if the blobs have gone, or another database has adopted them.
-pub(super) async fn paired_id(readers: &AnyPool, objects: &Objects) -> Result<String> {
+async fn own_marker(readers: &AnyPool, objects: &Objects) -> Result<Marker> {
     let id: String = sqlx::query_scalar("SELECT id FROM store").fetch_one(readers).await?;
-    if Marker::read(objects).await.map_err(failed)?.is_none_or(|marker| marker.id != id) {
+    let marker = Marker::read(objects).await.map_err(failed)?;
+    marker.filter(|marker| marker.id == id).ok_or_else(|| {
         tracing::error!("`store-id` is missing from the blob store, or names another database");
-        return Err(Code::Unavailable.error("the blob store is not this database's"));
-    }
-    Ok(id)
+        Code::Unavailable.error("the blob store is not this database's")
+    })
 }

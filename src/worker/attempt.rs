@@ -1,8 +1,8 @@
 //! One attempt on a job, from its claim to the end of its solve.
 
 use std::pin::pin;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
@@ -24,8 +24,9 @@ use crate::store::{Claim, Lane, Report};
 const REPORT_EVERY: Duration = Duration::from_millis(200);
 /// A small job that takes longer goes back in the queue, and leaves its express worker to others.
 const EXPRESS_TIME: Duration = Duration::from_secs(2);
-/// A cancelled job that still waits for memory after this long ends without its pairs.
-const CANCELLED_WAIT: Duration = Duration::from_secs(60);
+/// A cancelled job that still waits for memory after this long ends without its pairs. Those that
+/// have queued behind it meanwhile then wait for the second time alone.
+const CANCELLED_WAITS: [Duration; 2] = [Duration::from_secs(60), Duration::from_secs(2)];
 
 impl Workers {
     #[tracing::instrument(name = "job", skip_all, fields(id = claim.attempt.job))]
@@ -75,7 +76,7 @@ impl Workers {
                 tracing::info!(attempt = attempt.number, "running");
             }
             if running.share.is_waiting() {
-                if lane == Lane::Cancelled && began.elapsed() >= CANCELLED_WAIT {
+                if lane == Lane::Cancelled && self.gives_up_on_pairs(began) {
                     halt.cancel();
                 } else if lane != Lane::Cancelled && running.is_asked() {
                     break End::Released;
@@ -99,6 +100,18 @@ impl Workers {
             end,
             least_memory: running.least_memory.load(Relaxed),
         }
+    }
+
+    /// For a cancelled job that has waited for memory since it `began`.
+    fn gives_up_on_pairs(&self, began: Instant) -> bool {
+        let mut last = self.last_given_up.lock().unwrap_or_else(PoisonError::into_inner);
+        let [long, short] = CANCELLED_WAITS;
+        let has_queued = last.is_some_and(|last| began.saturating_duration_since(last) < short);
+        let gives_up = began.elapsed() >= if has_queued { short } else { long };
+        if gives_up {
+            *last = Some(Instant::now());
+        }
+        gives_up
     }
 
     async fn solve(

@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
-use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
@@ -17,6 +16,8 @@ use crate::metrics::METRICS;
 use crate::spool::{Content, Spool};
 use crate::store::{Attempt, Claim, Store};
 
+/// Pairs from a checkpoint are held as it, in a basis, and as the answer.
+pub(super) const COPIES: u64 = 3;
 /// The next one waits this many times as long as the last took, which keeps their cost under 4%.
 const REST: u32 = 25;
 /// After a crash the first comes this many times sooner, but not before a second, and the pauses then
@@ -57,12 +58,11 @@ pub(super) struct Collector {
     every: Duration,
     is_wanted: Arc<AtomicBool>,
     saved: UnboundedReceiver<Saved>,
-    asked: watch::Receiver<Option<Instant>>,
-    released: CancellationToken,
+    running: Arc<Running>,
     stopping: CancellationToken,
 }
 
-pub(super) fn pair(workers: &Workers, claim: &Claim, running: &Running) -> (Saver, Collector) {
+pub(super) fn pair(workers: &Workers, claim: &Claim, running: &Arc<Running>) -> (Saver, Collector) {
     let (is_wanted, (sender, receiver)) = (Arc::<AtomicBool>::default(), unbounded_channel());
     let every = workers.checkpoint_every;
     let soon = every.min((every / HASTE).max(Duration::from_secs(1)));
@@ -73,8 +73,7 @@ pub(super) fn pair(workers: &Workers, claim: &Claim, running: &Running) -> (Save
         every,
         is_wanted: is_wanted.clone(),
         saved: receiver,
-        asked: running.asked.subscribe(),
-        released: running.released.clone(),
+        running: running.clone(),
         stopping: workers.stopping.clone(),
     };
     (Saver { is_wanted, saved: sender, spool: workers.spool.clone() }, collector)
@@ -83,13 +82,13 @@ pub(super) fn pair(workers: &Workers, claim: &Claim, running: &Running) -> (Save
 impl Collector {
     /// Until the solve ends, or it has released the job.
     pub async fn run(mut self) {
-        let mut pause = self.first_pause;
+        let (mut pause, mut asked) = (self.first_pause, self.running.asked.subscribe());
         loop {
             let saved = tokio::select! {
                 saved = self.saved.recv() => saved,
                 () = self.stopping.cancelled() => break,
-                Ok(()) = self.asked.changed() => {
-                    self.is_wanted.fetch_or(self.asked.borrow().is_some(), Relaxed);
+                Ok(()) = asked.changed() => {
+                    self.is_wanted.fetch_or(self.running.is_asked(), Relaxed);
                     continue;
                 }
                 () = sleep(pause), if !self.is_wanted.load(Relaxed) => {
@@ -98,9 +97,9 @@ impl Collector {
                 }
             };
             let Some((content, began)) = saved else { return };
-            if self.store(content, began).await && self.asked.borrow().is_some() {
+            if self.store(content, began).await && self.running.is_asked() {
                 tracing::info!(job = self.attempt.job, "making way for other work");
-                return self.released.cancel();
+                return self.running.released.cancel();
             }
             pause = self.every.min(2 * pause).max(REST * began.elapsed());
         }
@@ -109,13 +108,17 @@ impl Collector {
             let Some((content, began)) = saved else { return };
             let _the_one_before_stays = timeout(LAST_WRITE, self.store(content, began)).await;
         }
-        self.released.cancel();
+        self.running.released.cancel();
     }
 
     /// Says whether it has. A failure is in the log, and the job goes on without.
     async fn store(&self, content: Result<Content>, began: Instant) -> bool {
         let Ok(content) = content else { return false };
-        let is_stored = self.store.save_checkpoint(&self.attempt, content).await.is_ok();
+        // An interval's pairs may have come to need far more than the job began with.
+        let Running { share, matrix_bytes, least_memory, .. } = &*self.running;
+        let need = share.held().min(matrix_bytes.load(Relaxed) + COPIES * content.size());
+        let need = need.max(least_memory.fetch_max(need, Relaxed));
+        let is_stored = self.store.save_checkpoint(&self.attempt, content, need).await.is_ok();
         if is_stored {
             METRICS.checkpoint_time.observe(began.elapsed().as_secs_f64());
         }

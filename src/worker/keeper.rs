@@ -33,12 +33,10 @@ impl Observer for Keeper {
     }
 
     fn reserve(&self, bytes: u64) -> bool {
-        // Several threads of a factorization may ask, and the share has one place in the line.
-        let mut turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
         if bytes <= self.running.share.held() {
             return true;
         }
-        turn.iter_mut().for_each(Turn::give_up);
+        self.turn.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().for_each(Turn::give_up);
         self.running.note_step();
         let grown =
             self.runtime.block_on(self.halt.run_until_cancelled(self.running.share.grow_to(bytes)));

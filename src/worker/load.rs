@@ -1,8 +1,11 @@
 //! Bringing a job's inputs into memory, once that has been set aside.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use eigend_formats::Margins;
 
 use super::Workers;
+use super::checkpoints::COPIES;
 use super::keeper::Keeper;
 use crate::error::{Error, Result};
 use crate::jobs::{Operands, Side};
@@ -27,17 +30,21 @@ impl Workers {
         if request.options.has_given() {
             operands.given_bytes += self.patiently(|| store.given_bytes(&attempt.job)).await?;
         }
-        let mut need = self.memory.admit(&operands, &request.options)?.max(claim.least_memory);
-        if let Some(name) = checkpoint {
-            // It is held beside the basis that it goes into. Only an interval's is larger than planned.
-            need = need
-                .max(operands.bytes() + 2 * self.patiently(|| store.checkpoint_bytes(name)).await?);
+        let limit = self.memory.limit;
+        let need =
+            self.memory.admit(&operands, &request.options)?.max(claim.least_memory.min(limit));
+        let mut checkpoint = checkpoint.as_ref();
+        // A node that is smaller than the one which saved it may have no room for it.
+        if let Some(name) = checkpoint.filter(|_| claim.least_memory > limit) {
+            let bytes = self.patiently(|| store.checkpoint_bytes(name)).await?;
+            checkpoint = checkpoint.filter(|_| operands.bytes() + COPIES * bytes <= limit);
         }
         let share = keeper.running.share.clone();
-        if share.grow_to(need.min(self.memory.limit)).await.is_err() {
-            keeper.running.release_needing(need.min(self.memory.limit));
+        if share.grow_to(need).await.is_err() {
+            keeper.running.release_needing(need);
             return std::future::pending().await;
         }
+        keeper.running.matrix_bytes.store(operands.bytes(), Relaxed);
         keeper.running.begin_slice();
 
         let mut matrices = Vec::new();

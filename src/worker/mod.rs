@@ -59,6 +59,8 @@ pub struct Workers {
     stopping: CancellationToken,
     started: Instant,
     roster: Roster,
+    /// When a cancelled job last found no memory for its pairs.
+    last_given_up: std::sync::Mutex<Option<Instant>>,
     /// How many of those `count` have no job.
     idle: AtomicUsize,
     /// Among many nodes, held from a look at the free memory until the claimed job has its share.
@@ -87,6 +89,7 @@ impl Workers {
             stopping,
             started: Instant::now(),
             roster: Roster::default(),
+            last_given_up: None.into(),
             idle: AtomicUsize::new(0),
             claiming: Mutex::new(()),
         }))

@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Workers;
 use crate::access::Owner;
-use crate::memory::Share;
+use crate::memory::{Demand, Share};
 use crate::store::Claim;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -20,7 +20,9 @@ const LOOK_EVERY: Duration = Duration::from_millis(500);
 /// that jobs which cannot run side by side lose little by taking turns.
 const TIME_SLICE: Duration = Duration::from_secs(5);
 const DOUBLINGS: i64 = 7;
-/// Nor before this many times its longest step, such as a factorization that it would have to repeat.
+/// The most of that for which a transfer or a cancelled job waits, which is within their patience.
+const URGENT_SLICE: Duration = Duration::from_secs(20);
+/// No job is preempted before this many times its longest step, such as a factorization that it would have to repeat.
 const STEPS_IN_A_SLICE: u32 = 4;
 /// After this without a checkpoint from one job, the next is asked too.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -36,6 +38,8 @@ pub(super) struct Running {
     pub released: CancellationToken,
     /// What its next attempt must begin with.
     pub least_memory: AtomicU64,
+    /// Of its matrices, once they are known.
+    pub matrix_bytes: AtomicU64,
     slice: Duration,
     clock: Mutex<Clock>,
 }
@@ -73,9 +77,10 @@ impl Running {
         self.released.cancel();
     }
 
-    fn has_had_its_slice(&self) -> bool {
-        let clock = self.clock();
-        clock.began.elapsed() >= self.slice.max(STEPS_IN_A_SLICE * clock.longest_step)
+    fn has_had_its_slice(&self, is_urgent: bool) -> bool {
+        let (clock, slice) =
+            (self.clock(), if is_urgent { self.slice.min(URGENT_SLICE) } else { self.slice });
+        clock.began.elapsed() >= slice.max(STEPS_IN_A_SLICE * clock.longest_step)
     }
 
     fn clock(&self) -> MutexGuard<'_, Clock> {
@@ -96,6 +101,7 @@ impl Roster {
             asked: watch::Sender::new(None),
             released: CancellationToken::new(),
             least_memory: claim.least_memory.into(),
+            matrix_bytes: 0.into(),
             slice: TIME_SLICE * (1 << (claim.attempt.number - 1).min(DOUBLINGS)),
             clock: Mutex::new(Clock { began: now, last_step: now, longest_step: Duration::ZERO }),
         });
@@ -114,14 +120,15 @@ impl Workers {
     /// Until the service stops.
     pub(super) async fn keep_fair(self: Arc<Self>) {
         while self.stopping.run_until_cancelled(sleep(LOOK_EVERY)).await.is_some() {
-            let for_memory = self.ledger.owners_over_their_share(LOOK_EVERY);
-            let for_workers = match self.idle.load(Relaxed) {
+            let for_memory = self.ledger.demand(LOOK_EVERY);
+            let owners = match self.idle.load(Relaxed) {
                 // The store has logged any failure.
                 0 if self.count > 0 => {
                     self.store.owners_over_their_share(self.room()).await.unwrap_or_default()
                 }
                 _ => Vec::new(),
             };
+            let for_workers = Demand { owners, is_urgent: false };
             let attempts = Vec::from_iter(self.roster.attempts().iter().filter_map(Weak::upgrade));
             // What one that is leaving frees may be enough.
             if !attempts.iter().any(|attempt| attempt.released.is_cancelled()) {
@@ -136,13 +143,13 @@ impl Workers {
 /// Of each owner in turn, first those that only wait, and then the newest.
 fn candidates<'a>(
     attempts: &'a [Arc<Running>],
-    owners: &'a [Owner],
+    demand: &'a Demand,
 ) -> impl Iterator<Item = &'a Running> {
-    owners.iter().flat_map(|owner| {
+    demand.owners.iter().flat_map(|owner| {
         let all = attempts.iter().map(Arc::as_ref);
-        let mut own = Vec::from_iter(
-            all.filter(|attempt| attempt.owner == *owner && attempt.has_had_its_slice()),
-        );
+        let mut own = Vec::from_iter(all.filter(|attempt| {
+            attempt.owner == *owner && attempt.has_had_its_slice(demand.is_urgent)
+        }));
         own.sort_by_cached_key(|attempt| (attempt.share.is_waiting(), &attempt.job));
         own.into_iter().rev()
     })

@@ -109,6 +109,14 @@ fn nothing_is_overwritten_and_no_store_is_made_up() {
     assert_runs(&server.place, &["backup", &backup], 0, "backed up 1 matrices and 0 jobs");
     assert_runs(&server.place, &["backup", &backup], 1, "never overwritten");
     assert_runs(&server.place, &["restore", &backup], 1, "never overwritten");
+    if are_servers_running() {
+        let format_5 = Place::folder();
+        copy(&fixtures().next().unwrap().join("data"), &format_5.data());
+        let blobs = format_5.data().join("blobs");
+        std::fs::remove_file(blobs.join("store-id")).unwrap();
+        let arguments = ["restore", &backup, "--blob-url", blobs.to_str().unwrap()];
+        assert_runs(&unused, &arguments, 1, "holds another store's");
+    }
     assert_value(&server.ended(&server.submit(json!({"matrix": matrix}))), 3.0);
 }
 

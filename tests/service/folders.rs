@@ -92,7 +92,7 @@ fn a_start_removes_an_interrupted_write_and_nothing_that_it_does_not_know() {
     server.stop();
     let (kept, id) = (server.blob_files().remove(0), "00000000-0000-7000-8000-00000000000");
     let [unknown, foreign, written, half_written] =
-        [format!("{id}0"), "notes#1".into(), format!("{id}1"), format!("{id}2#1")]
+        [format!("{id}0"), format!("{id}0.bak"), format!("{id}1"), format!("{id}2#1")]
             .map(|name| kept.with_file_name(name));
     for file in [&unknown, &foreign, &written, &half_written] {
         fs::write(file, "content").unwrap();

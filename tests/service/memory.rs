@@ -111,6 +111,21 @@ fn waiting_for_memory_takes_none_of_the_time_limit() {
 }
 
 #[test]
+fn a_checkpoint_too_large_for_the_node_is_not_loaded() {
+    let mut server = Server::start(&["--checkpoint-seconds", "0.05"]);
+    let job = server.submit(json!({"matrix": server.upload(&grid(100)), "interval": [0.1, 3]}));
+    let is_large =
+        "UPDATE blobs SET size = size WHERE name LIKE 'checkpoints/%' AND size > 16000000";
+    eventually(|| (server.place.execute(is_large) > 0).then_some(()));
+    server.stop();
+    server.restart(&["--workers", "0", "--memory-limit", "24MiB"]);
+    server.post(&format!("{job}/cancel"), "");
+    let job = server.ended(&job);
+    assert!(job["status"] == "cancelled" && job["result"].is_null(), "{job}");
+    assert_peak_within(&server, 24.0);
+}
+
+#[test]
 fn a_large_download_is_never_in_memory_while_it_is_read() {
     let server = Server::start(&[]);
     let path = format!("/v1/matrices/{}/data", server.upload(&ramp(1_000_000)));

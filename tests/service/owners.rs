@@ -79,9 +79,14 @@ fn a_job_that_fills_the_memory_makes_way_for_another_owner_s_job() {
     let matrix = server.upload(&grid(100));
     server.key = FIRST;
     let hog = fill_the_memory(&server);
+    // It is older than the other owner's, and would take the memory for as long.
+    let next = server.submit(server.get(&hog)["request"].take());
     server.key = SECOND;
     let job: Value = server.ended(&server.submit(json!({"matrix": matrix, "sigma": 1.1, "k": 20})));
     assert_eq!(job["status"], "succeeded");
+    server.key = FIRST;
+    assert!(server.get(&next)["progress"].is_null());
+    server.post(&format!("{next}/cancel"), "");
     assert_goes_on_from_its_checkpoint(&mut server, &hog);
 }
 

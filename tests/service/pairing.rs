@@ -83,6 +83,40 @@ fn so_is_the_file_without_its_log_until_it_adopts_the_blobs() {
 }
 
 #[test]
+fn before_its_first_pairing_a_database_must_know_the_lasting_blobs() {
+    let (place, id) = (Place::folder(), "00000000-0000-7000-8000-000000000000");
+    copy(&crate::folders::fixtures().next().unwrap().join("data"), &place.data());
+    let file = |name: String| place.data().join("blobs").join(name);
+    fs::create_dir_all(file("checkpoints".into())).unwrap();
+    let [unknown, rest @ ..] =
+        [format!("matrices/{id}"), format!("matrices/{id}#1"), format!("checkpoints/{id}")]
+            .map(file);
+    [&unknown].into_iter().chain(&rest).for_each(|file| fs::write(file, "content").unwrap());
+    let (before, (status, text)) = (files_of(&place.data().join("blobs")), place.run(&["serve"]));
+    assert!(status == 1 && text.contains("does not know all the blobs"), "{text}");
+    assert!(files_of(&place.data().join("blobs")) == before);
+    let backup = place.scratch.path().join("backup");
+    assert_eq!(place.run(&["backup", backup.to_str().unwrap()]).0, 3);
+    fs::remove_file(unknown).unwrap();
+    let _server = Server::start_on(place, eigend(), "serve", &[]);
+    assert!(rest.iter().all(|file| file.exists()));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_second_service_on_the_same_blobs_is_refused() {
+    let (mut server, twin) = (Server::in_folder(&[]), Place::folder());
+    server.stop();
+    fs::create_dir(twin.data()).unwrap();
+    fs::copy(server.data.join("eigend.sqlite"), twin.data().join("eigend.sqlite")).unwrap();
+    std::os::unix::fs::symlink(server.data.join("blobs"), twin.data().join("blobs")).unwrap();
+    server.restart(&[]);
+    assert!(twin.run(&["serve"]).1.contains("another eigend is using its `blobs`"));
+    server.stop();
+    assert!(twin.run(&["serve"]).1.contains("older than its blobs"));
+}
+
+#[test]
 fn a_node_whose_blobs_become_another_s_is_not_ready_and_leaves_their_marker() {
     let mut server = Server::in_folder(&[]);
     server.place.set_blob("store-id", Some("another 7"));

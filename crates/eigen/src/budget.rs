@@ -21,12 +21,15 @@ pub(crate) struct Budget {
     earlier: Duration,
     cancelled_at: Option<Instant>,
     shared: Arc<Mutex<Shared>>,
+    /// Held by the one thread that waits for memory.
+    waiting: Arc<Mutex<()>>,
 }
 
 #[derive(Default)]
 struct Shared {
     /// For memory, which does not count against the time limit.
     waited: Duration,
+    waiting_since: Option<Instant>,
     halted_at: Option<Instant>,
     was_overdue: bool,
     /// The bytes of the largest plan, without the matrices.
@@ -37,12 +40,14 @@ struct Shared {
 
 impl Budget {
     pub fn new(max_matvecs: u64, time_limit: Duration, earlier: Duration) -> Self {
-        let (began, shared) = (Instant::now(), Arc::default());
-        Self { max_matvecs, time_limit, began, earlier, cancelled_at: None, shared }
+        let (began, (shared, waiting)) = (Instant::now(), Default::default());
+        Self { max_matvecs, time_limit, began, earlier, cancelled_at: None, shared, waiting }
     }
 
     pub fn elapsed(&self) -> Duration {
-        (self.earlier + self.began.elapsed()).saturating_sub(self.shared().waited)
+        let Shared { waited, waiting_since, .. } = *self.shared();
+        let until = waiting_since.unwrap_or_else(Instant::now);
+        (self.earlier + (until - self.began)).saturating_sub(waited)
     }
 
     /// With the same clock, and no more products than these.
@@ -68,8 +73,15 @@ impl Budget {
         shared.reserved = shared.reserved.max(bytes);
     }
 
-    pub fn note_waited(&self, time: Duration) {
-        self.shared().waited += time;
+    /// Stops the clock for all threads while `wait` runs.
+    pub fn pause<T>(&self, wait: impl FnOnce() -> T) -> T {
+        let (_alone, began) =
+            (self.waiting.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        self.shared().waiting_since = Some(began);
+        let answer = wait();
+        let mut shared = self.shared();
+        (shared.waited, shared.waiting_since) = (shared.waited + began.elapsed(), None);
+        answer
     }
 
     /// Says whether the solve is halted.

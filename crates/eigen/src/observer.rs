@@ -66,7 +66,7 @@ pub trait Observer: Sync {
 
     /// Called before the solve's memory, with its matrices, grows to this many bytes. They are
     /// within its limit. May wait until they are free, which takes none of the time limit. False if
-    /// the solve has been cancelled instead.
+    /// the solve has been cancelled instead. Any thread may call it, but only one at a time.
     fn reserve(&self, _bytes: u64) -> bool {
         true
     }

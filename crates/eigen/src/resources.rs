@@ -3,7 +3,7 @@
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use eigend_factor::{Failure, Supervisor};
 
@@ -53,9 +53,7 @@ impl<'a> Resources<'a> {
     fn reserve(self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
         let need = self.memory.admit(what, bytes)?;
         if need > self.budget.reserved() {
-            let began = Instant::now();
-            let is_granted = self.observer.reserve(need);
-            self.budget.note_waited(began.elapsed());
+            let is_granted = self.budget.pause(|| self.observer.reserve(need));
             is_granted.then(|| self.budget.note_reserved(need)).ok_or(Shortfall::Cancelled)?;
         }
         Ok(())

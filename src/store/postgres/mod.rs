@@ -88,7 +88,7 @@ fn checked(text: &str) -> anyhow::Result<Url> {
     });
     let url = url.context(
         "`--database-url` must be like postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any / ? # \
-         or % in the password percent-encoded",
+         or % in the password percent-encoded; for a socket, postgres:///DATABASE?host=FOLDER&user=USER",
     )?;
     ensure!(
         url.query_pairs().all(|(name, _)| PARAMETERS.contains(&&*name)),
