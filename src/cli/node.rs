@@ -30,6 +30,11 @@ use crate::worker::{self, Workers};
 const STOP_WITHIN: Duration = Duration::from_secs(7);
 const CLOSE_WITHIN: Duration = Duration::from_secs(2);
 
+/// The part of the memory limit that the allocator may keep for reuse: for the workers, the runtime's
+/// threads, and about this many more.
+const KEPT_PART: u64 = 16;
+const OTHER_THREADS: usize = 6;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Api,
@@ -77,7 +82,6 @@ pub struct Node {
 impl Node {
     pub async fn run(self, role: Role) -> anyhow::Result<()> {
         self.logging.start();
-        eigend_kernels::limit_kept_memory();
         if role == Role::Worker {
             ensure!(
                 self.storage.place.is_shared(),
@@ -149,6 +153,8 @@ impl Node {
     fn service(&self, store: Arc<Store>) -> anyhow::Result<Service> {
         let (memory, stopping) = (self.resources.memory(), CancellationToken::new());
         let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.storage.place.data_dir));
+        let threads = self.worker_count() + self.resources.threads() + OTHER_THREADS;
+        eigend_kernels::limit_kept_memory(memory.limit / KEPT_PART / threads as u64);
         let settings = worker::Settings {
             count: self.worker_count(),
             threads: self.resources.threads(),

@@ -16,7 +16,7 @@ const OVERDRAFT_PART: u64 = 8;
 pub(super) struct Entry {
     pub owner: Owner,
     pub purpose: Use,
-    /// Sorts by age: a job's id, or the like.
+    /// A job's id, which sorts by age. Transfers keep no order.
     pub ticket: String,
     pub held: u64,
     /// The bytes that it waits to hold, and since when.

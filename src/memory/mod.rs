@@ -17,10 +17,11 @@ use self::cache::Cache;
 use crate::access::Owner;
 use crate::error::{Error, Result};
 use crate::solver::Prepared;
-use crate::stamp;
 
 /// The part of the limit that prepared matrices may stay in.
 const CACHE_PART: u64 = 4;
+/// The part that may stay with the allocator after its work has ended, which spares the next page faults.
+const UNRELEASED_PART: u64 = 16;
 /// How long a request waits for memory before it is refused: in any case, and while another owner has
 /// more than a fair share, whose jobs are then asked to make room.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -46,6 +47,8 @@ pub struct Ledger {
 struct State {
     books: Books,
     shares_made: u64,
+    /// The bytes of the shares that have ended since free memory last went back to the system.
+    unreleased: u64,
     cache: Cache,
 }
 
@@ -55,7 +58,8 @@ pub struct Deadlock;
 impl Ledger {
     pub fn new(limit: u64) -> Arc<Self> {
         let books = Books { limit, entries: Default::default(), served: Default::default() };
-        let state = Mutex::new(State { books, shares_made: 0, cache: Cache::default() });
+        let state =
+            Mutex::new(State { books, shares_made: 0, unreleased: 0, cache: Cache::default() });
         Arc::new(Self { limit, state, changed: Notify::new() })
     }
 
@@ -68,7 +72,7 @@ impl Ledger {
 
     /// An empty one.
     pub fn share_for_transfer(self: &Arc<Self>, owner: &Owner) -> Arc<Share> {
-        self.share_for_job(owner, &stamp::new_id(), Use::Transfer)
+        self.share_for_job(owner, "", Use::Transfer)
     }
 
     fn open(self: &Arc<Self>, state: &mut State, entry: Entry) -> Share {
@@ -111,6 +115,15 @@ impl Ledger {
             ("transfers", state.books.total(|entry| entry.purpose == Use::Transfer)),
             ("cache", state.cache.bytes),
         ]
+    }
+
+    /// For when a share of so many bytes ends.
+    fn is_time_to_release(&self, bytes: u64) -> bool {
+        let mut state = self.state();
+        state.unreleased += bytes;
+        let is_time = state.unreleased > SMALL.max(self.limit / UNRELEASED_PART);
+        state.unreleased *= u64::from(!is_time);
+        is_time
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -197,7 +210,7 @@ impl Share {
 
 impl Drop for Share {
     fn drop(&mut self) {
-        if self.held() > SMALL {
+        if self.ledger.is_time_to_release(self.held()) {
             eigend_kernels::release_free_memory();
         }
         self.ledger.state().books.entries.remove(&self.number);

@@ -3,6 +3,7 @@ use std::pin::Pin;
 use futures_util::FutureExt;
 
 use super::*;
+use crate::stamp;
 
 const GIB: u64 = 1 << 30;
 

@@ -19,6 +19,8 @@ use crate::stamp::{self, Cutoff};
 /// A job this old goes to a worker that must first free memory for it, or smaller ones would pass
 /// it for ever.
 const OVERDUE: Duration = Duration::from_secs(60);
+/// For this long after one owner alone had queued jobs, claims go to that one without a look for others.
+const SOLE_FOR: Duration = Duration::from_millis(50);
 /// Steps from owner to owner through the index, so that no queue's length matters.
 const WAITING_OWNERS: &str = "
     WITH RECURSIVE waiting (owner) AS (
@@ -71,12 +73,19 @@ pub struct Room {
     pub is_steady: bool,
 }
 
-/// When this node last took a job of each owner, which decides between those with as many running.
 #[derive(Default)]
-pub(super) struct Rota(Mutex<HashMap<Owner, Instant>>);
+pub(super) struct Rota(Mutex<Turns>);
+
+#[derive(Default)]
+struct Turns {
+    /// When this node last took a job of each owner, which decides between those with as many running.
+    served: HashMap<Owner, Instant>,
+    /// The owner who alone had queued jobs at the last look, and when that was.
+    sole: Option<(Owner, Instant)>,
+}
 
 impl Rota {
-    fn turns(&self) -> MutexGuard<'_, HashMap<Owner, Instant>> {
+    fn turns(&self) -> MutexGuard<'_, Turns> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -139,8 +148,12 @@ async fn waiting_owners(
     let rows: Vec<(String, i64)> = sqlx::query_as(WAITING_OWNERS).fetch_all(db).await?;
     let mut owners =
         Vec::from_iter(rows.iter().map(|(name, running)| (Owner::named(name), *running)));
-    let turns = rota.turns();
-    owners.sort_by_key(|(owner, running)| (*running, turns.get(owner).copied()));
+    let mut turns = rota.turns();
+    turns.sole = match &owners[..] {
+        [(owner, _)] => Some((owner.clone(), Instant::now())),
+        _ => None,
+    };
+    owners.sort_by_key(|(owner, running)| (*running, turns.served.get(owner).copied()));
     Ok(owners)
 }
 
@@ -163,10 +176,21 @@ impl Choice {
             self.oldest(),
             leases::skip_locked(self.lease)
         );
+        let take = async |db: &mut AnyConnection, owner: Owner| {
+            let row = self.query(sql.clone(), &owner).bind(stamp::now()).fetch_all(db).await?.pop();
+            Result::<_>::Ok(row.inspect(|_| _ = rota.turns().served.insert(owner, Instant::now())))
+        };
+        let sole = rota.turns().sole.clone().filter(|(_, seen)| seen.elapsed() < SOLE_FOR);
+        let sole = sole.map(|(owner, _)| owner);
+        if let Some(owner) = sole.clone()
+            && let Some(row) = take(db, owner).await?
+        {
+            return Ok(row);
+        }
         for (owner, _) in waiting_owners(&mut *db, &rota).await? {
-            let query = self.query(sql.clone(), &owner).bind(stamp::now());
-            if let Some(row) = query.fetch_all(&mut *db).await?.pop() {
-                rota.turns().insert(owner, Instant::now());
+            if Some(&owner) != sole.as_ref()
+                && let Some(row) = take(db, owner).await?
+            {
                 return Ok(row);
             }
         }

@@ -49,12 +49,15 @@ fn advised(block: *mut u8, size: usize) -> *mut u8 {
 }
 
 /// glibc raises its thresholds as it sees large blocks, until each thread's heap may keep 64 MiB that
-/// no other thread can use. This holds that to a few.
-pub fn limit_kept_memory() {
+/// no other thread can use. That spares page faults, and so is cut only as far as asked.
+pub fn limit_kept_memory(_bytes_for_each_thread: u64) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    for parameter in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
-        // SAFETY: it takes the allocator's own lock, and changes no block.
-        unsafe { libc::mallopt(parameter, 2 * HUGE_PAGE as libc::c_int) };
+    if _bytes_for_each_thread < 64 << 20 {
+        let bytes = _bytes_for_each_thread.clamp(4 << 20, 32 << 20) as libc::c_int;
+        for parameter in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+            // SAFETY: it takes the allocator's own lock, and changes no block.
+            unsafe { libc::mallopt(parameter, bytes) };
+        }
     }
 }
 
