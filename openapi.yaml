@@ -524,7 +524,7 @@ paths:
           - parquet
       - name: side
         in: query
-        description: '`left` for `svd` and `pca`; `means` for the columns'' means in `pca`. Default: right.'
+        description: '`left` for `svd` and `pca`; `means` and `scales` for what `pca` took off each column and divided it by. Default: right.'
         required: false
         schema:
           type: string
@@ -533,6 +533,7 @@ paths:
           - right
           - left
           - means
+          - scales
       responses:
         '200':
           description: The vectors
@@ -618,7 +619,8 @@ paths:
       summary: Store a matrix
       description: |-
         The body is the file, whatever its `Content-Type`, or a multipart form with one file: Matrix
-        Market, Harwell- or Rutherford-Boeing, JSON, MAT, npy, npz, PETSc, HDF5, or a table in text,
+        Market, Harwell- or Rutherford-Boeing, JSON, MAT, Octave, npy, npz, PETSc, HDF5, DMIG, METIS,
+        or a table in text,
         Parquet or xlsx; also inside gzip, bzip2, xz, zstd, zip or tar. JSON is an array of rows, or an
         object with `shape`, `values` (and `values_imag`), and `rows` and `cols` or `indptr` and
         `indices`, which start at 0.
@@ -653,14 +655,47 @@ paths:
           - lower
       - name: format
         in: query
-        description: 'What a table is: the matrix itself, a graph''s edges, or triplets of row, column and value.'
+        description: |-
+          What a table is: the matrix itself, a graph's edges, a long table of a row's label, a
+          column's label and perhaps a value, or triplets of two indices and a value. Or what an
+          `indptr` is of, where its file does not say.
         required: false
         schema:
           type: string
           enum:
           - dense
           - edges
+          - bipartite
           - triplets
+          - csr
+          - csc
+      - name: columns
+        in: query
+        description: 'The columns of a table to use, in this order: names, numbers from 1, or ranges such as 2-40.'
+        required: false
+        schema:
+          type: string
+      - name: label_column
+        in: query
+        description: The column of a dense table that names its rows, or `none`.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: Whether a table's first row names its columns.
+        required: false
+        schema:
+          type: boolean
+      - name: decimal
+        in: query
+        description: The mark before a number's decimals. The other one groups thousands.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
       - name: shape
         in: query
         description: The size of a matrix of triplets. By default their largest indices set it.
@@ -679,19 +714,27 @@ paths:
           minimum: 0
       - name: directed
         in: query
-        description: 'Keeps the directions of edges: a row is a source. By default an edge joins both ways.'
+        description: |-
+          Whether edges have directions, with a row as a source. Without it, an edge joins both ways
+          for a Hermitian problem, and other problems are refused where that matters.
         required: false
         schema:
           type: boolean
       - name: duplicates
         in: query
-        description: Joins all listings of an edge. By default they must have one weight, and count once.
+        description: Joins all listings of an edge, or of a place in a long table.
         required: false
         schema:
           type: string
           enum:
           - sum
           - max
+      - name: problem
+        in: query
+        description: What the matrix is wanted for, which settles how some tables are read.
+        required: false
+        schema:
+          $ref: '#/components/schemas/ProblemKind'
       - name: Idempotency-Key
         in: header
         description: |-
@@ -1100,6 +1143,20 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: scale
+        in: query
+        description: For pca, gives each column unit variance.
+        required: false
+        schema:
+          type: boolean
+      - name: component
+        in: query
+        description: |-
+          For a graph, `largest` solves on the connected component with the most nodes, and the
+          vectors are zero elsewhere. Default: all.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Component'
       - name: damping
         in: query
         description: 'For pagerank, the chance of following a link: above 0 and below 1. Default: 0.85.'
@@ -1110,8 +1167,9 @@ paths:
       - name: personalization
         in: query
         description: |-
-          For pagerank, where jumps land: n weights (outside JSON, with commas between them), or
-          {"LABEL": WEIGHT, …} for some of the nodes. Default: everywhere alike.
+          For pagerank, where jumps land: n weights (outside JSON, with commas between them);
+          {"LABEL": WEIGHT, …} for some of the nodes; or {"matrix": ID} for a ranking by each column of
+          that. Default: everywhere alike.
         required: false
         schema:
           type: string
@@ -1144,14 +1202,47 @@ paths:
           - lower
       - name: format
         in: query
-        description: 'What a table is: the matrix itself, a graph''s edges, or triplets of row, column and value.'
+        description: |-
+          What a table is: the matrix itself, a graph's edges, a long table of a row's label, a
+          column's label and perhaps a value, or triplets of two indices and a value. Or what an
+          `indptr` is of, where its file does not say.
         required: false
         schema:
           type: string
           enum:
           - dense
           - edges
+          - bipartite
           - triplets
+          - csr
+          - csc
+      - name: columns
+        in: query
+        description: 'The columns of a table to use, in this order: names, numbers from 1, or ranges such as 2-40.'
+        required: false
+        schema:
+          type: string
+      - name: label_column
+        in: query
+        description: The column of a dense table that names its rows, or `none`.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: Whether a table's first row names its columns.
+        required: false
+        schema:
+          type: boolean
+      - name: decimal
+        in: query
+        description: The mark before a number's decimals. The other one groups thousands.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
       - name: shape
         in: query
         description: The size of a matrix of triplets. By default their largest indices set it.
@@ -1170,13 +1261,15 @@ paths:
           minimum: 0
       - name: directed
         in: query
-        description: 'Keeps the directions of edges: a row is a source. By default an edge joins both ways.'
+        description: |-
+          Whether edges have directions, with a row as a source. Without it, an edge joins both ways
+          for a Hermitian problem, and other problems are refused where that matters.
         required: false
         schema:
           type: boolean
       - name: duplicates
         in: query
-        description: Joins all listings of an edge. By default they must have one weight, and count once.
+        description: Joins all listings of an edge, or of a place in a long table.
         required: false
         schema:
           type: string
@@ -1377,6 +1470,11 @@ components:
       - corrupt_data
       - worker_crashed
       - internal
+    Component:
+      type: string
+      enum:
+      - all
+      - largest
     Criterion:
       type: string
       enum:
@@ -1463,6 +1561,20 @@ components:
       description: 'Only reported: it stands for numbers, which a job''s JSON does not repeat.'
       enum:
       - given
+    Guess:
+      type: object
+      description: A job is refused as `ambiguous_matrix` unless the guess holds for its problem.
+      required:
+      - message
+      - holds_for
+      properties:
+        holds_for:
+          type: array
+          items:
+            $ref: '#/components/schemas/ProblemKind'
+        message:
+          type: string
+          description: The readings that fit, and the option that says which.
     Job:
       type: object
       required:
@@ -1573,6 +1685,13 @@ components:
           - 'null'
           format: double
           description: The momentum, which static_momentum requires. Best at λ₂²/4.
+        component:
+          oneOf:
+          - $ref: '#/components/schemas/Component'
+            description: |-
+              For a graph, `largest` solves on the connected component with the most nodes, and the
+              vectors are zero elsewhere. Default: all.
+          - type: 'null'
         criterion:
           oneOf:
           - $ref: '#/components/schemas/Criterion'
@@ -1628,14 +1747,20 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Personalization'
             description: |-
-              For pagerank, where jumps land: n weights (outside JSON, with commas between them), or
-              {"LABEL": WEIGHT, …} for some of the nodes. Default: everywhere alike.
+              For pagerank, where jumps land: n weights (outside JSON, with commas between them);
+              {"LABEL": WEIGHT, …} for some of the nodes; or {"matrix": ID} for a ranking by each column of
+              that. Default: everywhere alike.
           - type: 'null'
         problem:
           oneOf:
           - $ref: '#/components/schemas/ProblemKind'
             description: 'The kind of problem. For pca the rows are samples, and for pagerank sources. Default: hermitian.'
           - type: 'null'
+        scale:
+          type:
+          - boolean
+          - 'null'
+          description: For pca, gives each column unit variance.
         seed:
           type:
           - integer
@@ -1806,7 +1931,7 @@ components:
             $ref: '#/components/schemas/Warning'
     Labels:
       type: object
-      description: The names from a graph, a table or AnnData.
+      description: The names from a graph, a table, a structure or single-cell data.
       required:
       - labels
       properties:
@@ -1882,6 +2007,7 @@ components:
       - nnz
       - field
       - hermitian
+      - guesses
       - warnings
       - created_at
       properties:
@@ -1894,6 +2020,11 @@ components:
           format: date-time
         field:
           $ref: '#/components/schemas/Field'
+        guesses:
+          type: array
+          items:
+            $ref: '#/components/schemas/Guess'
+          description: What its file left open.
         hermitian:
           type: boolean
         id:
@@ -1920,6 +2051,7 @@ components:
         cols: 2
         created_at: 2026-01-15T09:30:00.000000Z
         field: real
+        guesses: []
         hermitian: true
         id: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
         name: bridge deck
@@ -2070,6 +2202,7 @@ components:
             - nnz
             - field
             - hermitian
+            - guesses
             - warnings
             - created_at
             properties:
@@ -2082,6 +2215,11 @@ components:
                 format: date-time
               field:
                 $ref: '#/components/schemas/Field'
+              guesses:
+                type: array
+                items:
+                  $ref: '#/components/schemas/Guess'
+                description: What its file left open.
               hermitian:
                 type: boolean
               id:
@@ -2108,6 +2246,7 @@ components:
               cols: 2
               created_at: 2026-01-15T09:30:00.000000Z
               field: real
+              guesses: []
               hermitian: true
               id: 019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d
               name: bridge deck
@@ -2123,6 +2262,13 @@ components:
       oneOf:
       - $ref: '#/components/schemas/GivenWord'
       - $ref: '#/components/schemas/Numbers'
+      - type: object
+        description: A stored matrix with a row for each node. Each column gives a ranking.
+        required:
+        - matrix
+        properties:
+          matrix:
+            type: string
       - type: object
         description: A node that is left out has the weight 0.
         additionalProperties:

@@ -41,7 +41,8 @@ def edges(count: int) -> pd.DataFrame:
     """At random and in no order, which is the worst for the caches."""
     source, target = np.random.default_rng(1).integers(count // PER_ROW, size=(2, count))
     weight = np.round(1 + np.sin(source + target) ** 2, 6)
-    return pd.DataFrame({"source": source, "target": target, "weight": weight})
+    table = pd.DataFrame({"source": source, "target": target, "weight": weight})
+    return table.drop_duplicates(["source", "target"], ignore_index=True)
 
 
 def named(count: int) -> pd.DataFrame:
@@ -97,6 +98,45 @@ def gzipped(path: Path, count: int) -> None:
     path.write_bytes(gzip.compress(path.read_bytes(), 1))
 
 
+def ratings(path: Path, count: int) -> None:
+    edges(count).set_axis(["userId", "movieId", "rating"], axis=1).to_csv(path, index=False)
+
+
+def freedoms(count: int) -> pd.DataFrame:
+    """A lower triangle by columns, with three freedoms to a node."""
+    matrix = sparse(2 * count)
+    lower = sp.tril(matrix + sp.eye_array(matrix.shape[0]), format="csc").tocoo()
+    places = [part + 1 for index in (lower.row, lower.col) for part in np.divmod(index, 3)]
+    return pd.DataFrame(dict(enumerate([*places, lower.data])))
+
+
+def dmig(path: Path, count: int) -> None:
+    with path.open("w") as file:
+        file.write("DMIG    KAAX           0       6       2       0\n")
+        column = None
+        for node, component, *own, value in freedoms(count).itertuples(index=False):
+            if own != column:
+                file.write(f"DMIG*   KAAX            {own[0]:16}{own[1]:16}\n")
+            column = own
+            file.write(f"*       {node:16}{component:16}{value:16.9E}\n")
+
+
+def octave(path: Path, count: int) -> None:
+    entries = sparse(count).tocoo()
+    keys = f"nnz: {entries.nnz}\n# rows: {entries.shape[0]}\n# columns: {entries.shape[1]}"
+    path.write_text(f"# name: K\n# type: sparse matrix\n# {keys}\n")
+    table = pd.DataFrame({"i": entries.row + 1, "j": entries.col + 1, "x": entries.data})
+    table.to_csv(path, sep=" ", header=False, index=False, mode="a")
+
+
+def metis(path: Path, count: int) -> None:
+    matrix = sparse(count)
+    with path.open("w") as file:
+        file.write(f"{matrix.shape[0]} {matrix.nnz // 2}\n")
+        for row in np.split(matrix.indices + 1, matrix.indptr[1:-1]):
+            file.write(" ".join(map(str, row.tolist())) + "\n")
+
+
 WRITERS: dict[str, Callable[[Path, int], object]] = {
     "edges, integers": lambda path, count: (
         edges(count).iloc[:, :2].to_csv(path, sep="\t", header=False, index=False)
@@ -104,6 +144,8 @@ WRITERS: dict[str, Callable[[Path, int], object]] = {
     "edges, weighted": lambda path, count: edges(count).to_csv(path, index=False),
     "edges, names": lambda path, count: named(count).to_csv(path, index=False),
     "edges, Parquet": lambda path, count: edges(count).to_parquet(path),
+    "long table": ratings,
+    "METIS": metis,
     "triplets": triplets,
     "triplets, gzip": gzipped,
     "dense, text": lambda path, count: np.savetxt(path, dense(count), "%.7g"),
@@ -111,15 +153,20 @@ WRITERS: dict[str, Callable[[Path, int], object]] = {
     "dense, npy": npy,
     "Harwell-Boeing": lambda path, count: scipy.io.hb_write(path, sparse(count)),
     "MAT 4": lambda path, count: scipy.io.savemat(path, {"A": sparse(count)}, False, "4"),
+    "Abaqus": lambda path, count: freedoms(count).to_csv(path, header=False, index=False),
+    "DMIG": dmig,
+    "Octave, text": octave,
     "PETSc": petsc,
     "AnnData, gzip": anndata,
 }
 
 
-def read(path: Path) -> tuple[float, float]:
+def read(case: str, path: Path) -> tuple[float, float]:
     """Seconds, and the peak of resident megabytes, with the mapped file."""
     # A start of the wrong length is refused as soon as the matrix is known.
     command = [str(ROOT / "target/release/eigend"), "solve", str(path), "--start", "1,2"]
+    if case == "long table":
+        command += ["--problem", "svd"]
     launcher = [sys.executable, "-S", "-c", MEASURE, *command]
     ended = subprocess.run(launcher, capture_output=True, text=True, check=True)
     if "`start` has 2 numbers" not in ended.stderr:
@@ -129,7 +176,7 @@ def read(path: Path) -> tuple[float, float]:
 
 
 def turn(case: str, path: Path) -> tuple[float, float, float]:
-    seconds, megabytes = read(path)
+    seconds, megabytes = read(case, path)
     if case not in SEPARATORS:
         return seconds, megabytes, np.nan
     peer = subprocess.check_output([sys.executable, "-c", READ_CSV, str(path), SEPARATORS[case]])

@@ -90,6 +90,22 @@ def petsc() -> Iterator[bytes]:
             yield struct.pack(f">4{integer}", 1211216, 1, 2, -1) + values + sparse
 
 
+def octave() -> Iterator[bytes]:
+    yield from fixtures("octave*.txt")
+
+
+def nastran() -> Iterator[bytes]:
+    yield b"DMIG,K,0,6,1,0\nDMIG,K,1,1,,1,1,2.,,+\n+,2,1,1.5+3\nDMIG,K,2,1,,2,1,2.\n"
+    yield b"$ polar\nDMIG,C,0,1,3,0,1\nDMIG,C,1,0,,2,0,1.,90.\nDMIG,P,0,9,1,0,,,1\nDMIG,P,1,0,,7,3,1.\n"
+    large = b"DMIG*   %-16s%16d%16d\n*       %16d%16d%16s\n" % (b"M", 5, 3, 5, 3, b"1.0D+00")
+    yield b"DMIG    M              0       6       2       0\n" + large
+
+
+def metis() -> Iterator[bytes]:
+    yield b"% a path\n4 2\n2\n1 3\n2\n\n"
+    yield b"3 2 011 2\n1 1 2 7\n1 1 1 7 3 8\n1 1 2 8\n"
+
+
 def tables() -> Iterator[bytes]:
     for text in (
         "Title,,\n,a,b\na,1,0.5\nb,0.5,2\n",
@@ -99,6 +115,12 @@ def tables() -> Iterator[bytes]:
         "row,col,value\n1,1,1D+03\n2,1,(1-2j)\n",
         '"V1" "V2"\n"1" 1,5 −2\n"2" TRUE 4\n',
         "0|1\n1|\n2|3\n",
+        "userId,movieId,rating,timestamp\n1,5,4.5,9\n2,5,3,9\n",
+        "% bip positive\n% 3 2 2\n1 1 2\n2 1 1\n1 1 4\n",
+        "# Directed graph\n# FromNodeId\tToNodeId\n0\t1\n1\t2\n",
+        "1,1, 1,1, 2.0e3\n2,1, 1,1, -1.0\n2,1, 2,1, 4\n",
+        "2 2 3\n1 1 2\n2 1 1\n2 2 2\n",
+        "Id;2019;2020;name;Total\n1;1.250,5;2;a;1.252,5\n2;3;4;b;7\n",
     ):
         yield from (text.encode(), text.encode("utf-16"))
 
@@ -133,7 +155,8 @@ def requests() -> Iterator[bytes]:
 
 
 def main() -> None:
-    for seeds in (mtx, json_files, npz, mat, boeing, petsc, tables, archives, blobs, requests):
+    formats = (mtx, json_files, npz, mat, boeing, petsc, octave, nastran, metis, tables)
+    for seeds in (*formats, archives, blobs, requests):
         folder = Path(sys.argv[1]) / seeds.__name__.removesuffix("_files")
         folder.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(seeds()):

@@ -21,6 +21,9 @@ CREATE TABLE workers (
 -- The `--max-job-memory` that it was admitted under; 0 if there was none.
 ALTER TABLE jobs ADD COLUMN most_memory BIGINT NOT NULL DEFAULT 0;
 
+-- What its file left open, as JSON.
+ALTER TABLE matrices ADD COLUMN guesses TEXT NOT NULL DEFAULT '[]';
+
 DROP INDEX queued_by_owner;
 DROP INDEX queued_in_order;
 DROP INDEX queued_small;

@@ -112,6 +112,11 @@ impl Error {
         ))
     }
 
+    /// The same error, saying which of several things it concerns.
+    pub fn about(self, what: &str) -> Self {
+        self.code.error(format!("{what}: {}", self.detail))
+    }
+
     pub fn not_found(kind: &str, id: &str) -> Self {
         Code::NotFound.error(format!("there is no {kind} {id:.64}; it may have been deleted"))
     }

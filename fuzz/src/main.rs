@@ -6,7 +6,8 @@ use std::io::{Cursor, Write};
 use std::sync::LazyLock;
 
 use eigend_formats::{
-    Duplicates, Form, Limits, Matrix, Options, Symmetrize, TableOptions, mtx, read, stored,
+    Decimal, Duplicates, Form, Limits, Matrix, Options, Problem, Symmetrize, TableOptions, mtx,
+    read, stored,
 };
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
@@ -20,7 +21,7 @@ static TARGET: LazyLock<String> =
     LazyLock::new(|| std::env::var("EIGEND_FUZZ").expect("fuzz/run sets EIGEND_FUZZ"));
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| match &TARGET[..] {
-    "mtx" | "json" | "mat" | "boeing" | "petsc" | "archives" =>
+    "mtx" | "json" | "mat" | "boeing" | "petsc" | "octave" | "nastran" | "metis" | "archives" =>
         file(input, TableOptions::default()),
     "tables" => file(input, table_options(input.len())),
     // Changes within an archive would seldom get past its checksums.
@@ -34,7 +35,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| match &TARGET[..] {
 /// Most inputs get none.
 fn table_options(choice: usize) -> TableOptions {
     let of = |form| TableOptions { form: Some(form), ..TableOptions::default() };
-    match choice % 13 {
+    match choice % 19 {
         0 => of(Form::Dense),
         1 => of(Form::Edges),
         2 => of(Form::Triplets),
@@ -43,6 +44,23 @@ fn table_options(choice: usize) -> TableOptions {
             directed: Some(true),
             duplicates: Some(Duplicates::Sum),
             ..of(Form::Edges)
+        },
+        5 => of(Form::Bipartite),
+        6 => TableOptions { columns: Some("3,a,1-2".into()), ..TableOptions::default() },
+        7 => TableOptions {
+            columns: Some("2,1".into()),
+            header: Some(true),
+            ..TableOptions::default()
+        },
+        8 => TableOptions {
+            label_column: Some("2".into()),
+            decimal: Some(Decimal::Comma),
+            ..TableOptions::default()
+        },
+        9 => TableOptions {
+            label_column: Some("none".into()),
+            header: Some(false),
+            ..TableOptions::default()
         },
         _ => TableOptions::default(),
     }
@@ -54,9 +72,18 @@ fn file(content: &[u8], table: TableOptions) {
     let limits = Limits { memory: 1 << 20, decompressed: 1 << 19, ..Limits::default() };
     let ways = [Symmetrize::Average, Symmetrize::Max, Symmetrize::Upper, Symmetrize::Lower];
     let symmetrize = ways.get(content.len() % 12).copied();
+    let problem = [Problem::Nonsymmetric, Problem::Pca].get(content.len() % 5).copied();
     let Ok(reading) = read(
         content,
-        &Options { variable: None, symmetrize, table, limits, shuns_libraries: true },
+        &Options {
+            variable: None,
+            symmetrize,
+            table,
+            order: None,
+            problem,
+            limits,
+            shuns_libraries: true,
+        },
     ) else {
         return;
     };

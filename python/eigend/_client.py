@@ -16,12 +16,18 @@ from ._result import Result
 from ._transport import Transport, given, route
 
 Stored = Matrix | str
+Problem = Literal["hermitian", "nonsymmetric", "svd", "pca", "pagerank"]
 
 
 class UploadOptions(TypedDict, total=False):
     name: str
     variable: str
-    format: Literal["dense", "edges", "triplets"]
+    problem: Problem
+    format: Literal["dense", "edges", "bipartite", "triplets", "csr", "csc"]
+    columns: str | Iterable[object]
+    label_column: object
+    header: bool
+    decimal: Literal["point", "comma"]
     shape: tuple[int, int]
     index_base: Literal[0, 1]
     directed: bool
@@ -30,10 +36,12 @@ class UploadOptions(TypedDict, total=False):
 
 
 class JobFields(TypedDict, total=False):
-    problem: Literal["hermitian", "nonsymmetric", "svd", "pca", "pagerank"]
+    problem: Problem
     operator: Literal["matrix", "laplacian", "normalized_laplacian", "normalized_adjacency"]
     mass: Stored | None
     transpose: bool
+    scale: bool
+    component: Literal["all", "largest"]
     k: int
     which: str
     sigma: complex | None
@@ -48,7 +56,7 @@ class JobFields(TypedDict, total=False):
     max_matvecs: int | None
     time_limit: float | None
     damping: float
-    personalization: Mapping[Any, float] | ArrayLike | None
+    personalization: Mapping[Any, float] | ArrayLike | Matrix | None
 
 
 class Client:
@@ -129,6 +137,8 @@ class Client:
         query = given(options)
         if isinstance(shape := query.get("shape"), tuple | list):
             query["shape"] = "x".join(map(str, shape))
+        if not isinstance(columns := query.get("columns", ""), str):
+            query["columns"] = _column_list(columns)
         with body_of(source, query.get("format")) as body:
             record = self._transport.create("/v1/matrices", key, params=query, data=body)
         return Matrix(self._transport, record)
@@ -149,6 +159,13 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<Client of {self.url}>"
+
+
+def _column_list(columns: Iterable[object]) -> str:
+    names = [str(name) for name in columns]
+    if odd := [name for name in names if "," in name]:
+        raise ValueError(f"`columns` cannot name {odd[0]!r}, which has a comma; give its number")
+    return ",".join(names)
 
 
 def _id(matrix: object) -> str:
@@ -191,7 +208,13 @@ def _on_the_wire(fields: dict[str, Any]) -> dict[str, Any]:
         fields["start"] = packed("start", np.real(start))
         if np.any(np.imag(start)):
             fields["start_imag"] = packed("start", np.imag(start))
-    if (weights := fields.get("personalization")) is not None:
+    if isinstance(weights := fields.get("personalization"), Matrix):
+        fields["personalization"] = {"matrix": weights.id}
+    elif isinstance(weights, Mapping) and isinstance(weights.get("matrix"), Matrix | str):
+        fields["personalization"] = {"matrix": _id(weights["matrix"])}
+    elif len(getattr(weights, "shape", ())) == 2:
+        raise TypeError("several personalizations go as a Matrix; call `upload` first")
+    elif weights is not None:
         is_series = "pandas" in sys.modules and isinstance(weights, sys.modules["pandas"].Series)
         fields["personalization"] = (
             _by_label(weights)

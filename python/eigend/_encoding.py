@@ -94,8 +94,9 @@ def require_pandas() -> ModuleType:
 def _parquet(frame: Any, format: str | None) -> bytes:
     pandas = require_pandas()
     names = [str(name).strip().lower() for name in frame.columns]
-    # In a list, the index is only what filtering has left of the row numbers.
-    is_list = any(map(set(names).issuperset, _LIST_COLUMNS)) or format in ("edges", "triplets")
+    # In a list, the index is only what filtering has left of the row numbers, unless it has a name.
+    is_list = any(map(set(names).issuperset, _LIST_COLUMNS)) or format not in (None, "dense")
+    is_list = is_list and not any(frame.index.names)
 
     def is_time(labels: Any) -> bool:
         return labels.dtype.kind in "mM" or isinstance(labels.dtype, pandas.PeriodDtype)

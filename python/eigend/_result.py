@@ -13,7 +13,7 @@ from ._transport import Transport, route
 if TYPE_CHECKING:
     import pandas
 
-Side = Literal["right", "left", "means"]
+Side = Literal["right", "left", "means", "scales"]
 
 
 class Result:
@@ -47,6 +47,11 @@ class Result:
     def means(self) -> Array:
         """What pca took off the columns."""
         return self._download("means")[:, 0]
+
+    @cached_property
+    def scales(self) -> Array:
+        """What pca then divided them by: ones, without `scale`."""
+        return self._download("scales")[:, 0].real
 
     def to_frame(self, side: Side = "right") -> "pandas.DataFrame":
         """The columns `v1`, `v2` and so on, with the matrix's labels as the index."""

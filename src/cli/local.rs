@@ -4,14 +4,15 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use eigend_formats::Margins;
 use eigend_kernels::Cores;
 use tokio::task::spawn_blocking;
 
 use super::progress::Bar;
 use super::resources::Resources;
-use super::solve::{Answer, Order, Upload, of_mass};
+use super::solve::{Answer, Order, Upload};
 use crate::error::{Error, Result, invalid_request};
-use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands};
+use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands, Personalization};
 use crate::matrices::ReadMatrix;
 use crate::solver::{Prepared, Task};
 use crate::stamp;
@@ -19,17 +20,29 @@ use crate::stamp;
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<Answer> {
-    let Order { matrix, mass, job: options, vectors: files } = order;
+    let Order { matrix, mass, seeds, job: mut options, vectors: files } = order;
     let (memory, limits) = (resources.memory(), resources.reading_limits());
     let read = |Upload { file, options }: Upload| {
         spawn_blocking(move || options.read(file, limits, &|_| true))
     };
     let mut matrices = vec![read(matrix).await??];
     if let Some(mass) = mass {
-        matrices.push(read(mass).await?.map_err(of_mass)?);
+        matrices.push(read(mass).await?.map_err(|error| error.about("`--mass`"))?);
+    }
+    let (matrix, mass) =
+        (matrices[0].record.id.clone(), matrices.get(1).map(|mass| mass.record.id.clone()));
+    let mut seed_labels = Margins::default();
+    if let Some(seeds) = seeds {
+        let seeds = read(seeds).await?.map_err(|error| error.about("`--seeds`"))?;
+        options.personalization = Some(Personalization::Stored { matrix: seeds.record.id.clone() });
+        seed_labels = seeds.labels.clone();
+        matrices.push(seeds);
+    } else if options.seeds().is_some() {
+        return Err(invalid_request!(
+            "a stored `personalization` needs the `--server` that has it; for a file, give `--seeds`"
+        ));
     }
     let records: Vec<_> = matrices.iter().map(|matrix| matrix.record.clone()).collect();
-    let (matrix, mass) = (records[0].id.clone(), records.get(1).map(|mass| mass.id.clone()));
     let mut request = JobRequest { matrix: MatrixChoice::Stored(matrix), mass, options };
     if request.earlier_job().is_some() {
         return Err(invalid_request!(
@@ -53,7 +66,8 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
             let prepare =
                 |ReadMatrix { record, entries, .. }| Arc::new(Prepared::new(team, record, entries));
             let (matrices, keeper) = (matrices.into_iter().map(prepare).collect(), Box::new(()));
-            Task { operands, matrices, labels, options, given, memory, keeper }.solve(team, &shared)
+            Task { operands, matrices, labels, seed_labels, options, given, memory, keeper }
+                .solve(team, &shared)
         })
     });
     let (mut stop, mut is_stopping) = (pin!(super::stop_signal()), false);

@@ -10,7 +10,8 @@ use super::progress::Bar;
 use super::resources::Resources;
 use super::terminal::{self, print, remark};
 use super::{local, remote, table};
-use crate::error::{Error, Result, invalid_request};
+use crate::error::{Result, invalid_request};
+use crate::jobs::words::ProblemKind;
 use crate::jobs::{Job, JobOptions, Side, Status, VectorFormat};
 use crate::matrices::UploadOptions;
 
@@ -19,8 +20,9 @@ pub const EXIT_STATUS: &str = "Exit status: 0 if the job succeeded; 1 if it stop
 
 #[derive(Args)]
 pub struct Solve {
-    /// Matrix Market, Harwell-Boeing, JSON, MAT, npy, npz, PETSc, HDF5, or a table in text, Parquet
-    /// or xlsx; also compressed or in an archive; - for standard input.
+    /// Matrix Market, Harwell-Boeing, JSON, MAT, Octave, npy, npz, PETSc, HDF5, DMIG, METIS, or a
+    /// table in text, Parquet or xlsx; also compressed or in an archive; a folder of Parquet parts or
+    /// from 10x; - for standard input.
     file: PathBuf,
     /// The mass matrix B of A x = λ B x, in any of those formats. The options for a file apply to it
     /// too, as far as they can.
@@ -29,6 +31,9 @@ pub struct Solve {
     /// As --variable, for the mass.
     #[arg(long, value_name = "NAME", requires = "mass")]
     mass_variable: Option<String>,
+    /// For pagerank, a matrix with a row for each node. Each column is a personalization.
+    #[arg(long, value_name = "FILE", conflicts_with = "personalization")]
+    seeds: Option<PathBuf>,
     /// Prints the job as JSON, or the error as {"code", "detail"}.
     #[arg(long)]
     json: bool,
@@ -41,6 +46,9 @@ pub struct Solve {
     /// Likewise the means that pca took off the columns.
     #[arg(long, value_name = "FILE")]
     means: Option<PathBuf>,
+    /// Likewise what pca then divided them by.
+    #[arg(long, value_name = "FILE")]
+    scales: Option<PathBuf>,
     /// Solves on this service, which keeps the job.
     #[arg(long, env = "EIGEND_URL", value_name = "URL", hide_env_values = true)]
     server: Option<String>,
@@ -59,6 +67,7 @@ pub struct Solve {
 pub struct Order {
     pub matrix: Upload,
     pub mass: Option<Upload>,
+    pub seeds: Option<Upload>,
     pub job: JobOptions,
     pub vectors: Vec<(Side, VectorFormat)>,
 }
@@ -90,12 +99,19 @@ impl Solve {
         self.job.validate()?;
         let upload =
             |path: &Path, options| terminal::read(path).map(|file| Upload { file, options });
-        let for_mass =
-            UploadOptions { variable: self.mass_variable.clone(), ..self.upload.clone() };
+        if self.seeds.is_some() && self.job.problem() != ProblemKind::Pagerank {
+            return Err(invalid_request!("`--seeds` goes only with the `problem` pagerank"));
+        }
+        let for_matrix =
+            UploadOptions { read_for: Some(self.job.problem()), ..self.upload.clone() };
+        let for_mass = UploadOptions { variable: self.mass_variable.clone(), ..for_matrix.clone() };
+        let for_seeds =
+            UploadOptions { read_for: Some(ProblemKind::Svd), ..UploadOptions::default() };
         let outputs = [
             (Side::Right, "--vectors", &self.vectors),
             (Side::Left, "--left-vectors", &self.left_vectors),
             (Side::Means, "--means", &self.means),
+            (Side::Scales, "--scales", &self.scales),
         ];
         let outputs = outputs
             .into_iter()
@@ -106,8 +122,9 @@ impl Solve {
         };
         let mut order = Order {
             vectors: outputs.clone().map(file).collect::<Result<_>>()?,
-            matrix: upload(&self.file, self.upload.clone())?,
+            matrix: upload(&self.file, for_matrix)?,
             mass: self.mass.as_deref().map(|path| upload(path, for_mass)).transpose()?,
+            seeds: self.seeds.as_deref().map(|path| upload(path, for_seeds)).transpose()?,
             job: self.job.clone(),
         };
         if let Some(mass) = &mut order.mass {
@@ -136,11 +153,6 @@ fn share_table_options(matrix: &mut Upload, mass: &mut Upload) {
         _ => return,
     };
     other.options = other.options.clone().without_those_for_tables();
-}
-
-/// Says that an error is about the mass's file.
-pub fn of_mass(error: Error) -> Error {
-    error.code.error(format!("`--mass`: {}", error.detail))
 }
 
 fn vector_format(path: &Path, flag: &str) -> Result<VectorFormat> {

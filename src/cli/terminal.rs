@@ -1,7 +1,7 @@
 //! A command's files, its output and its exit status.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -10,7 +10,7 @@ use bytes::Bytes;
 use super::table::printable;
 use crate::error::{Code, Error, Result, invalid_request};
 
-/// `-` is standard input.
+/// `-` is standard input, and a folder comes as an archive.
 pub fn read(path: &Path) -> Result<Bytes> {
     content(path).map_err(|cause| invalid_request!("cannot read {}: {cause}", path.display()))
 }
@@ -20,7 +20,7 @@ fn content(path: &Path) -> io::Result<Bytes> {
     if path == Path::new("-") {
         io::stdin().read_to_end(&mut content)?;
     } else {
-        let mut file = File::open(path)?;
+        let mut file = if path.is_dir() { packed(path)? } else { File::open(path)? };
         // A pipe cannot be mapped.
         if let Ok(mapped) = eigend_kernels::map_file(&file)
             && !mapped.as_ref().is_empty()
@@ -30,6 +30,16 @@ fn content(path: &Path) -> io::Result<Bytes> {
         file.read_to_end(&mut content)?;
     }
     Ok(content.into())
+}
+
+fn packed(folder: &Path) -> io::Result<File> {
+    let mut archive = tempfile::tempfile()?;
+    if eigend_formats::pack_folder(folder, io::BufWriter::new(&archive))? == 0 {
+        return Err(io::Error::other(
+            "it is a folder with no Parquet parts and no files of 10x or CalculiX; name a file in it",
+        ));
+    }
+    archive.rewind().map(|()| archive)
 }
 
 /// Before the work, so that none is lost to a typing error.

@@ -43,6 +43,7 @@ function results({ id, request, result }, outlet) {
     values.length > MOST_ROWS && h("p.faint", `The first ${MOST_ROWS} of ${values.length}.`),
     words.isSingular(request) ? [files("Right vectors", "right"), files("Left vectors", "left")] : files(request.problem === "pagerank" ? "Ranks" : "Vectors"),
     shares && files("Means", "means"),
+    request.scale && files("Scales", "scales"),
   );
 }
 

@@ -44,17 +44,19 @@ function tasksFor({ rows, cols, hermitian, field }) {
 /** What is no number is sent as it was typed, so that the service says what is wrong with it. */
 function requestOf(form, matrix) {
   const typed = ([name, text]) => [name, NUMBERS.includes(name) && isFinite(text) ? Number(text) : text];
-  const { task, which, from, to, transpose, ...rest } = Object.fromEntries(Object.entries(valuesOf(form)).map(typed));
+  const { task, which, from, to, transpose, scale, seeds, ...rest } = Object.fromEntries(Object.entries(valuesOf(form)).map(typed));
   return {
     matrix: matrix.id,
     ...(task in OPERATORS ? { operator: task } : task !== "hermitian" && { problem: task }),
     ...(which === "interval" ? { interval: [from, to] } : which !== "sigma" && { which }),
     ...(transpose && { transpose: true }),
+    ...(scale && { scale: true }),
+    ...(seeds && { personalization: { matrix: seeds } }),
     ...rest,
   };
 }
 
-/** `others` may be its mass. */
+/** `others` may be its mass, or its seeds. */
 export function order(matrix, others, signal) {
   const wide = (label) => Object.assign(label, { className: "wide" });
   const required = (name) => Object.assign(input(name), { required: true });
@@ -67,6 +69,10 @@ export function order(matrix, others, signal) {
   const damping = field("Chance of following a link", input("damping", "0.85"));
   const mass = field("Mass matrix B, for Ax = λBx", select("mass", [["", "None"], ...masses.map((mass) => [mass.id, nameOf(mass)])]));
   const transpose = field("Transpose", select("transpose", [["", "No"], ["true", "Yes"]]));
+  const scale = field("Scale the columns", select("scale", [["", "No"], ["true", "To unit variance"]]));
+  const component = field("Part of the graph", select("component", [["", "All of it"], ["largest", "The largest component"]]));
+  const maySeed = (other) => other.id !== matrix.id && other.rows <= matrix.rows && other.field === "real";
+  const seeds = field("Jumps land", select("seeds", [["", "Anywhere"], ...others.filter(maySeed).map((other) => [other.id, `By each column of ${nameOf(other)}`])]));
   const [method, beta] = [field("Method", select("algorithm", [])), field("Momentum β", input("beta", "For static_momentum"))];
 
   const problem = () => (task.lastChild.value in OPERATORS ? "hermitian" : task.lastChild.value);
@@ -78,7 +84,9 @@ export function order(matrix, others, signal) {
     show(part === "sigma", sigma);
     show(part === "sigma" && problem() === "nonsymmetric", imaginary);
     show(part === "interval", from, to);
-    show(problem() === "pagerank", damping);
+    show(problem() === "pagerank", damping, seeds);
+    show(problem() === "pca", scale);
+    show(problem() === "pagerank" || task.lastChild.value in OPERATORS, component);
     show(problem() === "hermitian", mass, beta);
     show(problem() !== "hermitian", transpose);
   };
@@ -96,7 +104,7 @@ export function order(matrix, others, signal) {
   const compare = button("button", "Compare methods", trouble, () => startComparison(matrix, signal));
   const form = h(
     "form",
-    h("div.fields", task, which, k, sigma, imaginary, from, to, damping),
+    h("div.fields", task, which, k, sigma, imaginary, from, to, damping, seeds, scale, component),
     h("details", h("summary", "More options"), more),
     h("div.row", solve),
     outlet,

@@ -6,16 +6,28 @@ import { attempt, button, card, field, fill, h, input, select, valuesOf } from "
 import { SAMPLES } from "./samples.js";
 
 const LONGEST_NAME = 1000;
+const FORMATS = {
+  dense: "The matrix itself",
+  edges: "A graph's edges",
+  bipartite: "Row label, column label, value",
+  triplets: "Row index, column index, value",
+  csr: "Arrays of compressed rows",
+  csc: "Arrays of compressed columns",
+};
 
 function optionFields() {
   const choice = (name, unset, options) => select(name, [["", unset], ...Object.entries(options)]);
   return h(
     "div.fields",
-    field("A table is (format)", choice("format", "As it looks", { dense: "The matrix itself", edges: "A graph's edges", triplets: "Row, column, value" })),
+    field("A table is (format)", choice("format", "As it looks", FORMATS)),
+    field("Columns to use (columns)", input("columns", "All, or such as x,y,z or 2-40")),
+    field("Column of row labels (label_column)", input("label_column", "As it looks, a name, or none")),
+    field("First row (header)", choice("header", "As it looks", { true: "Names the columns", false: "Is data" })),
+    field("Decimal mark (decimal)", choice("decimal", "As it looks", { point: "Point: 1,250.5", comma: "Comma: 1.250,5" })),
     field("Variable, sheet or member", input("variable", "The only one")),
     field("Symmetrize", choice("symmetrize", "No", { average: "By the average", max: "By the maximum", upper: "Mirror the upper part", lower: "Mirror the lower part" })),
-    field("Edges are (directed)", choice("directed", "Both ways", { true: "From source to target" })),
-    field("Repeated edges (duplicates)", choice("duplicates", "Must agree", { sum: "Add up", max: "Take the largest" })),
+    field("Edges are (directed)", choice("directed", "As the file says", { true: "From source to target", false: "Both ways" })),
+    field("Repeated edges (duplicates)", choice("duplicates", "Refuse, if they have weights", { sum: "Add up", max: "Take the largest" })),
     field("First index (index_base)", choice("index_base", "As it looks", { 0: "0", 1: "1" })),
     field("Size of triplets (shape)", input("shape", "ROWSxCOLS")),
   );
@@ -59,7 +71,7 @@ export function upload(main, signal) {
   };
   for (const type of ["dragover", "dragleave", "drop"]) addEventListener(type, onDrag(type === "dragover"), { signal });
 
-  const formats = "Matrix Market, Harwell-Boeing, MAT, npy, npz, PETSc, HDF5, JSON, or a table or edge list in text, Parquet or xlsx. It may be compressed.";
+  const formats = "Matrix Market, Harwell-Boeing, MAT, Octave, npy, npz, PETSc, HDF5, 10x, JSON, Abaqus, Nastran, CalculiX, METIS, or a table or edge list in text, Parquet or xlsx. It may be compressed.";
   const sample = ({ title, about, file }) => button("button.sample", [h("strong", title), h("span", about)], outlet, () => store(file(), {}));
   fill(
     main,

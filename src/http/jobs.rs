@@ -180,7 +180,7 @@ pub async fn cancel_job(
     get, path = "/v1/jobs/{id}/vectors", tag = "jobs",
     params(
         Id, ("format" = inline(Option<VectorFormat>), Query, description = "Default: json."),
-        ("side" = inline(Option<Side>), Query, description = "`left` for `svd` and `pca`; `means` for the columns' means in `pca`. Default: right."),
+        ("side" = inline(Option<Side>), Query, description = "`left` for `svd` and `pca`; `means` and `scales` for what `pca` took off each column and divided it by. Default: right."),
     ),
     responses((status = 200, description = "The vectors", content(
         (VectorsJson = "application/json"), (String = "text/plain"), (String = "text/csv"),

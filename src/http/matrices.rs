@@ -11,17 +11,23 @@ use super::page::{Page, Paging};
 use super::spec::{File, Form, MATRIX_EXAMPLE};
 use super::{App, Reply, answer, download};
 use crate::access::Owner;
+use crate::jobs::words::ProblemKind;
 use crate::matrices::{LabelsJson, MatrixFormat, MatrixRecord, UploadOptions};
 
 /// Store a matrix
 ///
 /// The body is the file, whatever its `Content-Type`, or a multipart form with one file: Matrix
-/// Market, Harwell- or Rutherford-Boeing, JSON, MAT, npy, npz, PETSc, HDF5, or a table in text,
+/// Market, Harwell- or Rutherford-Boeing, JSON, MAT, Octave, npy, npz, PETSc, HDF5, DMIG, METIS,
+/// or a table in text,
 /// Parquet or xlsx; also inside gzip, bzip2, xz, zstd, zip or tar. JSON is an array of rows, or an
 /// object with `shape`, `values` (and `values_imag`), and `rows` and `cols` or `indptr` and
 /// `indices`, which start at 0.
 #[utoipa::path(
-    post, path = "/v1/matrices", tag = "matrices", params(UploadOptions, IdempotencyKey),
+    post, path = "/v1/matrices", tag = "matrices", params(
+        UploadOptions,
+        ("problem" = Option<ProblemKind>, Query, description = "What the matrix is wanted for, which settles how some tables are read."),
+        IdempotencyKey,
+    ),
     request_body(content(
         (Vec<Vec<f64>> = "application/json", example = json!([[2, 1], [1, 2]])),
         (String = "text/plain", example = json!(MATRIX_EXAMPLE)),
@@ -36,7 +42,9 @@ pub async fn upload_matrix(
     headers: HeaderMap,
     upload: Upload,
 ) -> Reply {
-    let options = upload.options(UploadOptions::take_from)?;
+    let options = upload.options(|fields| {
+        Ok(UploadOptions { read_for: fields.word("problem")?, ..UploadOptions::take_from(fields)? })
+    })?;
     let matrix = app.upload(owner, upload.file, options, IdempotencyKey::of(&headers)?.key).await?;
     let location = [(header::LOCATION, format!("/v1/matrices/{}", matrix.id))];
     Ok((StatusCode::CREATED, location, Json(matrix)).into_response())

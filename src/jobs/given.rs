@@ -14,7 +14,8 @@ use crate::error::{Result, invalid_request};
 use crate::fields::{self, Numbers};
 
 pub(super) const START_FORMS: &str = r#"random, ones, an array of numbers or {"job": ID}"#;
-pub(super) const PERSONALIZATION_FORMS: &str = r#"an array of numbers, or {"LABEL": WEIGHT, …}"#;
+pub(super) const PERSONALIZATION_FORMS: &str =
+    r#"an array of numbers, {"LABEL": WEIGHT, …} or {"matrix": ID}"#;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged)]
@@ -32,12 +33,9 @@ impl Start {
     pub(super) fn from_value(value: &Value) -> Option<Self> {
         let word = value.as_str().and_then(|text| StartWord::from_str(text, true).ok());
         let vector = || fields::numbers(value).map(Self::Vector);
-        word.map(Self::Word).or_else(vector).or_else(|| Self::job_from(value))
-    }
-
-    fn job_from(value: &Value) -> Option<Self> {
-        let object = object(value).filter(|object| object.len() == 1)?;
-        Some(Self::Job { job: crate::stamp::parse_id(object.get("job")?.as_str()?)? })
+        word.map(Self::Word)
+            .or_else(vector)
+            .or_else(|| id_in(value, "job").map(|job| Self::Job { job }))
     }
 
     pub(super) fn from_flag(text: &str) -> Result<Self, String> {
@@ -51,6 +49,10 @@ pub enum Personalization {
     Word(GivenWord),
     #[schema(value_type = Numbers)]
     Vector(Vec<f64>),
+    /// A stored matrix with a row for each node. Each column gives a ranking.
+    Stored {
+        matrix: String,
+    },
     /// A node that is left out has the weight 0.
     Labelled(BTreeMap<String, f64>),
 }
@@ -59,12 +61,22 @@ impl Personalization {
     pub(super) fn from_value(value: &Value) -> Option<Self> {
         let weight = |(label, weight): (String, Value)| Some((label, weight.as_f64()?));
         let labelled = || object(value)?.into_iter().map(weight).collect::<Option<_>>();
-        fields::numbers(value).map(Self::Vector).or_else(|| labelled().map(Self::Labelled))
+        let stored = || id_in(value, "matrix").map(|matrix| Self::Stored { matrix });
+        fields::numbers(value)
+            .map(Self::Vector)
+            .or_else(stored)
+            .or_else(|| labelled().map(Self::Labelled))
     }
 
     pub(super) fn from_flag(text: &str) -> Result<Self, String> {
         Self::from_value(&text.into()).ok_or_else(|| format!("it must be {PERSONALIZATION_FORMS}"))
     }
+}
+
+/// From an object that has nothing else.
+fn id_in(value: &Value, name: &str) -> Option<String> {
+    let object = object(value).filter(|object| object.len() == 1)?;
+    crate::stamp::parse_id(object.get(name)?.as_str()?)
 }
 
 /// Outside a JSON body, it comes as text.
@@ -110,7 +122,9 @@ impl JobOptions {
         length: usize,
         labels: Option<&Labels>,
     ) -> Result<Option<Vectors>> {
-        let parts = match (self.personalization.take(), labels) {
+        let numbers =
+            self.personalization.take_if(|given| !matches!(given, Personalization::Stored { .. }));
+        let parts = match (numbers, labels) {
             (Some(Personalization::Vector(weights)), _) => weights,
             (Some(Personalization::Labelled(weights)), Some(labels)) => by_label(weights, labels)?,
             (Some(Personalization::Labelled(_)), None) => {

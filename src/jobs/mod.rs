@@ -9,7 +9,7 @@ mod rules;
 mod vectors;
 pub mod words;
 
-pub use given::Start;
+pub use given::{Personalization, Start};
 pub use log::{Journal, LogEnd, LogRecord};
 pub use operands::Operands;
 pub use options::{JobOptions, count_from_flag};

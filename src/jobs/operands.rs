@@ -10,11 +10,19 @@ use crate::matrices::{Field, MatrixRecord, Warning};
 /// A job is small if a step touches no more numbers than this. Most such end within milliseconds.
 const SMALL_STEP: u64 = 300_000;
 
+/// That of Abaqus's matrices of elements.
+const WIDEST_LIST: u64 = 6;
+const FOR_A_RECTANGLE: &str = "For its singular values, set `problem` to svd";
+const FOR_A_LIST: &str = "If its file lists edges or entries, upload that with `format` (edges or \
+                          triplets) and `columns`; if the rows are samples, set `problem` to pca or svd";
+
 /// Of one shape that suits the problem, and with the same labels where they have any.
 #[derive(Clone)]
 pub struct Operands {
     /// Of the terms, and then of the mass.
     records: Vec<MatrixRecord>,
+    /// The matrix whose columns are personalizations.
+    pub seeds: Option<MatrixRecord>,
     pub coefficients: Vec<f64>,
     /// Of a start and a personalization, as they are stored.
     pub given_bytes: u64,
@@ -22,17 +30,22 @@ pub struct Operands {
     /// Whether the entries are a graph's weights.
     is_graph: bool,
     transposes: bool,
+    /// Of the matrix, for scaling it or taking a component.
+    extra_copies: u64,
     has_complex_shift: bool,
 }
 
 impl Operands {
     /// `records` are those of the request's `matrix_ids`.
-    pub fn new(request: &JobRequest, records: Vec<MatrixRecord>) -> Result<Self> {
+    pub fn new(request: &JobRequest, mut records: Vec<MatrixRecord>) -> Result<Self> {
         let (options, problem) = (&request.options, request.options.problem());
         if request.mass.is_some() && problem != ProblemKind::Hermitian {
             return Err(invalid_request!("`mass` goes only with the `problem` hermitian"));
+        } else if request.mass.is_some() && options.is_on_component() {
+            return Err(invalid_request!("`component` does not go with a `mass`; leave one out"));
         }
         let operands = Self {
+            seeds: options.seeds().and_then(|_| records.pop()),
             records,
             coefficients: request.terms().iter().map(|term| term.coefficient).collect(),
             given_bytes: 0,
@@ -40,6 +53,7 @@ impl Operands {
             is_graph: problem == ProblemKind::Pagerank
                 || options.operator() != OperatorKind::Matrix,
             transposes: options.transposes(),
+            extra_copies: 3 * u64::from(options.scales() || options.is_on_component()),
             has_complex_shift: options.sigma_imag.is_some_and(|part| part != 0.0),
         };
         for index in 0..operands.records.len() {
@@ -48,10 +62,34 @@ impl Operands {
                 1 => "`matrix`".into(),
                 _ => format!("term {} of `matrix`", index + 1),
             };
+            operands.records[index].admit(problem).map_err(|error| error.about(&role))?;
             operands.require_alike(index, &role)?;
             operands.require_kind(index, &role)?;
         }
-        Ok(operands)
+        operands.require_seeds().map(|()| operands)
+    }
+
+    fn require_seeds(&self) -> Result<()> {
+        let Some(seeds) = &self.seeds else { return Ok(()) };
+        // Its rows and its columns are different things, as they are to an SVD.
+        seeds.admit(ProblemKind::Svd).map_err(|error| error.about("`personalization`"))?;
+        let goes_by_labels = seeds.row_labels_hash.is_some() && self.labelled().is_some();
+        if seeds.rows != self.order() && !goes_by_labels {
+            Err(invalid_request!(
+                "`personalization` has {} rows, and the graph {} nodes; give it a row for each",
+                seeds.rows,
+                self.order()
+            ))
+        } else if seeds.field == Field::Complex || seeds.negative_entry.is_some() {
+            Err(invalid_request!("the weights in `personalization` must be real, and not negative"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Of PageRank.
+    pub fn rankings(&self) -> u64 {
+        self.seeds.as_ref().map_or(1, |seeds| seeds.cols)
     }
 
     fn require_alike(&self, index: usize, role: &str) -> Result<()> {
@@ -89,8 +127,8 @@ impl Operands {
         let is_graph = self.is_graph && index < self.coefficients.len();
         if rows != cols && !self.problem.is_singular() {
             return Err(invalid_request!(
-                "{role} has no eigenvalues: it is {rows} by {cols}, not square. For its singular \
-                 values, set `problem` to svd"
+                "{role} has no eigenvalues: it is {rows} by {cols}, not square. {}",
+                if *cols <= WIDEST_LIST && rows > cols { FOR_A_LIST } else { FOR_A_RECTANGLE }
             ));
         } else if is_graph && *field == Field::Complex {
             return Err(invalid_request!("{role} is complex, but a graph's weights must be real"));
@@ -108,13 +146,13 @@ impl Operands {
         Err(Code::NotHermitian.error(if is_graph {
             format!(
                 "{role} is a directed graph, and this `operator` needs an undirected one: {why}. \
-                 Upload it without `directed`, or with `symmetrize` (average or max); or set \
+                 Upload it with `directed=false`, or with `symmetrize` (average or max); or set \
                  `problem` to pagerank"
             )
         } else {
             format!(
                 "{role} is not Hermitian: {why}. If it is meant to be, upload it with `symmetrize` \
-                 (average, max, upper or lower); if not, set `problem` to nonsymmetric"
+                 (average, max, upper or lower), or a graph with `directed=false`; if not, set `problem` to nonsymmetric"
             )
         }))
     }
@@ -170,7 +208,8 @@ impl Operands {
             ProblemKind::Hermitian => 2 * u64::from(self.is_graph),
             ProblemKind::Pca => 3,
             _ => 2,
-        } + u64::from(self.transposes);
+        } + u64::from(self.transposes)
+            + self.extra_copies;
         let each = self.records.iter().enumerate().map(|(index, record)| {
             let is_term = index < self.coefficients.len();
             let copies = match self.is_sum() && is_term {
@@ -183,18 +222,24 @@ impl Operands {
         let labels = self.labelled().map_or(0, |record| 3 * record.label_bytes);
         // Given vectors are held as read and as decoded, and later as that and as the solver's start.
         let given = 2 * self.given_bytes;
-        each.sum::<u64>() + labels + given + 64 * u64::from(self.is_graph) * self.order()
+        // Seeds are held as any matrix is, and find their nodes by a table of the labels.
+        let seeds = self
+            .seeds
+            .as_ref()
+            .map_or(0, |seeds| 2 * seeds.bytes() + 2 * seeds.label_bytes + 64 * self.order());
+        each.sum::<u64>() + labels + given + seeds + 64 * u64::from(self.is_graph) * self.order()
     }
 
     pub fn is_small(&self, options: &JobOptions) -> bool {
         let (entries, [rows, cols]) =
             (self.records.iter().map(|record| record.nnz).sum::<u64>(), self.shape());
-        entries.saturating_add(rows.max(cols).saturating_mul(options.k() + 10)) <= SMALL_STEP
+        let step = entries.saturating_add(rows.max(cols).saturating_mul(options.k() + 10));
+        step.saturating_mul(self.rankings()) <= SMALL_STEP
     }
 
     pub fn warnings(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        for warning in self.records.iter().flat_map(|record| &record.warnings) {
+        for warning in self.records.iter().flat_map(MatrixRecord::warnings_for_jobs) {
             if !warnings.contains(warning) {
                 warnings.push(warning.clone());
             }
@@ -202,8 +247,8 @@ impl Operands {
         if self.problem == ProblemKind::Pagerank
             && self.labelled().is_some_and(|graph| graph.hermitian)
         {
-            let message = "every link of this graph goes both ways; an edge list keeps its \
-                           directions only if it is uploaded with `directed`";
+            let message = "every link of this graph goes both ways; to keep an edge list's \
+                           directions, upload it with `directed=true`";
             warnings.push(Warning { code: "undirected".into(), message: message.into() });
         }
         warnings

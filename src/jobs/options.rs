@@ -6,7 +6,7 @@ use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
 use super::given::{PERSONALIZATION_FORMS, Personalization, START_FORMS, Start};
-use super::words::{Algorithm, Criterion, OperatorKind, ProblemKind, StartWord, Which};
+use super::words::{Algorithm, Component, Criterion, OperatorKind, ProblemKind, StartWord, Which};
 use crate::error::Result;
 use crate::fields::{self, Fields, Numbers};
 
@@ -92,11 +92,19 @@ pub struct JobOptions {
     /// Uses Aᵀ: for left eigenvectors, such as a Markov chain's stationary vector.
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = clap::builder::BoolishValueParser::new())]
     pub transpose: Option<bool>,
+    /// For pca, gives each column unit variance.
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = clap::builder::BoolishValueParser::new())]
+    pub scale: Option<bool>,
+    /// For a graph, `largest` solves on the connected component with the most nodes, and the
+    /// vectors are zero elsewhere. Default: all.
+    #[arg(long, ignore_case = true)]
+    pub component: Option<Component>,
     /// For pagerank, the chance of following a link: above 0 and below 1. Default: 0.85.
     #[arg(long)]
     pub damping: Option<f64>,
-    /// For pagerank, where jumps land: n weights (outside JSON, with commas between them), or
-    /// {"LABEL": WEIGHT, …} for some of the nodes. Default: everywhere alike.
+    /// For pagerank, where jumps land: n weights (outside JSON, with commas between them);
+    /// {"LABEL": WEIGHT, …} for some of the nodes; or {"matrix": ID} for a ranking by each column of
+    /// that. Default: everywhere alike.
     #[arg(long, value_parser = Personalization::from_flag, allow_hyphen_values = true)]
     #[param(value_type = Option<String>)]
     pub personalization: Option<Personalization>,
@@ -123,6 +131,8 @@ impl JobOptions {
             problem: fields.word("problem")?,
             operator: fields.word("operator")?,
             transpose: fields.boolean("transpose")?,
+            scale: fields.boolean("scale")?,
+            component: fields.word("component")?,
             damping: fields.number("damping")?,
             personalization: fields.take(
                 "personalization",
@@ -152,7 +162,24 @@ impl JobOptions {
 
     /// Whether arrays have been taken out of it.
     pub fn has_given(&self) -> bool {
-        self.start == Some(Start::Word(StartWord::Given)) || self.personalization.is_some()
+        self.start == Some(Start::Word(StartWord::Given))
+            || matches!(self.personalization, Some(Personalization::Word(_)))
+    }
+
+    /// The id of the matrix whose columns are personalizations.
+    pub fn seeds(&self) -> Option<&str> {
+        match &self.personalization {
+            Some(Personalization::Stored { matrix }) => Some(matrix),
+            _ => None,
+        }
+    }
+
+    pub fn scales(&self) -> bool {
+        self.scale == Some(true)
+    }
+
+    pub fn is_on_component(&self) -> bool {
+        self.component == Some(Component::Largest)
     }
 
     pub fn names_labels(&self) -> bool {

@@ -72,9 +72,14 @@ impl JobRequest {
         }
     }
 
-    /// The ids of the terms, and then of the mass.
+    /// The ids of the terms, and then of the mass and the seeds.
     pub fn matrix_ids(&self) -> Vec<String> {
-        self.terms().into_iter().map(|term| term.matrix).chain(self.mass.clone()).collect()
+        self.terms()
+            .into_iter()
+            .map(|term| term.matrix)
+            .chain(self.mass.clone())
+            .chain(self.options.seeds().map(String::from))
+            .collect()
     }
 
     /// The job that it starts from.

@@ -65,7 +65,7 @@ impl JobOptions {
     }
 
     fn validate_for_problem(&self) -> Result<()> {
-        use ProblemKind::{Hermitian, Nonsymmetric, Pagerank};
+        use ProblemKind::{Hermitian, Nonsymmetric, Pagerank, Pca};
         let (problem, algorithm) = (self.problem(), self.algorithm());
         let only_for = [
             ("`interval`", self.interval.is_some(), &[Hermitian][..]),
@@ -73,6 +73,8 @@ impl JobOptions {
             ("both_ends", self.which == Some(Which::BothEnds), &[Hermitian]),
             ("`sigma`", self.sigma.is_some(), &[Hermitian, Nonsymmetric]),
             ("`sigma_imag`", self.sigma_imag.is_some(), &[Nonsymmetric]),
+            ("`scale`", self.scales(), &[Pca]),
+            ("`component`", self.is_on_component(), &[Hermitian, Nonsymmetric, Pagerank]),
             ("`damping`", self.damping.is_some(), &[Pagerank]),
             ("`personalization`", self.personalization.is_some(), &[Pagerank]),
         ];
@@ -102,7 +104,7 @@ impl JobOptions {
             ),
             (
                 problem == Pagerank && !(is_top && self.k() <= 1),
-                "pagerank gives one vector, with a rank for each node; leave out `k` and `which`",
+                "pagerank gives a rank for each node, once for each `personalization`; leave out `k` and `which`",
             ),
             (
                 self.sigma_imag.is_some_and(|part| self.sigma.is_none() || !part.is_finite()),

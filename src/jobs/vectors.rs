@@ -17,6 +17,7 @@ pub enum Side {
     Right,
     Left,
     Means,
+    Scales,
 }
 
 impl Side {
@@ -28,13 +29,15 @@ impl Side {
         match self {
             Self::Right => true,
             Self::Left => problem.is_singular(),
-            Self::Means => problem == ProblemKind::Pca,
+            Self::Means | Self::Scales => problem == ProblemKind::Pca,
         }
     }
 
     pub fn missing(self) -> Error {
         match self {
-            Self::Means => invalid_request!("only the `problem` pca has means"),
+            Self::Means | Self::Scales => {
+                invalid_request!("only the `problem` pca has means and scales")
+            }
             _ => invalid_request!(
                 "only the `problem` svd or pca has left vectors; for left eigenvectors, solve with `transpose`"
             ),

@@ -1,6 +1,7 @@
 //! The words that a request may use. JSON, queries and the command line share them.
 
 use clap::ValueEnum;
+use eigend_formats::Problem;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -29,6 +30,17 @@ impl ProblemKind {
         matches!(self, Self::Svd | Self::Pca)
     }
 
+    /// As the readers know it.
+    pub fn for_reading(self) -> Problem {
+        match self {
+            Self::Hermitian => Problem::Hermitian,
+            Self::Nonsymmetric => Problem::Nonsymmetric,
+            Self::Svd => Problem::Svd,
+            Self::Pca => Problem::Pca,
+            Self::Pagerank => Problem::Pagerank,
+        }
+    }
+
     pub fn offers(self, algorithm: Algorithm) -> bool {
         use Algorithm::{
             Auto, Dense, GolubKahan, GramLanczos, KrylovSchur, MomentumArnoldi, Power, ShiftInvert,
@@ -47,6 +59,8 @@ impl ProblemKind {
 }
 
 words!(OperatorKind { Matrix, Laplacian, NormalizedLaplacian, NormalizedAdjacency });
+
+words!(Component { All, Largest });
 
 words!(Which {
     #[value(alias = "LM")]

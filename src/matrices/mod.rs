@@ -6,11 +6,13 @@ mod upload;
 use std::sync::Arc;
 
 use clap::ValueEnum;
-use eigend_formats::{Labels, Margins, Matrix, Reading, Symmetry};
+use eigend_formats::{Guess, Labels, Margins, Matrix, Reading, Symmetry};
 use serde::{Deserialize, Serialize};
 pub use upload::{ReadMatrix, UploadOptions};
 use utoipa::ToSchema;
 
+use crate::error::Result;
+use crate::jobs::words::ProblemKind;
 use crate::stamp;
 
 #[derive(Clone, Copy, Serialize, ToSchema, ValueEnum)]
@@ -36,11 +38,21 @@ pub enum Field {
     Complex,
 }
 
+/// A job is refused as `ambiguous_matrix` unless the guess holds for its problem.
+#[derive(ToSchema)]
+#[schema(as = Guess)]
+#[expect(dead_code, reason = "it only describes `Guess`")]
+struct GuessJson {
+    /// The readings that fit, and the option that says which.
+    message: String,
+    holds_for: Vec<ProblemKind>,
+}
+
 /// A stored matrix.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[schema(as = Matrix, example = json!({
     "id": "019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d", "name": "bridge deck", "rows": 2, "cols": 2,
-    "nnz": 4, "field": "real", "hermitian": true, "warnings": [],
+    "nnz": 4, "field": "real", "hermitian": true, "guesses": [], "warnings": [],
     "created_at": "2026-01-15T09:30:00.000000Z"
 }))]
 pub struct MatrixRecord {
@@ -67,13 +79,17 @@ pub struct MatrixRecord {
     /// Why its entries are no weights.
     #[serde(skip)]
     pub negative_entry: Option<String>,
+    /// What its file left open.
+    #[schema(value_type = Vec<GuessJson>)]
+    pub guesses: Vec<Guess>,
     pub warnings: Vec<Warning>,
     #[schema(format = DateTime)]
     pub created_at: String,
 }
 
 impl MatrixRecord {
-    fn new(reading: &Reading, name: Option<String>) -> Self {
+    /// It warns of the guesses that a job of this `problem` would be refused for.
+    fn new(reading: &Reading, name: Option<String>, problem: ProblemKind) -> Self {
         let (asymmetry, mut warnings) = match &reading.symmetry {
             Symmetry::Hermitian => (None, Vec::new()),
             Symmetry::NotHermitian(why) => (Some(why.clone()), Vec::new()),
@@ -85,9 +101,12 @@ impl MatrixRecord {
                 (None, vec![Warning { code: "symmetrized".into(), message }])
             }
         };
-        let guessed =
-            |guess: &String| Warning { code: "format_guessed".into(), message: guess.clone() };
-        warnings.extend(reading.guesses.iter().map(guessed));
+        let guessed = |guess: &Guess| Warning {
+            code: "format_guessed".into(),
+            message: guess.message.clone(),
+        };
+        let fails = |guess: &&Guess| guess.admit(problem.for_reading()).is_err();
+        warnings.extend(reading.guesses.iter().filter(fails).map(guessed));
         let (rows, cols) = reading.matrix.shape();
         Self {
             id: stamp::new_id(),
@@ -102,9 +121,22 @@ impl MatrixRecord {
             row_labels_hash: reading.labels.rows.as_deref().map(hash),
             column_labels_hash: reading.labels.columns.as_deref().map(hash),
             negative_entry: negative_entry(&reading.matrix, &reading.labels),
+            guesses: reading.guesses.clone(),
             warnings,
             created_at: stamp::now(),
         }
+    }
+
+    /// Whether all its guesses hold for this problem.
+    pub fn admit(&self, problem: ProblemKind) -> Result<()> {
+        Ok(self.guesses.iter().try_for_each(|guess| guess.admit(problem.for_reading()))?)
+    }
+
+    /// Without those of its guesses, which hold for any job that it admits.
+    pub fn warnings_for_jobs(&self) -> impl Iterator<Item = &Warning> {
+        self.warnings
+            .iter()
+            .filter(|warning| self.guesses.iter().all(|guess| guess.message != warning.message))
     }
 
     /// As compressed rows.
@@ -137,7 +169,7 @@ fn hash(labels: &Labels) -> String {
     blake3::hash(&text).to_hex().to_string()
 }
 
-/// The names from a graph, a table or AnnData.
+/// The names from a graph, a table, a structure or single-cell data.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Labels, example = json!({"labels": ["mia", "bob"]}))]
 pub struct LabelsJson {

@@ -2,13 +2,14 @@
 
 use bytes::Bytes;
 use clap::{Args, ValueEnum};
-use eigend_formats::{Form, Limits, Margins, Matrix, Options, ReadError, TableOptions};
+use eigend_formats::{Form, Limits, Margins, Matrix, Options, Order, ReadError, TableOptions};
 use serde::Serialize;
 use utoipa::{IntoParams, ToSchema};
 
 use super::{MatrixRecord, apart};
 use crate::error::{Result, invalid_request};
 use crate::fields::{self, Fields};
+use crate::jobs::words::ProblemKind;
 
 const LONGEST_NAME: usize = 1000;
 
@@ -23,10 +24,20 @@ pub enum Symmetrize {
 
 #[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
 #[serde(rename_all = "snake_case")]
-pub enum TableFormat {
+pub enum Format {
     Dense,
     Edges,
+    Bipartite,
     Triplets,
+    Csr,
+    Csc,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum Decimal {
+    Point,
+    Comma,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
@@ -52,10 +63,25 @@ pub struct UploadOptions {
     #[arg(long, ignore_case = true)]
     #[param(inline)]
     pub symmetrize: Option<Symmetrize>,
-    /// What a table is: the matrix itself, a graph's edges, or triplets of row, column and value.
+    /// What a table is: the matrix itself, a graph's edges, a long table of a row's label, a
+    /// column's label and perhaps a value, or triplets of two indices and a value. Or what an
+    /// `indptr` is of, where its file does not say.
     #[arg(long, ignore_case = true)]
     #[param(inline)]
-    pub format: Option<TableFormat>,
+    pub format: Option<Format>,
+    /// The columns of a table to use, in this order: names, numbers from 1, or ranges such as 2-40.
+    #[arg(long, value_name = "A,B,…")]
+    pub columns: Option<String>,
+    /// The column of a dense table that names its rows, or `none`.
+    #[arg(long, alias = "label_column", value_name = "COLUMN")]
+    pub label_column: Option<String>,
+    /// Whether a table's first row names its columns.
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = clap::builder::BoolishValueParser::new())]
+    pub header: Option<bool>,
+    /// The mark before a number's decimals. The other one groups thousands.
+    #[arg(long, ignore_case = true)]
+    #[param(inline)]
+    pub decimal: Option<Decimal>,
     /// The size of a matrix of triplets. By default their largest indices set it.
     #[arg(long, value_name = "ROWSxCOLS")]
     #[param(pattern = "^[0-9]+[xX][0-9]+$")]
@@ -64,13 +90,19 @@ pub struct UploadOptions {
     #[arg(long, value_name = "0|1")]
     #[param(maximum = 1)]
     pub index_base: Option<u64>,
-    /// Keeps the directions of edges: a row is a source. By default an edge joins both ways.
+    /// Whether edges have directions, with a row as a source. Without it, an edge joins both ways
+    /// for a Hermitian problem, and other problems are refused where that matters.
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = clap::builder::BoolishValueParser::new())]
     pub directed: Option<bool>,
-    /// Joins all listings of an edge. By default they must have one weight, and count once.
+    /// Joins all listings of an edge, or of a place in a long table.
     #[arg(long, ignore_case = true)]
     #[param(inline)]
     pub duplicates: Option<Duplicates>,
+    /// What the file is read for. Where a job comes with it, that job's field sets this.
+    #[arg(skip)]
+    #[param(ignore)]
+    #[serde(rename = "problem")]
+    pub read_for: Option<ProblemKind>,
 }
 
 /// A file as it was read.
@@ -87,10 +119,15 @@ impl UploadOptions {
             variable: fields.text("variable")?,
             symmetrize: fields.word("symmetrize")?,
             format: fields.word("format")?,
+            columns: fields.text("columns")?,
+            label_column: fields.text("label_column")?,
+            header: fields.boolean("header")?,
+            decimal: fields.word("decimal")?,
             shape: fields.text("shape")?,
             index_base: fields.whole_number("index_base")?,
             directed: fields.boolean("directed")?,
             duplicates: fields.word("duplicates")?,
+            read_for: None,
         })
     }
 
@@ -99,6 +136,8 @@ impl UploadOptions {
             name: self.name,
             variable: self.variable,
             symmetrize: self.symmetrize,
+            format: self.format.filter(|format| matches!(format, Format::Csr | Format::Csc)),
+            read_for: self.read_for,
             ..Self::default()
         }
     }
@@ -124,14 +163,25 @@ impl UploadOptions {
             Symmetrize::Lower => eigend_formats::Symmetrize::Lower,
         });
         let (variable, table) = (self.variable.clone(), self.for_tables()?);
-        let options = Options { variable, symmetrize, table, limits, shuns_libraries: true };
+        let order = match self.format {
+            Some(Format::Csr) => Some(Order::ByRows),
+            Some(Format::Csc) => Some(Order::ByColumns),
+            _ => None,
+        };
+        let problem = self.read_for.map(ProblemKind::for_reading);
+        let options =
+            Options { variable, symmetrize, table, order, problem, limits, shuns_libraries: true };
         let reading = match eigend_formats::read_sharing(file.clone(), &options, reserve) {
             Err(ReadError::NeedsLibrary(format)) => {
                 apart::read(&file, Options { shuns_libraries: false, ..options }, reserve, &format)?
             }
             reading => reading?,
         };
-        let record = MatrixRecord::new(&reading, self.name.clone());
+        let record = MatrixRecord::new(
+            &reading,
+            self.name.clone(),
+            self.read_for.unwrap_or(ProblemKind::Hermitian),
+        );
         Ok(ReadMatrix { record, entries: reading.matrix, labels: reading.labels })
     }
 
@@ -140,10 +190,19 @@ impl UploadOptions {
             return Err(invalid_request!("`index_base` is {base}, but must be 0 or 1"));
         }
         Ok(TableOptions {
-            form: self.format.map(|format| match format {
-                TableFormat::Dense => Form::Dense,
-                TableFormat::Edges => Form::Edges,
-                TableFormat::Triplets => Form::Triplets,
+            form: self.format.and_then(|format| match format {
+                Format::Dense => Some(Form::Dense),
+                Format::Edges => Some(Form::Edges),
+                Format::Bipartite => Some(Form::Bipartite),
+                Format::Triplets => Some(Form::Triplets),
+                Format::Csr | Format::Csc => None,
+            }),
+            header: self.header,
+            columns: self.columns.clone(),
+            label_column: self.label_column.clone(),
+            decimal: self.decimal.map(|mark| match mark {
+                Decimal::Point => eigend_formats::Decimal::Point,
+                Decimal::Comma => eigend_formats::Decimal::Comma,
             }),
             shape: self.shape.as_deref().map(shape).transpose()?,
             index_base: self.index_base.map(|base| base as u32),

@@ -78,6 +78,7 @@ impl Service {
         if file.len() >= LARGE_FILE {
             self.store.require_room_in_queue(&owner, self.limits.queue).await?;
         }
+        let upload = UploadOptions { read_for: Some(options.problem()), ..upload };
         let upload = self.read(&owner, file, upload).await?;
         let matrix = MatrixChoice::Stored(upload.matrix.record.id.clone());
         let new =
@@ -98,7 +99,11 @@ impl Service {
         let mut records = Vec::from_iter(uploaded.map(|matrix| matrix.record.clone()));
         let uploaded_labels = uploaded.map(|matrix| matrix.labels.clone());
         for id in request.matrix_ids().split_off(records.len()) {
-            let field = if request.mass.as_ref() == Some(&id) { "`mass`" } else { "`matrix`" };
+            let field = match Some(&id[..]) {
+                id if id == request.mass.as_deref() => "`mass`",
+                id if id == request.options.seeds() => "`personalization`",
+                _ => "`matrix`",
+            };
             records.push(self.store.matrix(&owner, &id).await.map_err(as_invalid(field))?);
         }
         let mut operands = Operands::new(&request, records)?;

@@ -70,8 +70,11 @@ fn fixed_need(operands: &Operands, options: &JobOptions) -> u64 {
         ProblemKind::Hermitian => [eigen::vectors_needed(&request, order, operands.has_mass()), 0],
         ProblemKind::Nonsymmetric => [eigen::needs::nonsymmetric(&request, order), 0],
         ProblemKind::Svd | ProblemKind::Pca => eigen::needs::svd(&request, order),
-        ProblemKind::Pagerank => [eigen::needs::PAGERANK, 0],
+        ProblemKind::Pagerank => [eigen::needs::pagerank(operands.rankings() as usize), 0],
     };
+    // A component's vectors are copied to their full length.
+    let short = short
+        + if options.is_on_component() { options.k().max(operands.rankings()) as usize } else { 0 };
     let entries = (short as u64)
         .saturating_mul(order as u64)
         .saturating_add((long as u64).saturating_mul(rows.max(columns)));

@@ -1,9 +1,11 @@
 //! Between a job and the solver crate. Workers and `eigend solve` both come through here.
 
+mod component;
 mod host;
 mod memory;
 mod prepared;
 mod run;
+mod seeds;
 mod words;
 
 use std::sync::Arc;
@@ -15,6 +17,7 @@ pub use memory::Memory;
 pub use prepared::Prepared;
 pub use words::{DEFAULT_CYCLE, algorithm};
 
+use self::component::Component;
 use self::prepared::Operator;
 use self::run::{Run, Solved};
 use crate::error::{Result, invalid_request};
@@ -30,6 +33,7 @@ pub struct Task {
     /// In the order of the operands.
     pub matrices: Vec<Arc<Prepared>>,
     pub labels: Margins,
+    pub seed_labels: Margins,
     pub options: JobOptions,
     /// A start of numbers if there is one, and then any personalization.
     pub given: Vec<Vectors>,
@@ -42,25 +46,37 @@ impl Task {
     /// Gives a set of vectors for each [`crate::jobs::Side`] that the problem has, or none if it
     /// ended before any pair.
     pub fn solve(mut self, team: &Team, journal: &Journal) -> Solved {
-        let matrices = std::mem::take(&mut self.matrices);
+        let mut matrices = std::mem::take(&mut self.matrices);
+        let seeds = self.operands.seeds.as_ref().and_then(|_| matrices.pop());
         let (terms, mass) = matrices.split_at(self.operands.coefficients.len());
-        solve(Run::new(team, self, journal), terms, mass.first().map(Arc::as_ref))
+        Run::new(team, self, seeds.as_deref(), journal)
+            .and_then(|run| solve(run, terms, mass.first().map(Arc::as_ref)))
             .unwrap_or_else(|error| (Ending::failure(error), Vec::new()))
     }
 }
 
 fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> Result<Solved> {
     let (team, problem) = (run.team, run.options.problem());
-    let (matrix, operator) = assemble(&run, terms)?;
-    let weights = || match (&matrix, negative_entry(&matrix, &run.labels)) {
-        (Matrix::Real(weights), None) => Ok(General::new(team, weights.clone())),
-        (_, entry) => {
-            Err(Operands::negative_weight(entry.as_deref().unwrap_or("they are complex")))
-        }
+    let (mut matrix, mut operator) = assemble(&run, terms)?;
+    let is_graph =
+        problem == ProblemKind::Pagerank || words::graph_operator(&run.options).is_some();
+    if let Some(entry) = is_graph.then(|| negative_entry(&matrix, &run.labels)).flatten() {
+        return Err(Operands::negative_weight(&entry));
+    }
+    if let Some(component) =
+        run.options.is_on_component().then(|| Component::largest(&matrix)).flatten()
+    {
+        (matrix, operator) = (component.of(&matrix)?, None);
+        run.restrict_to(component)?;
+    }
+    let weights = || match &matrix {
+        Matrix::Real(weights) => Ok(General::new(team, weights.clone())),
+        Matrix::Complex(_) => Err(Operands::negative_weight("they are complex")),
     };
     if problem == ProblemKind::Pagerank {
         let (links, damping) = (weights()?, run.options.damping.unwrap_or(DEFAULT_DAMPING));
-        let surfer = Surfer { damping, personalization: run.personalization.take() };
+        let surfer =
+            Surfer { damping, personalization: run.personalization.take().map(|all| all.parts) };
         return Ok(run.with(|request, host| eigen::pagerank(team, &links, surfer, request, host)));
     } else if problem != ProblemKind::Hermitian {
         return Ok(match &matrix {
@@ -120,10 +136,12 @@ fn hermitian<S: Scalar>(
 
 fn general<S: Scalar>(run: Run<'_>, entries: Arc<Csr<S>>) -> Solved {
     let (team, sigma_imag) = (run.team, run.options.sigma_imag.unwrap_or(0.0));
-    let matrix = General::new(team, entries);
+    let (matrix, scale) = (General::new(team, entries), run.options.scales());
     match run.options.problem() {
         ProblemKind::Svd => run.with(|request, host| eigen::svd(team, &matrix, request, host)),
-        ProblemKind::Pca => run.with(|request, host| eigen::pca(team, &matrix, request, host)),
+        ProblemKind::Pca => {
+            run.with(|request, host| eigen::pca(team, &matrix, scale, request, host))
+        }
         _ => {
             run.with(|request, host| eigen::nonsymmetric(team, &matrix, request, sigma_imag, host))
         }

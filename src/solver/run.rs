@@ -4,9 +4,10 @@ use eigend_eigen::{self as eigen, Observer, Outcome, RateWatch};
 use eigend_formats::{Margins, Vectors};
 use eigend_kernels::{Scalar, Team};
 
+use super::component::Component;
 use super::host::Host;
-use super::{Memory, Task, words};
-use crate::error::Error;
+use super::{Memory, Prepared, Task, seeds, words};
+use crate::error::{Error, Result, invalid_request};
 use crate::jobs::{Ending, JobOptions, Journal, Operands, Status};
 
 pub(super) type Solved = (Ending, Vec<Vectors>);
@@ -17,25 +18,69 @@ pub(super) struct Run<'a> {
     pub options: JobOptions,
     /// After any transposing.
     pub labels: Margins,
-    pub personalization: Option<Vec<f64>>,
+    pub personalization: Option<Vectors>,
     start: Option<Vectors>,
+    /// If the solve is on that alone.
+    component: Option<Component>,
     memory: Memory,
     host: Host<'a>,
 }
 
 impl<'a> Run<'a> {
-    pub fn new(team: &'a Team, task: Task, journal: &'a Journal) -> Self {
+    pub fn new(
+        team: &'a Team,
+        task: Task,
+        seeds: Option<&Prepared>,
+        journal: &'a Journal,
+    ) -> Result<Self> {
         journal.begin();
-        let Task { operands, mut labels, options, mut given, memory, keeper, .. } = task;
+        let Task { operands, mut labels, seed_labels, options, mut given, memory, keeper, .. } =
+            task;
         if !options.problem().is_singular() {
             labels.columns = labels.rows.clone();
         } else if options.transposes() {
             labels = Margins { rows: labels.columns, columns: labels.rows };
         }
-        let personalization =
-            options.personalization.as_ref().and_then(|_| Some(given.pop()?.parts));
+        let personalization = match seeds {
+            Some(seeds) => {
+                let nodes = (operands.order() as usize, labels.rows.as_deref());
+                Some(seeds::personalizations(&seeds.entries, &seed_labels, nodes)?)
+            }
+            None => options.personalization.as_ref().and_then(|_| given.pop()),
+        };
         let (start, host) = (given.pop(), Host { journal, keeper, watch: RateWatch::default() });
-        Self { team, operands, options, labels, personalization, start, memory, host }
+        Ok(Self {
+            team,
+            operands,
+            options,
+            labels,
+            personalization,
+            start,
+            component: None,
+            memory,
+            host,
+        })
+    }
+
+    pub fn restrict_to(&mut self, component: Component) -> Result<()> {
+        let (k, nodes) = (self.options.k(), component.len());
+        self.start = self.start.take().map(|start| component.restrict(start));
+        self.personalization = self.personalization.take().map(|all| component.restrict(all));
+        if k > nodes as u64 {
+            return Err(invalid_request!(
+                "`k` is {k}, but the largest component has only {nodes} nodes"
+            ));
+        } else if self
+            .personalization
+            .as_ref()
+            .is_some_and(|all| (all.count() as u64) < self.operands.rankings())
+        {
+            return Err(invalid_request!(
+                "a `personalization` has no weight on the largest component; leave out `component`"
+            ));
+        }
+        self.component = Some(component);
+        Ok(())
     }
 
     pub fn with<S: Scalar, V: Scalar>(
@@ -89,16 +134,24 @@ impl<'a> Run<'a> {
         let ([rows, columns], labels) = (self.operands.shape(), self.labels);
         let has_imaginary = outcome.values_imag.iter().flatten().any(|&part| part != 0.0);
         let is_complex = self.operands.is_complex() || has_imaginary;
+        let (means, scales) = outcome
+            .centring
+            .map(|centring| (centring.means, centring.scales.into_iter().map(V::real).collect()))
+            .unzip();
         let sides = [
             (Some(outcome.vectors), columns, labels.columns.clone()),
             (outcome.left_vectors, rows, labels.rows),
-            (outcome.centring.map(|centring| centring.means), columns, labels.columns),
+            (means, columns, labels.columns.clone()),
+            (scales, columns, labels.columns),
         ];
         let set = |(entries, length, labels): (Option<Vec<V>>, u64, _)| {
-            let parts = match V::PARTS == 2 && !is_complex {
+            let mut parts: Vec<f64> = match V::PARTS == 2 && !is_complex {
                 true => entries?.into_iter().map(V::re).collect(),
                 false => bytemuck::cast_vec(entries?),
             };
+            if let Some(component) = &self.component {
+                parts = component.extend(&parts, 1 + usize::from(is_complex));
+            }
             Some(Vectors { length: length as usize, is_complex, parts, labels })
         };
         sides.into_iter().filter_map(set).collect()

@@ -39,8 +39,9 @@ impl NewMatrix {
         sqlx::query(
             "INSERT INTO matrices (id, name, row_count, column_count, nnz, field, asymmetry,
                                    warnings, created_at, idempotency_key, fingerprint, owner,
-                                   label_bytes, row_labels_hash, column_labels_hash, negative_entry)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
+                                   label_bytes, row_labels_hash, column_labels_hash, negative_entry,
+                                   guesses)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)",
         )
         .bind(&self.record.id)
         .bind(self.record.name.as_deref())
@@ -58,6 +59,7 @@ impl NewMatrix {
         .bind(self.record.row_labels_hash.as_deref())
         .bind(self.record.column_labels_hash.as_deref())
         .bind(self.record.negative_entry.as_deref())
+        .bind(to_json(&self.record.guesses)?)
         .execute(db)
         .await?;
         Ok(())
@@ -141,7 +143,7 @@ impl Store {
         owner: &Owner,
         page: &PageRequest,
     ) -> Result<Listing<MatrixRecord>> {
-        let texts = &["name", "warnings"];
+        let texts = &["name", "warnings", "guesses"];
         self.list(
             owner,
             page,
@@ -231,6 +233,7 @@ fn record(row: &AnyRow) -> Result<MatrixRecord> {
         row_labels_hash: row.try_get("row_labels_hash")?,
         column_labels_hash: row.try_get("column_labels_hash")?,
         negative_entry: row.try_get("negative_entry")?,
+        guesses: json_column(row, "guesses")?,
         warnings: json_column(row, "warnings")?,
         created_at: row.try_get("created_at")?,
     })

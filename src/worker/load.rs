@@ -69,10 +69,14 @@ impl Workers {
             Some(record) => self.patiently(|| store.matrix_labels(record)).await?,
             None => Margins::default(),
         };
+        let seed_labels = match &operands.seeds {
+            Some(record) => self.patiently(|| store.matrix_labels(record)).await?,
+            None => Margins::default(),
+        };
         if let Some(name) = checkpoint {
             keeper.earlier = self.patiently(|| store.checkpoint(name)).await?;
         }
         let (options, memory, keeper) = (request.options.clone(), self.memory, Box::new(keeper));
-        Ok(Task { operands, matrices, labels, options, given, memory, keeper })
+        Ok(Task { operands, matrices, labels, seed_labels, options, given, memory, keeper })
     }
 }

@@ -118,12 +118,11 @@ def test_with_a_key_names_stay_text_in_the_page_and_in_the_command(page, serve, 
         if key != KEY:
             expect(page.get_by_role("alert")).to_contain_text("not in the service's keys file")
             look("key")
-    edges = "source,target,w\n<b>a</b>,=b,1\n=b,c,2\nc,<b>a</b>,3\n"
+    edges = "source,target\n<b>a</b>,=b\n=b,c\nc,<b>a</b>\n"
     choose(page, MARKUP, edges)
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
-    expect(page.get_by_text("format_guessed")).to_be_visible()
     shown_picture(page, "nonzeros")
-    look("matrix-with-a-warning")
+    look("matrix-with-markup")
     (tmp_path / MARKUP).write_text(edges)
     assert json.loads(run_copied_command(page, tmp_path))["name"] == MARKUP
     assert not (tmp_path / "hacked").exists()

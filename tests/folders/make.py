@@ -61,7 +61,8 @@ def fill(data: Path) -> dict[str, Any]:
         first = upload("[[2, 1], [1, 2]]", **{"Idempotency-Key": "first"})
         mass = upload([[2, 1.000001], [1.000002, 3]], "?name=%CE%BB%20mass")
         small = [first, mass, upload(pauli), upload([[1, 2, 3]])]
-        small += [upload("from,to\nZoë,007\n"), upload(",x,y,z\na,1,2,3\n")]
+        small += [upload("from,to\nZoë,007\n007,Zoë\n"), upload(",x,y,z\na,1,2,3\n")]
+        small += [upload("doc,term,count\nd1,cat,3\nd2,cat,4\n")]
         ended = [
             run(matrix=first, mass=mass, k=2),
             run(matrix=[{"matrix": first}, {"matrix": small[2], "coefficient": 0.5}]),

@@ -168,7 +168,7 @@ def test_refusals_and_failures_are_typed(client):
     best = client.job(failure.value.job_id).result(partial=True)
     assert not best.converged and best.vectors.shape == (5000, 1)
     with pytest.warns(eigend.EigendWarning, match="format_guessed"):
-        client.upload(b"1 2\n2 1\n")
+        client.upload(b",b,c\na,1,2\nb,3,4\n")
 
 
 def test_the_url_and_the_key_come_from_the_environment(serve, tmp_path, monkeypatch):

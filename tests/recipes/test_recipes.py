@@ -67,6 +67,24 @@ def test_the_components_are_right():
     assert heaviest == list(table.columns[abs(components[:2]).argmax(axis=1)])
 
 
+def test_the_cells_components_are_right():
+    counts = scipy.io.mmread(ROOT / "samples/cells/matrix.mtx").toarray()
+    genes = pd.read_csv(ROOT / "samples/cells/features.tsv", sep="\t", header=None)[1]
+    values, vectors = np.linalg.eigh(np.corrcoef(counts))
+    shares, heaviest = shown("Single-cell PCA")
+    assert shares == list((values[::-1] / len(values)).round(3)[:2])
+    assert heaviest == list(genes[abs(vectors[:, :-3:-1]).argmax(axis=0)])
+
+
+def test_the_recommendations_are_right():
+    ratings = pd.read_csv(ROOT / "samples/ratings.csv")
+    table = ratings.pivot(index="user", columns="movie", values="rating")
+    users, values, films = np.linalg.svd(table.fillna(0))
+    scores = pd.DataFrame(users[:, :2] * values[:2] @ films[:2], table.index, table.columns)
+    unseen = scores.loc["gus"][table.loc["gus"].isna()]
+    assert shown("A recommender") == [list(unseen.nlargest(2).index)]
+
+
 def test_the_ranks_are_right():
     nodes, links = graph("links.csv")
     jumps = 1.0 * (nodes == "home")

@@ -57,6 +57,24 @@ fn here_and_on_a_server_give_the_same_bits() {
 }
 
 #[test]
+fn a_folder_is_read_as_one_matrix_here_and_on_a_server() {
+    let (server, folder) = (Server::start(&[]), TempDir::new().unwrap());
+    for (name, content) in [
+        ("matrix.mtx", "%%MatrixMarket matrix array integer general\n2 3\n1\n5\n2\n5\n3\n5\n"),
+        ("barcodes.tsv", "AC\nGT\nTT\n"),
+        ("genes.tsv", "E1\tCD3\nE2\tLYZ\n"),
+        ("other.json", SMALL),
+    ] {
+        std::fs::write(folder.path().join(name), content).unwrap();
+    }
+    for place in [&[][..], &["--server", &server.url]] {
+        let mut command = eigend();
+        command.arg("solve").arg(folder.path()).args(["--problem", "pca", "--json"]).args(place);
+        assert_value(&json(&command.output().unwrap()), 1.0);
+    }
+}
+
+#[test]
 fn a_mass_and_an_interval_work_here_and_on_a_server() {
     let (server, folder) = (Server::start(&[]), TempDir::new().unwrap());
     let mass = folder.path().join("mass.json");

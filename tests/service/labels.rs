@@ -53,7 +53,7 @@ fn labels_are_deleted_with_their_matrix_or_job_and_a_refusal_leaves_none() {
     let star: String = (1..40_000).map(|leaf| format!("0 {leaf}\n")).collect();
     assert_problem(server.post("/v1/solve?k=50000", &star), 422, "invalid_request", "`k`");
     let (matrix, job) = (server.upload(&star), expect(200, server.post("/v1/solve", &star)));
-    assert_eq!(job["result"]["warnings"][0]["code"], "format_guessed");
+    assert_value(&job, 39_999f64.sqrt());
     assert_eq!(server.blob_files().len(), 5);
     for path in [format!("/v1/matrices/{matrix}"), format!("/v1/jobs/{}", id(&job))] {
         assert_eq!(server.send(Method::DELETE, &path).status(), 204);

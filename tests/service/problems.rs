@@ -63,6 +63,58 @@ fn pca_gives_variances_with_their_shares_and_the_means() {
 }
 
 #[test]
+fn scaling_gives_the_correlations_and_leaves_a_constant_column_at_zero() {
+    let server = Server::start(&[]);
+    let samples = "[[1000, 0.1, 0.002], [3000, 0.1, 0.001], [2000, 0.1, 0.003]]";
+    let (job, vectors) = solve(&server, "problem=pca&k=2&scale=true", samples);
+    assert_values(&job, &[1.5, 0.5]);
+    assert_near(&job["result"]["explained_variance_ratio"], &[0.75, 0.25]);
+    assert_near(&server.get(&format!("{vectors}?side=means"))["vectors"][0], &[2000., 0.1, 0.002]);
+    assert_near(&server.get(&format!("{vectors}?side=scales"))["vectors"][0], &[1000., 1., 0.001]);
+    assert_problem(server.post("/v1/solve?scale=true", SMALL), 422, "invalid_request", "`scale`");
+}
+
+#[test]
+fn the_largest_component_is_solved_alone() {
+    let (server, graph) = (Server::start(&[]), "from,to\nx,y\na,b\nb,c\n");
+    let (job, vectors) = solve(&server, "operator=laplacian&component=largest&k=2&which=SA", graph);
+    assert_values(&job, &[0.0, 1.0]);
+    let third = (1.0f64 / 3.0).sqrt();
+    assert_near(&server.get(&vectors)["vectors"][0], &[0.0, 0.0, third, third, third]);
+    let too_many = server.post("/v1/solve?operator=laplacian&component=largest&k=4", graph);
+    assert_eq!(expect(200, too_many)["error"]["code"], "invalid_request");
+}
+
+#[test]
+fn each_column_of_a_stored_matrix_seeds_a_ranking_by_its_labels() {
+    let mut server = Server::start(&["--workers", "0"]);
+    let links = expect(201, server.post("/v1/matrices?directed=true", "from,to\na,b\nc,a\n"));
+    let seeds = server.upload(",first,second\nb,0,2\na,3,0\n");
+    let job = server.submit(json!({"matrix": id(&links), "problem": "pagerank", "damping": 0.5,
+                                   "personalization": {"matrix": seeds}}));
+    assert_eq!(server.send(Method::DELETE, &format!("/v1/matrices/{seeds}")).status(), 409);
+    server.restart(&[]);
+    assert_values(&server.ended(&job), &[1.0, 1.0]);
+    let ranks = server.get(&format!("{job}/vectors"));
+    assert_near(&ranks["vectors"][0], &[2.0 / 3.0, 1.0 / 3.0, 0.0]);
+    assert_near(&ranks["vectors"][1], &[0.0, 1.0, 0.0]);
+}
+
+#[test]
+fn a_guess_stays_with_its_matrix_and_refuses_the_jobs_that_it_does_not_suit() {
+    let (mut server, words) = (Server::start(&[]), "doc,term,count\nd1,cat,3\nd2,cat,4\n");
+    let graph = server.upload(words);
+    server.restart(&[]);
+    let guesses = &server.get(&format!("/v1/matrices/{graph}"))["guesses"];
+    assert_eq!(guesses[0]["holds_for"], json!(["hermitian"]));
+    assert_value(&server.ended(&server.submit(json!({"matrix": graph}))), 5.0);
+    let refused = server.post("/v1/jobs", json!({"matrix": graph, "problem": "svd"}));
+    assert_problem(refused, 422, "ambiguous_matrix", "`format=bipartite`");
+    let table = expect(201, server.post("/v1/matrices?problem=svd", words));
+    assert_eq!([&table["rows"], &table["cols"]], [2, 1]);
+}
+
+#[test]
 fn a_real_matrix_has_complex_vectors_only_for_complex_values() {
     let (server, turn) = (Server::start(&[]), "[[1, -2, 0], [2, 1, 0], [0, 1, 7]]");
     let (job, vectors) = solve(&server, "problem=nonsymmetric", turn);
@@ -103,6 +155,6 @@ fn a_personalization_waits_with_its_job_and_an_undirected_graph_warns() {
         let ranks = server.get(&format!("{job}/vectors"));
         assert_near(&ranks["vectors"][0], &[2.0 / 3.0, 1.0 / 3.0, 0.0]);
     }
-    let (job, _) = solve(&server, "problem=pagerank", "from,to\na,b\n");
+    let (job, _) = solve(&server, "problem=pagerank&directed=false", "from,to\na,b\n");
     assert_eq!(job["result"]["warnings"][0]["code"], "undirected");
 }

@@ -66,7 +66,7 @@ pub use singular::{pca, svd};
 /// The most vectors that the solvers for other problems begin with.
 pub mod needs {
     pub use crate::nonsymmetric::vectors_needed as nonsymmetric;
-    pub use crate::pagerank::VECTORS_NEEDED as PAGERANK;
+    pub use crate::pagerank::vectors_needed as pagerank;
     pub use crate::singular::vectors_needed as svd;
 }
 

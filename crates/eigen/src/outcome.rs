@@ -37,6 +37,8 @@ pub struct Outcome<S> {
 pub struct Centring<S> {
     /// Of each column.
     pub means: Vec<S>,
+    /// What each column was then divided by.
+    pub scales: Vec<f64>,
     /// Each component's share of the variance of all the columns.
     pub shares: Vec<f64>,
 }

@@ -3,7 +3,7 @@
 //! That is the eigenvector for 1 of the Google matrix G. Every other eigenvalue is within α, so the
 //! power method cannot miss it, and the error of x is at most ‖Gx − x‖₁/(1 − α).
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use eigend_kernels::vector::by_halves;
@@ -20,8 +20,6 @@ use crate::{
     Spectrum, Stage, nonsymmetric, start,
 };
 
-/// Without those of Arnoldi, which are claimed if it takes over.
-pub const VECTORS_NEEDED: usize = 8;
 /// The rate is measured over this many steps.
 const STRETCH: usize = 10;
 /// With more power steps to go, Arnoldi is quicker.
@@ -31,11 +29,16 @@ const ARNOLDI_RUNS: usize = 5;
 const LEVEL_STRETCHES: usize = 3;
 const LEVEL_SHARE: f64 = 0.95;
 
+/// Without those of Arnoldi, which are claimed if it takes over.
+pub fn vectors_needed(rankings: usize) -> usize {
+    6 + 3 * rankings
+}
+
 pub struct Surfer {
     /// α, between 0 and 1.
     pub damping: f64,
     /// In proportion to the chance of each node at a jump; not negative, and not all zeros. Without
-    /// them, all are alike.
+    /// them, all are alike. Several sets, one after another, give a ranking each.
     pub personalization: Option<Vec<f64>>,
 }
 
@@ -53,8 +56,9 @@ pub fn pagerank(
     let share = |node: usize| Some(by_halves(links.row(node).1)).filter(|&sum| sum > 0.0);
     let shares: Vec<f64> =
         (0..n).map(|node| share(node).map_or(0.0, |sum| surfer.damping / sum)).collect();
-    let mut jumps = surfer.personalization.unwrap_or_else(|| vec![1.0; n]);
-    make_distribution(&mut jumps);
+    let mut personalizations = surfer.personalization.unwrap_or_else(|| vec![1.0; n]);
+    personalizations.chunks_mut(n).for_each(make_distribution);
+    let jumps = Cell::new(&personalizations[..n]);
     let google = |product: Product<f64>| {
         let scaled = RefCell::new(Buffer::zeroed(n));
         Google { product, damping: surfer.damping, shares: &shares, jumps: &jumps, scaled }
@@ -65,33 +69,46 @@ pub fn pagerank(
     let problem = Problem { stored: &stored, nonzeros, ..Problem::new(&fast, spectrum) };
     let context = &mut Context::new(team, &problem, request, observer);
 
-    let recalled = context.recall(Route::Surfer).or_else(|| context.recall(Route::Arnoldi));
-    let given = recalled.and_then(|mut state| state.vectors.pop());
-    let given = given.or_else(|| start::given(&request.start, n, 1).pop());
-    let mut x = given.unwrap_or_else(|| Buffer::from(&jumps[..]));
-    let (mut y, mut runs) = (context.space.take(), 0);
-    make_distribution(&mut x);
-    let ending = iterate(context, [&mut x, &mut y], &mut runs);
-    let pair = check(context, &mut x, &mut y);
-    let (algorithm, reason) = match runs {
-        0 => (Algorithm::Power, "the damping keeps every other eigenvalue away from 1"),
-        _ => (Algorithm::MomentumArnoldi, "the power method was slow at this damping"),
+    // Arnoldi's checkpoint does not say which ranking it is of.
+    let count = personalizations.len() / n;
+    let recalled = context.recall(Route::Surfer).map(|state| state.vectors).or_else(|| {
+        context
+            .recall(Route::Arnoldi)
+            .filter(|_| count == 1)
+            .map(|mut state| Vec::from_iter(state.vectors.pop()))
+    });
+    let mut starts = recalled.unwrap_or_else(|| start::given(&request.start, n, count)).into_iter();
+    let (mut ranks, mut pairs) = (Vec::with_capacity(count * n), Vec::new());
+    let (mut y, mut has_arnoldi, mut ending) = (context.space.take(), false, Ok(()));
+    for personalization in personalizations.chunks(n) {
+        jumps.set(personalization);
+        let (mut x, mut runs) = (starts.next().unwrap_or_else(|| Buffer::from(personalization)), 0);
+        make_distribution(&mut x);
+        ending = iterate(context, &ranks, [&mut x, &mut y], &mut runs);
+        pairs.push(check(context, &mut x, &mut y));
+        ranks.extend_from_slice(&x);
+        has_arnoldi |= runs > 0;
+        if ending.is_err() {
+            break;
+        }
+    }
+    let (algorithm, reason) = match has_arnoldi {
+        false => (Algorithm::Power, "the damping keeps every other eigenvalue away from 1"),
+        true => (Algorithm::MomentumArnoldi, "the power method was slow at this damping"),
     };
     let reason = if request.algorithm == Algorithm::Auto { reason } else { BY_NAME }.into();
     let ending = ending.map(|()| Settled { completeness: Completeness::Verified, has_tie: false });
-    Closing { ending, algorithm, reason, warnings: Vec::new() }.outcome(
-        context,
-        &[pair],
-        x.to_vec(),
-    )
+    Closing { ending, algorithm, reason, warnings: Vec::new() }.outcome(context, &pairs, ranks)
 }
 
+/// The `earlier` rankings go into its checkpoints.
 fn iterate(
     context: &mut Context<'_, f64>,
+    earlier: &[f64],
     [x, y]: [&mut Buffer<f64>; 2],
     runs: &mut usize,
 ) -> Result<(), Shortfall> {
-    let (algorithm, mut earlier, mut level_stretches) =
+    let (algorithm, mut before, mut level_stretches) =
         (context.request.algorithm, f64::INFINITY, 0);
     for step in 1.. {
         context.allow(2)?;
@@ -100,7 +117,8 @@ fn iterate(
         context.record(1.0, residual, Stage::Power);
         std::mem::swap(x, y);
         if context.observer.wants_checkpoint() {
-            context.save(Route::Surfer, State { numbers: Vec::new(), vectors: vec![x] });
+            let vectors = earlier.chunks(x.len()).chain([&x[..]]).collect();
+            context.save(Route::Surfer, State { numbers: Vec::new(), vectors });
         }
         let is_level = level_stretches >= LEVEL_STRETCHES && residual <= context.goal.floor(1.0);
         if residual <= aim / 2.0 || is_level {
@@ -109,18 +127,18 @@ fn iterate(
         if step % STRETCH != 0 {
             continue;
         }
-        level_stretches += usize::from(residual >= LEVEL_SHARE * earlier);
-        let ahead = STRETCH as f64 * (residual / aim).ln() / (earlier / residual).ln().max(0.0);
+        level_stretches += usize::from(residual >= LEVEL_SHARE * before);
+        let ahead = STRETCH as f64 * (residual / aim).ln() / (before / residual).ln().max(0.0);
         let is_slow = algorithm == Algorithm::MomentumArnoldi
             || (algorithm == Algorithm::Auto && ahead > MOST_STEPS_AHEAD);
-        earlier = residual;
+        before = residual;
         if is_slow && *runs < ARNOLDI_RUNS && residual > context.goal.floor(1.0) {
             match nonsymmetric::improve_rightmost(context, x, *runs) {
                 Err(Shortfall::TooLarge { .. } | Shortfall::Unsettled) => *runs = ARNOLDI_RUNS,
                 ending => *runs += ending.map(|_| 1)?,
             }
             make_distribution(x);
-            earlier = f64::INFINITY;
+            before = f64::INFINITY;
         }
     }
     Ok(())
@@ -162,20 +180,20 @@ fn in_range(team: &Team, links: &General<f64>) -> General<f64> {
     General { entries, ..*links }
 }
 
-struct Google<'a> {
+struct Google<'a, 'j> {
     /// By the transposed weights.
     product: Product<f64>,
     damping: f64,
     /// α over each node's weights out, or 0 if it has none.
     shares: &'a [f64],
-    jumps: &'a [f64],
+    jumps: &'a Cell<&'j [f64]>,
     /// The weights then need no values of their own, where they are all alike.
     scaled: RefCell<Buffer<f64>>,
 }
 
-impl Operator<f64> for Google<'_> {
+impl Operator<f64> for Google<'_, '_> {
     fn dimension(&self) -> usize {
-        self.jumps.len()
+        self.shares.len()
     }
 
     fn apply(&self, team: &Team, x: &[f64], y: &mut [f64]) {
@@ -191,6 +209,6 @@ impl Operator<f64> for Google<'_> {
             jumping
         });
         self.product.multiply(team, scaled, y);
-        vector::accumulate(team, y, &[(by_halves(&jumping), self.jumps)]);
+        vector::accumulate(team, y, &[(by_halves(&jumping), self.jumps.get())]);
     }
 }

@@ -7,6 +7,7 @@ use eigend_kernels::{Csr, Scalar, pieces};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+pub(crate) use crate::Order;
 use crate::error::invalid;
 use crate::rows::Rows;
 use crate::{Matrix, ReadError};
@@ -18,24 +19,6 @@ const ENTRIES_AT_ONCE: usize = 1 << 16;
 const MOST_SORTERS: usize = 8;
 
 type Shape = (usize, usize);
-
-/// The order of a compressed or dense array.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Order {
-    ByRows,
-    ByColumns,
-}
-
-impl Order {
-    /// For compressed arrays that do not name their order, by the number of their starts. With the
-    /// guess that a square matrix needs.
-    pub fn fitting(shape: Shape, starts: usize) -> (Self, Option<String>) {
-        let guess = "the file does not say whether `indptr` is of rows or of columns, and rows were \
-                     taken; if it is of columns, this is the transpose";
-        let order = if starts == shape.0 + 1 { Self::ByRows } else { Self::ByColumns };
-        (order, (shape.0 == shape.1).then(|| guess.into()))
-    }
-}
 
 pub(crate) enum Values {
     Real(Vec<f64>),
@@ -79,6 +62,13 @@ impl Values {
         match self {
             Self::Real(values) => values.len(),
             Self::Complex(values) => values.len(),
+        }
+    }
+
+    pub fn nonzeros(&self) -> usize {
+        match self {
+            Self::Real(values) => values.iter().filter(|&&value| value != 0.0).count(),
+            Self::Complex(values) => values.iter().filter(|&&value| value != 0.0.into()).count(),
         }
     }
 

@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use encoding_rs::Encoding;
+
 use crate::compression::Codec;
 use crate::error::{invalid, quoted};
-use crate::{ReadError, boeing, encoding, hdf5, mat, mtx, petsc};
+use crate::{ReadError, boeing, encoding, hdf5, mat, mtx, nastran, octave, petsc};
 
 /// Every format shows within this many bytes.
 pub(crate) const HEAD_BYTES: usize = 64 << 10;
@@ -21,7 +23,7 @@ const UNREAD: [(&[u8], &str); 11] = [
     (b"%PDF-", "a PDF document; send the matrix itself"),
     (b"MATLAB 5.0 MAT", "a MAT file whose header is damaged or cut short; save or send it again"),
     (b"MATLAB 7.3 MAT", "a MAT file whose header is damaged or cut short; save or send it again"),
-    (b"# Created by Octave", "in Octave's own text format; save it with `save -v7`"),
+    (b"Octave-1-", "in Octave's own binary format; save it as text, or with `-v7` or `-hdf5`"),
     (b"version https://git-lfs", "a pointer of Git LFS; fetch its content with `git lfs pull`"),
 ];
 
@@ -41,7 +43,9 @@ pub(crate) enum Format {
     Hdf5,
     Petsc,
     Parquet,
-    /// Any other text, which is read as a table.
+    Octave,
+    Nastran,
+    /// Any other text: a table, or a METIS graph.
     Text,
 }
 
@@ -52,7 +56,16 @@ impl Format {
 
     pub fn may_hold_several(self) -> bool {
         self.wraps_another()
-            || matches!(self, Self::Mat4 | Self::Mat5 | Self::Mat73 | Self::Hdf5 | Self::Petsc)
+            || matches!(
+                self,
+                Self::Mat4
+                    | Self::Mat5
+                    | Self::Mat73
+                    | Self::Hdf5
+                    | Self::Petsc
+                    | Self::Octave
+                    | Self::Nastran
+            )
     }
 
     pub fn may_be_table(self) -> bool {
@@ -72,6 +85,8 @@ impl fmt::Display for Format {
             Self::Hdf5 => "an HDF5 file",
             Self::Petsc => "a PETSc file",
             Self::Parquet => "a Parquet file",
+            Self::Octave => "an Octave file",
+            Self::Nastran => "a Nastran file",
             Self::Text => "a table in text",
         })
     }
@@ -83,7 +98,8 @@ pub(crate) fn head(file: &[u8]) -> Cow<'_, [u8]> {
         Some(codec) => codec.head(file, HEAD_BYTES).into(),
         None => file[..file.len().min(HEAD_BYTES)].into(),
     };
-    encoding::decoded_by_mark(&head).map_or(head, Cow::Owned)
+    let decoded = Encoding::for_bom(&head).map(|_| encoding::decode(&head).0.into_owned());
+    decoded.map_or(head, |text| text.into_bytes().into())
 }
 
 pub(crate) fn format(content: &[u8]) -> Result<Format, ReadError> {
@@ -99,6 +115,8 @@ pub(crate) fn format(content: &[u8]) -> Result<Format, ReadError> {
         None => Err(invalid!("the file is empty; send it as the body (`--data-binary @FILE`)")),
         _ if mtx::banner_at(text).is_some() => Ok(Format::MatrixMarket),
         _ if boeing::recognizes(content) => Ok(Format::Boeing),
+        _ if octave::text::recognizes(text) => Ok(Format::Octave),
+        _ if nastran::recognizes(text, content) => Ok(Format::Nastran),
         _ if is_markup(text) => Err(invalid!(
             "the file is HTML or XML, perhaps the error page of a failed download (it starts with \
              {}); get it again",
@@ -106,7 +124,7 @@ pub(crate) fn format(content: &[u8]) -> Result<Format, ReadError> {
         )),
         _ if is_binary(text) => Err(invalid!(
             "the file is of no known format (it starts with {}); send Matrix Market, Harwell-Boeing, \
-             JSON, MAT, npy, npz, PETSc, HDF5, or a table in Parquet, xlsx or text (UTF-16 needs \
+             JSON, MAT, Octave, npy, npz, PETSc, HDF5, DMIG, METIS, or a table in Parquet, xlsx or text (UTF-16 needs \
              its byte order mark)",
             quoted(content)
         )),

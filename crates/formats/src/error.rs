@@ -39,6 +39,11 @@ macro_rules! invalid {
 }
 pub(crate) use invalid;
 
+macro_rules! ambiguous {
+    ($($message:tt)*) => { $crate::ReadError::Ambiguous(format!($($message)*)) };
+}
+pub(crate) use ambiguous;
+
 /// A piece of the file for a message: short, quoted, and with control characters escaped.
 pub(crate) fn quoted(text: &[u8]) -> String {
     const LONGEST: usize = 40;

@@ -84,7 +84,7 @@ fn examine<S: Scalar>(matrix: &Csr<S>, precision: Precision) -> (Option<Csr<S>>,
 
 /// Compares keyed hashes of the two triangles, which needs no transpose and no random access.
 /// Unequal triangles pass by a chance of about 2⁻⁶⁴.
-fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
+pub(crate) fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
     let random = RandomState::new();
     let keys: [u64; 4] = std::array::from_fn(|index| random.hash_one(index));
     let mix = |a: u64, b: u64| {

@@ -10,6 +10,8 @@ pub mod csv;
 mod detect;
 mod encoding;
 mod error;
+mod freedoms;
+mod guess;
 mod hdf5;
 mod hermitian;
 mod json;
@@ -17,12 +19,16 @@ mod labels;
 mod limit;
 mod mat;
 mod matrix;
+mod metis;
 pub mod mtx;
+mod nastran;
 pub mod npy;
 pub mod npz;
 mod numbers;
 mod numerals;
+mod octave;
 mod options;
+mod order;
 pub mod parquet;
 mod petsc;
 mod rows;
@@ -32,15 +38,20 @@ mod table;
 mod triangle;
 mod xlsx;
 
+use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+pub use archive::pack_folder;
 use bytes::Bytes;
+use encoding_rs::Encoding;
 pub use error::ReadError;
+pub use guess::{Guess, Problem};
 pub use hermitian::{Symmetrize, Symmetry};
 pub use labels::{Labels, Margins};
 pub use limit::Limits;
 pub use matrix::{Matrix, Vectors};
-pub use options::{Duplicates, Form, Options, TableOptions};
+pub use options::{Decimal, Duplicates, Form, Options, TableOptions};
+pub use order::Order;
 
 use crate::detect::Format;
 use crate::hermitian::Precision;
@@ -52,8 +63,8 @@ pub struct Reading {
     pub matrix: Matrix,
     pub symmetry: Symmetry,
     pub labels: Margins,
-    /// What the file left open, and how that was settled.
-    pub guesses: Vec<String>,
+    /// What the file left open. Each must admit a job's problem.
+    pub guesses: Vec<Guess>,
 }
 
 /// What every reader is given beside its bytes.
@@ -96,17 +107,31 @@ struct Parsed {
     matrix: Matrix,
     precision: Precision,
     labels: Margins,
-    guesses: Vec<String>,
+    guesses: Vec<Guess>,
+    /// Whether it had a use for [`Options::order`].
+    lacks_order: bool,
 }
 
 impl Parsed {
     fn new(matrix: Matrix, precision: Precision) -> Self {
-        Self { matrix, precision, labels: Margins::default(), guesses: Vec::new() }
+        Self {
+            matrix,
+            precision,
+            labels: Margins::default(),
+            guesses: Vec::new(),
+            lacks_order: false,
+        }
     }
 
-    fn with_guess(mut self, guess: Option<String>) -> Self {
+    fn with_guess(mut self, guess: Option<Guess>) -> Self {
         self.guesses.extend(guess);
         self
+    }
+
+    /// For compressed arrays that were read by [`Order::fitting`].
+    fn without_order(self, options: &Options) -> Result<Self, ReadError> {
+        let guess = Order::guess(&self.matrix, options)?;
+        Ok(Self { lacks_order: true, ..self }.with_guess(guess))
     }
 }
 
@@ -124,7 +149,15 @@ pub fn read_sharing(
     let allowance = &Allowance::new(options.limits, reserve);
     allowance.hold(file.len())?;
     let request = Request { options, variable: options.variable.as_deref(), allowance, depth: 0 };
-    let Parsed { matrix, precision, labels, guesses } = parse(file, request)?;
+    let Parsed { matrix, precision, labels, guesses, lacks_order } = parse(file, request)?;
+    if options.order.is_some() && !lacks_order {
+        return Err(ReadError::BadOption(
+            "`format` csr or csc is for an `indptr` whose npz or HDF5 file does not name its format; leave it out".into(),
+        ));
+    }
+    if let Some(problem) = options.problem {
+        guesses.iter().try_for_each(|guess| guess.admit(problem))?;
+    }
     let (matrix, symmetry) = hermitian::settle(matrix, precision, options.symmetrize)?;
     Ok(Reading { matrix, symmetry, labels, guesses })
 }
@@ -135,7 +168,15 @@ pub fn may_be_table(file: &[u8]) -> bool {
 }
 
 fn parse(content: Bytes, request: Request<'_>) -> Result<Parsed, ReadError> {
-    let content = encoding::without_mark(content, request.allowance)?;
+    // Every format in text may be saved with a byte order mark.
+    let content = match Encoding::for_bom(&content)
+        .map(|_| encoding::text(&content, request.allowance))
+        .transpose()?
+    {
+        Some(Cow::Owned(text)) => text.into(),
+        Some(Cow::Borrowed(text)) => content.slice_ref(text.as_bytes()),
+        None => content,
+    };
     let format = detect::format(&content)?;
     if request.variable.is_some() && !format.may_hold_several() {
         return Err(ReadError::BadOption(format!(
@@ -161,9 +202,23 @@ fn parse(content: Bytes, request: Request<'_>) -> Result<Parsed, ReadError> {
         Format::Mat73 => request.by_library("the MAT file", || mat::v73::read(&content, request)),
         Format::Hdf5 => request.by_library("the HDF5 file", || hdf5::read(&content, request)),
         Format::Petsc => petsc::read(&content, request),
-        Format::Parquet => {
-            request.by_library("the Parquet file", || parquet::read(&content, request))
+        Format::Parquet => request
+            .by_library("the Parquet file", || parquet::read(&[(content, Vec::new())], request)),
+        Format::Octave => octave::text::read(&content, request),
+        Format::Nastran => nastran::read(&content, request),
+        Format::Text => unmarked_text(&content, request),
+    }
+}
+
+/// A METIS graph, or else a table.
+fn unmarked_text(content: &[u8], request: Request<'_>) -> Result<Parsed, ReadError> {
+    let graph = metis::Graph::with_header(content).filter(|_| request.options.table.is_empty());
+    match graph.map(|graph| (graph.read(request), graph)) {
+        Some((Ok(parsed), _)) => Ok(parsed),
+        Some((Err(ReadError::Invalid(_)), graph)) if !graph.is_ragged() => {
+            csv::read(content, request)
         }
-        Format::Text => csv::read(&content, request),
+        Some((Err(error), _)) => Err(error.at("the file seems to be a METIS graph")),
+        None => csv::read(content, request),
     }
 }

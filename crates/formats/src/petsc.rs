@@ -127,7 +127,7 @@ impl Stored<'_> {
     fn read(self, request: Request<'_>) -> Result<Parsed, ReadError> {
         let shape = request.allowance.admit_matrix(self.shape, self.parts.len())?;
         let values = self.parts.values(self.is_complex)?;
-        let guess = self.doubt(&values)?;
+        refuse_quadruple(&values)?;
         let matrix = match self.pattern {
             None => assemble::from_dense(shape, Order::ByRows, &values)?,
             Some((lengths, columns)) => {
@@ -143,31 +143,27 @@ impl Stored<'_> {
                 assemble::from_compressed(shape, Order::ByRows, starts, columns.indices()?, values)?
             }
         };
-        Ok(Parsed::new(matrix, self.parts.precision()).with_guess(guess.map(String::from)))
+        Ok(Parsed::new(matrix, self.parts.precision()))
     }
+}
 
-    /// A number in quadruple precision is as wide as a complex one. Read so, any of a usual size
-    /// has a real part near 1, and as its imaginary part zero or the noise of its last 64 bits.
-    fn doubt(&self, values: &Values) -> Result<Option<&'static str>, ReadError> {
-        let Values::Complex(values) = values else {
-            return Ok((self.parts.width == 4).then_some(
-                "by the file's length its values are in single precision; a PETSc file does not \
-                 say, so check that it is not one in double precision that was cut short",
-            ));
-        };
-        let is_within =
-            |part: f64, limit: f64| part == 0.0 || (1.0 / limit..limit).contains(&part.abs());
-        if !values.iter().all(|z| is_within(z.re, 1e3)) {
-            Ok(None)
-        } else if values.iter().any(|z| !is_within(z.im, 1e100)) {
-            Err(invalid!(
-                "its values look like quadruple precision; save it from a build in double precision"
-            ))
-        } else {
-            Ok(values.iter().all(|z| z.im == 0.0).then_some(
-                "the values were read as complex numbers without an imaginary part; a PETSc file \
-                 does not say, and if it is from a build in quadruple precision they are wrong",
-            ))
-        }
+/// A number in quadruple precision is as wide as a complex one. Read so, it has a real part near 1,
+/// and as its imaginary part the noise of its last 64 bits, or zero if it is a short binary fraction.
+fn refuse_quadruple(values: &Values) -> Result<(), ReadError> {
+    let Values::Complex(values) = values else { return Ok(()) };
+    let sizes = || values.iter().map(|z| z.re.abs()).filter(|&size| size > 0.0);
+    let is_noise = |part: f64| part != 0.0 && !(1e-100..1e100).contains(&part.abs());
+    let are_noisy =
+        sizes().all(|size| (1e-3..1e3).contains(&size)) && values.iter().any(|z| is_noise(z.im));
+    // These are the images of 2⁻¹⁴ to 2¹⁷.
+    let are_short = values.iter().all(|z| z.im == 0.0)
+        && sizes().all(|size| size > 1.0 && size < 4.0)
+        && sizes().any(|size| size.fract() != 0.0);
+    if are_noisy || are_short {
+        return Err(invalid!(
+            "its values look like quadruple precision; save it from a real build in double \
+             precision, or as Matrix Market"
+        ));
     }
+    Ok(())
 }

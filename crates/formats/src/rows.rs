@@ -85,6 +85,15 @@ impl<S: Value> Rows<S> {
 
     /// Joins the values of a place in the order that they have, and drops zeros.
     pub fn merge(&mut self, join: impl Fn(S, S) -> Option<S> + Sync) -> Result<(), Clash<S>> {
+        self.merge_tagged::<0>(|a, b, _| join(a, b))
+    }
+
+    /// Where each column has `BITS` of a tag below it, which are taken off. Values come in the order
+    /// of their tags, and `join` is told whether the later has the same tag as the one before it.
+    pub fn merge_tagged<const BITS: u32>(
+        &mut self,
+        join: impl Fn(S, S, bool) -> Option<S> + Sync,
+    ) -> Result<(), Clash<S>> {
         let rows = self.starts.len() - 1;
         let firsts = (0..rows).step_by(ROWS_AT_ONCE).chain([rows]);
         let bounds: Vec<usize> = firsts.map(|row| self.starts[row]).collect();
@@ -94,7 +103,7 @@ impl<S: Value> Rows<S> {
         let merged = self.starts[1..].par_chunks_mut(ROWS_AT_ONCE).zip(blocks).enumerate().map(
             |(block, (ends, (columns, values)))| {
                 ends.iter_mut().for_each(|end| *end -= bounds[block]);
-                merge_block(block * ROWS_AT_ONCE, ends, columns, values, &join)
+                merge_block::<S, BITS>(block * ROWS_AT_ONCE, ends, columns, values, &join)
             },
         );
         let mut kept = 0;
@@ -136,28 +145,30 @@ fn sort_block<S: Value>(
 }
 
 /// Moves what is kept to the front, and gives its count.
-fn merge_block<S: Value>(
+fn merge_block<S: Value, const BITS: u32>(
     first_row: usize,
     ends: &mut [usize],
     columns: &mut [u32],
     values: &mut [S],
-    join: impl Fn(S, S) -> Option<S>,
+    join: impl Fn(S, S, bool) -> Option<S>,
 ) -> Result<usize, Clash<S>> {
     // A key is a column above a position in the row: plain integers sort fastest, and stably so.
     let (mut keys, mut listed) = (Vec::<u64>::new(), Vec::new());
-    let (mut start, mut kept) = (0, 0);
+    let (mut start, mut kept, shift) = (0, 0, 33 - BITS);
     for (row, end) in (first_row..).zip(ends) {
         keys.clear();
-        keys.extend((0..).zip(&columns[start..*end]).map(|(at, &j)| u64::from(j) << 33 | at));
+        keys.extend((0..).zip(&columns[start..*end]).map(|(at, &j)| u64::from(j) << shift | at));
         keys.sort_unstable();
         listed.clear();
         listed.extend_from_slice(&values[start..*end]);
         for same in keys.chunk_by(|a, b| a >> 33 == b >> 33) {
             let column = (same[0] >> 33) as u32;
-            let value_of = |key: u64| listed[(key & ((1 << 33) - 1)) as usize];
-            let value = same[1..].iter().try_fold(value_of(same[0]), |value, &key| {
-                let values = [value, value_of(key)];
-                join(values[0], values[1]).ok_or(Clash { place: (row, column as usize), values })
+            let value_of = |key: u64| listed[(key & ((1 << shift) - 1)) as usize];
+            let value = same.windows(2).try_fold(value_of(same[0]), |value, keys| {
+                let (values, are_alike) =
+                    ([value, value_of(keys[1])], keys[0] >> shift == keys[1] >> shift);
+                join(values[0], values[1], are_alike)
+                    .ok_or(Clash { place: (row, column as usize), values })
             })?;
             if size_of::<S>() == 0 || value != S::zeroed() {
                 (columns[kept], values[kept]) = (column, value);

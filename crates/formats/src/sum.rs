@@ -5,8 +5,8 @@ use std::sync::Arc;
 use eigend_kernels::{Csr, Scalar, Team, transposed};
 use num_complex::Complex64;
 
-use crate::Matrix;
 use crate::matrix::either_field;
+use crate::{Matrix, ReadError, assemble};
 
 impl Matrix {
     /// Σ c·M over matrices of one shape, at least one. `None` if an entry overflows.
@@ -24,6 +24,18 @@ impl Matrix {
 
     pub fn transposed(&self, team: &Team) -> Self {
         either_field!(self, csr => transposed(team, csr, |entry| entry).into())
+    }
+
+    /// A matrix of this shape, with each entry where `place` puts its row and column, if anywhere.
+    pub fn rearranged(
+        &self,
+        shape: (usize, usize),
+        place: impl Fn(u32, u32) -> Option<(u32, u32)> + Copy + Sync,
+    ) -> Result<Self, ReadError> {
+        either_field!(self, csr => {
+            let entries = |_| csr.iter().filter_map(move |(&value, (i, j))| place(i, j).map(|(i, j)| (i, j, value)));
+            assemble::from_entries(shape, csr.nnz(), entries).map(Self::from)
+        })
     }
 
     pub fn to_complex(&self) -> Arc<Csr<Complex64>> {

@@ -8,7 +8,7 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use crate::archive::Archive;
 use crate::archive::zip::Zip;
 use crate::choice::{self, Candidate};
-use crate::error::{invalid, shown};
+use crate::error::{ambiguous, invalid, shown};
 use crate::limit::Allowance;
 use crate::table::{self, Cell, Row, Table, Traits, Visit};
 use crate::{Parsed, ReadError, Request};
@@ -39,9 +39,14 @@ pub(crate) fn read(zip: &mut Zip<'_>, request: Request<'_>) -> Result<Parsed, Re
     let name = chosen.name.clone();
     chosen.read("sheet", |()| {
         let sheet = Sheet::load(&mut workbook, &name, request.allowance)?;
-        let guess = "every formula's saved value is 0, as when a program has written them; if that is \
-                     wrong, open the workbook in a spreadsheet and save it";
-        Ok(table::read(&sheet, request)?.with_guess((sheet.formulas_are_zero == Some(true)).then(|| guess.into())))
+        if sheet.formulas_are_zero == Some(true) {
+            return Err(ambiguous!(
+                "every formula's saved value is 0, as when a program has written them and none has \
+                 been worked out; open the workbook in a spreadsheet and save it, or if they are 0, \
+                 write that in their place"
+            ));
+        }
+        table::read(&sheet, request)
     })
 }
 

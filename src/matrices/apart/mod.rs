@@ -11,7 +11,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 pub use child::run as run_as_child;
-use eigend_formats::{Options, ReadError, Reading, Symmetry, stored};
+use eigend_formats::{Guess, Options, ReadError, Reading, Symmetry, stored};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -40,7 +40,7 @@ enum Message {
     /// Is followed by the two blobs.
     Read {
         symmetry: Symmetry,
-        guesses: Vec<String>,
+        guesses: Vec<Guess>,
         matrix_bytes: usize,
         label_bytes: usize,
     },

@@ -49,7 +49,7 @@ impl<S: Scalar> Centred<S> {
 }
 
 /// Each column's mean, and its sum of squares about that.
-fn moments<S: Scalar>(matrix: &Csr<S>) -> (Vec<S>, Vec<f64>) {
+pub(super) fn moments<S: Scalar>(matrix: &Csr<S>) -> (Vec<S>, Vec<f64>) {
     let (rows, cols) = matrix.shape();
     let block = (BLOCK_ROWS * matrix.nnz() / rows).max(8 * cols);
     let entries = || matrix.indices().chunks(block).zip(matrix.data().chunks(block));

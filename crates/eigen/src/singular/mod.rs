@@ -6,6 +6,7 @@
 mod centring;
 mod golub_kahan;
 mod rectangle;
+mod scaling;
 mod triplets;
 
 use eigend_kernels::dense::{Mat, Triplets as Svd};
@@ -76,13 +77,18 @@ pub fn svd<S: Scalar>(
 }
 
 /// As [`svd`], of two rows or more with the mean of each column taken off. The values are variances.
+/// With `scale`, each column is also divided by its standard deviation.
 pub fn pca<S: Scalar>(
     team: &Team,
     matrix: &General<S>,
+    scale: bool,
     request: &Request<S>,
     observer: &mut dyn Observer,
 ) -> Outcome<S> {
-    let Centred { matrix, left, means, squares } = Centred::of(team, matrix);
+    let (Centred { matrix, left, means, squares }, deviations) = match scale {
+        true => scaling::standardized(team, matrix),
+        false => (Centred::of(team, matrix), vec![1.0; matrix.entries.cols()]),
+    };
     let root = (matrix.entries.rows() as f64 - 1.0).sqrt();
     let variance = |value: f64| (value / root).powi(2);
     let translate =
@@ -96,7 +102,11 @@ pub fn pca<S: Scalar>(
     );
     let share =
         |value: &f64| ((value / matrix.unit).powi(2) / squares.max(f64::MIN_POSITIVE)).min(1.0);
-    outcome.centring = Some(Centring { means, shares: outcome.values.iter().map(share).collect() });
+    outcome.centring = Some(Centring {
+        means,
+        scales: deviations,
+        shares: outcome.values.iter().map(share).collect(),
+    });
     if outcome.values.iter().any(|&value| variance(value).is_infinite()) {
         (outcome.ending, outcome.completeness) =
             (Err(Shortfall::Overflow), Completeness::Unchecked);

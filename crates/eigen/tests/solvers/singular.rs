@@ -62,8 +62,9 @@ fn solve_case<S: Scalar>(seed: u64) -> String {
         Request { which, algorithm, ..any_request::<S>(random, cols, rows.min(cols)) };
     request.max_matvecs = 20_000;
     let entries = General::new(&team, sparse::<S>(&matrix, scale));
-    let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| {
-        (if is_pca { pca } else { svd })(&team, &entries, &request, keeper)
+    let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| match is_pca {
+        true => pca(&team, &entries, false, &request, keeper),
+        false => svd(&team, &entries, &request, keeper),
     });
     let _case = OnPanic::describe(
         seed,
@@ -166,7 +167,7 @@ fn two_long_sides_take_products_of_their_own() {
     assert_values(&outcome, &[1.0, 1.0, 0.5], 1.0);
     assert_eq!(outcome.algorithm, Algorithm::GramLanczos);
     // Centring changes one of the first two values alone, and by a share of 1/n.
-    let variances = pca(&team, &matrix, &request, &mut ()).values;
+    let variances = pca(&team, &matrix, false, &request, &mut ()).values;
     assert!(
         (variances[0] * 139_999.0 - 1.0).abs() < 1e-9
             && (variances[1] * 139_999.0 - 1.0 + 2.0 / 140_000.0).abs() < 1e-9
@@ -192,5 +193,5 @@ fn blocks_find_a_value_that_has_more_copies_than_a_block_has_vectors() {
     }
     let shifted = General::new(&team, sparse::<f64>(&tall.add_scalar(0.1.into()), 1.0));
     let variances: Vec<f64> = exact.iter().map(|value| value * value / 1023.0).collect();
-    assert_values(&pca(&team, &shifted, &request, &mut ()), &variances, variances[0]);
+    assert_values(&pca(&team, &shifted, false, &request, &mut ()), &variances, variances[0]);
 }

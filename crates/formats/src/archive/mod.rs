@@ -1,14 +1,19 @@
 //! Archives: finding the member that holds the matrix.
 
+mod companions;
+mod folder;
+mod parts;
 pub(crate) mod tar;
 pub(crate) mod zip;
 
 use bytes::Bytes;
 
+use self::companions::Companions;
+pub use self::folder::pack_folder;
 use crate::choice::{self, Candidate};
 use crate::detect::{self, Format};
 use crate::error::invalid;
-use crate::{Parsed, ReadError, Request, csv, json, mtx, npy};
+use crate::{Parsed, ReadError, Request, csv, json, mtx, npy, parquet};
 
 /// How the names of files for people start.
 const NOTES: [&str; 7] =
@@ -37,14 +42,23 @@ fn read(archive: &mut impl Archive, request: Request<'_>) -> Result<Parsed, Read
             Candidate { is_matrix: !is_beside_the_point(&name), name, item }
         })
         .collect();
+    if let Some(parts) = parts_of_table(&members, &names, request.variable) {
+        return read_parts(archive, parts, request);
+    }
     let (member, variable) = match request
         .variable
         .and_then(|wanted| named(&members, wanted.trim_start_matches("./")))
     {
         Some((at, within)) => (members.swap_remove(at), within),
         None => {
-            members.retain(|member| member.is_matrix);
-            if let Some(at) = suitesparse(&members).filter(|_| request.variable.is_none()) {
+            let beside =
+                names.iter().take(MOST_EXAMINED).filter_map(|name| Companions::of(name, &names));
+            let labels: Vec<usize> = beside.flat_map(|companions| companions.members()).collect();
+            members.retain(|member| member.is_matrix && !labels.contains(&member.item));
+            if let Some(at) = suitesparse(&members)
+                .or_else(|| konect(&members))
+                .filter(|_| request.variable.is_none())
+            {
                 members = vec![members.swap_remove(at)];
             }
             drop_what_is_no_matrix(archive, &mut members)?;
@@ -53,7 +67,56 @@ fn read(archive: &mut impl Archive, request: Request<'_>) -> Result<Parsed, Read
             (choice::choose("archive", members, wanted)?, request.variable)
         }
     };
-    member.read("member", |at| crate::parse(archive.content(at)?, Request { variable, ..request }))
+    member.read("member", |at| {
+        let parsed = crate::parse(archive.content(at)?, Request { variable, ..request })?;
+        match Companions::of(&names[at], &names) {
+            Some(companions) => companions.label(parsed, archive, request),
+            None => Ok(parsed),
+        }
+    })
+}
+
+/// The members that are one Parquet table, in order: by their names, or since `wanted` is their folder.
+fn parts_of_table<'a>(
+    members: &'a [Candidate<usize>],
+    names: &[String],
+    wanted: Option<&str>,
+) -> Option<Vec<&'a Candidate<usize>>> {
+    let is_data = |member: &&Candidate<usize>| {
+        member.is_matrix
+            && !file_name(&member.name).starts_with('_')
+            && !parts::is_log(&member.name)
+    };
+    let mut found: Vec<_> = members.iter().filter(is_data).collect();
+    if let Some(wanted) = wanted.filter(|wanted| *wanted != ".") {
+        let folder = format!("{}/", wanted.trim_start_matches("./").trim_end_matches('/'));
+        found.retain(|member| member.name.starts_with(&folder));
+    }
+    found.sort_by_cached_key(|member| parts::in_order(&member.name));
+    let paths: Vec<&str> = found.iter().map(|member| &member.name[..]).collect();
+    let is_table = match wanted {
+        Some(_) => paths.iter().all(|path| parts::is_parquet(path)),
+        None => parts::are_one_table(&paths, names),
+    };
+    (is_table && !found.is_empty()).then_some(found)
+}
+
+fn read_parts(
+    archive: &mut impl Archive,
+    parts: Vec<&Candidate<usize>>,
+    request: Request<'_>,
+) -> Result<Parsed, ReadError> {
+    if archive.names().iter().any(|name| parts::is_log(name)) {
+        return Err(invalid!(
+            "the archive is a Delta or Hudi table, whose files hold deleted rows too; write it as plain Parquet"
+        ));
+    }
+    request.by_library("the Parquet table", || {
+        let part = |member: &&Candidate<usize>| {
+            Ok((archive.content(member.item)?, parts::keys(&member.name)))
+        };
+        parquet::read(&parts.iter().map(part).collect::<Result<Vec<_>, ReadError>>()?, request)
+    })
 }
 
 fn drop_what_is_no_matrix(
@@ -126,6 +189,13 @@ fn named<'a>(members: &[Candidate<usize>], wanted: &'a str) -> Option<(usize, Op
         };
         found.next().filter(|first| found.next().is_none() && !is_variable(first))
     })
+}
+
+/// KONECT's archives have `out.NAME`, beside `meta.NAME` and the nodes' attributes.
+fn konect(members: &[Candidate<usize>]) -> Option<usize> {
+    let names = || members.iter().map(|member| file_name(&member.name));
+    let name = names().find_map(|name| name.strip_prefix("meta."))?;
+    names().position(|other| other.strip_prefix("out.") == Some(name))
 }
 
 /// The collection's archives have `NAME/NAME.mtx` or `.rb`, and the rest as `NAME/NAME_…`.

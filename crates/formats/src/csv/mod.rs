@@ -20,6 +20,7 @@ use crate::table::{self, Cell, Row, Table, Traits, Visit};
 use crate::{Parsed, ReadError, Request};
 
 const PART_BYTES: usize = 256 << 10;
+const MOST_COMMENTS: usize = 1000;
 /// The rows whose cells are held at one time, beside one for each thread.
 const ROWS_HELD: usize = 8;
 
@@ -78,7 +79,7 @@ impl<'a> Text<'a> {
         let traits = Traits {
             parts: parts.len(),
             most_rows: 1 + found.iter().map(|part| part.0).sum::<usize>(),
-            separator: dialect.kind,
+            has_semicolons: dialect.separator == b';',
             may_have_marked_rows: found.iter().any(|part| part.1),
             ..Traits::default()
         };
@@ -130,6 +131,12 @@ impl Table for Text<'_> {
 
     fn starts_with_quote(&self, row: usize) -> bool {
         self.text[row..].starts_with('"')
+    }
+
+    fn comments(&self) -> Vec<&str> {
+        let lines = self.text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
+        let marked = lines.take_while(|line| table::is_comment_mark(line)).take(MOST_COMMENTS);
+        marked.map(|line| line.trim_start_matches(['#', '%', ' '])).collect()
     }
 
     fn place(&self, row: usize, column: Option<usize>) -> String {

@@ -1,7 +1,7 @@
 //! Which separator a table has: the first of tab, `;`, `,` and blanks that its rows hold.
 
 use super::split::{BLANKS, Splitter, row_end};
-use crate::table::{Cell, Separator, is_column_name, is_comment_mark, is_numeral};
+use crate::table::{Cell, is_column_name, is_comment_mark, is_numeral};
 
 const SAMPLE_LINES: usize = 100;
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -11,7 +11,6 @@ const USUAL_TITLES: usize = 3;
 
 pub(super) struct Dialect {
     pub separator: u8,
-    pub kind: Option<Separator>,
     /// The number of cells that most rows have.
     pub width: usize,
     /// Which cells of the last such row are numbers, and whether any cell has a blank within it.
@@ -23,8 +22,6 @@ impl Dialect {
     pub fn of(text: &str) -> Self {
         let lines = sample(text);
         let separator = choose(&lines.iter().map(|line| unquoted(line)).collect::<Vec<_>>());
-        let kinds = [(b'\t', Separator::Tab), (b';', Separator::Semicolon)];
-        let kind = kinds.into_iter().find(|kind| kind.0 == separator).map(|kind| kind.1);
         let separator =
             if separator == b'\t' && tabs_are_blanks(&lines) { BLANKS } else { separator };
         let rows: Vec<_> = lines.iter().map(|line| cells(line, separator)).collect();
@@ -37,7 +34,6 @@ impl Dialect {
         let mut whole = rows.iter().filter(|row| row.len() == usual.len()).flatten();
         Self {
             separator,
-            kind,
             width: usual.len(),
             numbers: usual.iter().map(Cell::is_number).collect(),
             has_inner_blanks: whole

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hdf5_pure::Datatype;
+use hdf5_pure::{Dataset, Datatype};
 
 use super::{Attributes, Tree, array, damaged};
 use crate::limit::Allowance;
@@ -10,6 +10,10 @@ use crate::{Labels, Margins, ReadError};
 
 /// A name as the library holds it, beside its text.
 const BYTES_PER_NAME: u64 = 64;
+
+pub(super) fn recognizes(tree: &Tree<'_>) -> bool {
+    tree.root.group("obs").is_ok() || tree.root.dataset("obs").is_ok()
+}
 
 /// For the matrix at `path`. None where the file is not laid out as AnnData.
 pub(super) fn labels(
@@ -48,7 +52,16 @@ fn index(
     else {
         return Ok(None);
     };
-    if array::admit(&dataset, allowance)? != count {
+    texts(&dataset, count, allowance)
+}
+
+/// If it has `count` of them.
+pub(super) fn texts(
+    dataset: &Dataset,
+    count: usize,
+    allowance: &Allowance<'_>,
+) -> Result<Option<Arc<Labels>>, ReadError> {
+    if array::admit(dataset, allowance)? != count {
         return Ok(None);
     }
     let text = match dataset.datatype().map_err(damaged)? {

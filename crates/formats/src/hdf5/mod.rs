@@ -2,6 +2,7 @@
 
 mod anndata;
 mod array;
+mod tenx;
 mod tree;
 
 use bytes::Bytes;
@@ -13,7 +14,7 @@ use crate::assemble::{self, Order};
 use crate::choice::{self, Candidate};
 use crate::error::invalid;
 use crate::limit::Allowance;
-use crate::{Parsed, ReadError, Request};
+use crate::{Parsed, ReadError, Request, octave};
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 const PARTS: [&str; 3] = ["data", "indices", "indptr"];
@@ -31,8 +32,12 @@ pub(crate) fn recognizes(content: &[u8]) -> bool {
 
 pub(crate) fn read(file: &Bytes, request: Request<'_>) -> Result<Parsed, ReadError> {
     let (tree, allowance) = (Tree::open(file, request.allowance)?, request.allowance);
+    if octave::hdf5::recognizes(&tree) {
+        return octave::hdf5::read(&tree, request);
+    }
+    let wanted = request.variable.or_else(|| anndata::recognizes(&tree).then_some("X"));
     // A matrix that is named is read whatever else the file has, such as links that cannot be followed.
-    let chosen = match request.variable.and_then(|path| at(&tree, path.trim_start_matches('/'))) {
+    let chosen = match wanted.and_then(|path| at(&tree, path.trim_start_matches('/'))) {
         Some(named) => named,
         None => choice::choose("HDF5 file", candidates(&tree)?, request.variable)?,
     };
@@ -40,9 +45,11 @@ pub(crate) fn read(file: &Bytes, request: Request<'_>) -> Result<Parsed, ReadErr
     chosen.read("matrix", |stored| {
         let mut parsed = match stored {
             Stored::Dense(array, shape) => dense(&array, shape, allowance),
-            Stored::Sparse(group) => sparse(&group, allowance),
+            Stored::Sparse(group) => sparse(&group, request),
         }?;
-        parsed.labels = anndata::labels(&tree, &path, parsed.matrix.shape(), allowance)?;
+        if parsed.labels.is_empty() {
+            parsed.labels = anndata::labels(&tree, &path, parsed.matrix.shape(), allowance)?;
+        }
         Ok(parsed)
     })
 }
@@ -107,7 +114,8 @@ fn dense(
     array.dense(shape, Order::ByRows, allowance)
 }
 
-fn sparse(group: &Group, allowance: &Allowance<'_>) -> Result<Parsed, ReadError> {
+fn sparse(group: &Group, request: Request<'_>) -> Result<Parsed, ReadError> {
+    let Request { options, allowance, .. } = request;
     let attributes = Attributes::of_group(group)?;
     let mut shape = [attributes.counts("shape"), attributes.counts("h5sparse_shape")].concat();
     if shape.is_empty() && group.dataset("shape").is_ok() {
@@ -118,18 +126,26 @@ fn sparse(group: &Group, allowance: &Allowance<'_>) -> Result<Parsed, ReadError>
     };
     let [data, indices, starts] = PARTS.map(|part| Array::within(group, part));
     let (data, starts) = (data?, starts?.counts(allowance)?);
+    let has_cells = tenx::recognizes(group);
+    let (rows, cols) = if has_cells { (cols, rows) } else { (rows, cols) };
     let shape = allowance.admit_matrix((rows as u64, cols as u64), data.len())?;
     let keys = ["encoding-type", "h5sparse_format", "format"];
     let of_dataset = || group.dataset("format").ok()?.read_string().ok()?.pop();
     let layout =
         keys.iter().find_map(|key| attributes.text(key)).map(String::from).or_else(of_dataset);
-    let (order, guess) = match layout.map(|layout| layout.to_lowercase()) {
-        Some(layout) if layout.starts_with("csr") => (Order::ByRows, None),
-        Some(layout) if layout.starts_with("csc") => (Order::ByColumns, None),
-        _ => Order::fitting(shape, starts.len()),
+    let named = match layout.map(|layout| layout.to_lowercase()) {
+        _ if has_cells => Some(Order::ByRows),
+        Some(layout) if layout.starts_with("csr") => Some(Order::ByRows),
+        Some(layout) if layout.starts_with("csc") => Some(Order::ByColumns),
+        _ => None,
     };
+    let order = named.unwrap_or_else(|| Order::fitting(shape, starts.len(), options));
     let (values, precision) = data.values(allowance)?;
     let matrix =
         assemble::from_compressed(shape, order, starts, indices?.indices(allowance)?, values)?;
-    Ok(Parsed::new(matrix, precision).with_guess(guess))
+    let mut parsed = Parsed::new(matrix, precision);
+    if has_cells {
+        parsed.labels = tenx::labels(group, shape, allowance)?;
+    }
+    if named.is_some() { Ok(parsed) } else { parsed.without_order(options) }
 }

@@ -38,6 +38,10 @@ pub(crate) struct Tree<'a> {
 impl<'a> Tree<'a> {
     pub fn open(content: &Bytes, allowance: &'a Allowance<'a>) -> Result<Self, ReadError> {
         let file = File::from_source(Content(content.clone())).map_err(damaged)?;
+        // What is lost may be only the labels, or the sign of which side has the cells.
+        if file.superblock().eof_address > content.len() as u64 {
+            return Err(invalid!("the HDF5 file is cut short; get it again"));
+        }
         Ok(Self { root: file.root(), allowance, visited: Cell::new(0) })
     }
 

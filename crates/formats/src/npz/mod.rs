@@ -15,7 +15,7 @@ use crate::choice::{self, Candidate};
 use crate::error::{invalid, quoted, shown};
 use crate::limit::Allowance;
 use crate::npy::{self, Array};
-use crate::{Parsed, ReadError, Request};
+use crate::{Options, Parsed, ReadError, Request};
 
 /// The arrays that a sparse matrix may have.
 const PARTS: [&str; 9] =
@@ -28,7 +28,7 @@ pub(crate) fn read(zip: &mut Zip<'_>, request: Request<'_>) -> Result<Parsed, Re
     let chosen = choice::choose("npz file", arrays.candidates()?, wanted)?;
     match chosen.item {
         Stored::Dense => arrays.decode(&chosen.name, |array| array.dense(request.allowance)),
-        Stored::Sparse { prefix } => arrays.sparse(&prefix),
+        Stored::Sparse { prefix } => arrays.sparse(&prefix, request.options),
     }
 }
 
@@ -81,7 +81,7 @@ impl Arrays<'_, '_> {
         Ok(found)
     }
 
-    fn sparse(&mut self, prefix: &str) -> Result<Parsed, ReadError> {
+    fn sparse(&mut self, prefix: &str, options: &Options) -> Result<Parsed, ReadError> {
         let [format, shape, data, starts, indices, rows, columns, offsets, coordinates] =
             PARTS.map(|part| format!("{prefix}{part}"));
         let [height, width] = self.counts(&shape)?[..] else {
@@ -98,18 +98,13 @@ impl Arrays<'_, '_> {
             (false, true) => b"coo".into(),
             (false, false) => Vec::new(),
         };
-        let mut guess = None;
         let matrix = match &layout[..] {
             b"csr" | b"csc" | b"" => {
-                let (starts, order) = (self.counts(&starts)?, &layout[..]);
-                let order = match order {
+                let starts = self.counts(&starts)?;
+                let order = match &layout[..] {
                     b"csr" => Order::ByRows,
                     b"csc" => Order::ByColumns,
-                    _ => {
-                        let fitting = Order::fitting(shape, starts.len());
-                        guess = fitting.1;
-                        fitting.0
-                    }
+                    _ => Order::fitting(shape, starts.len(), options),
                 };
                 assemble::from_compressed(
                     shape,
@@ -141,7 +136,8 @@ impl Arrays<'_, '_> {
                 Err(invalid!("the npz has the unknown layout {}; save it as CSR", quoted(other)))
             }
         }?;
-        Ok(Parsed::new(matrix, precision).with_guess(guess))
+        let parsed = Parsed::new(matrix, precision);
+        if layout.is_empty() { parsed.without_order(options) } else { Ok(parsed) }
     }
 
     fn counts(&mut self, name: &str) -> Result<Vec<usize>, ReadError> {

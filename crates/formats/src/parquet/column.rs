@@ -1,7 +1,7 @@
 //! One column of a group of rows, as cells.
 
 use jiff::Timestamp;
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
@@ -25,7 +25,7 @@ enum Meaning {
     Uuid,
     /// In units of so many nanoseconds.
     Time(i128),
-    /// Lists, times of day and the like, which are neither numbers nor labels, and count as empty.
+    /// Lists of text, times of day and the like, which are neither numbers nor labels, and count as empty.
     Other,
 }
 
@@ -34,15 +34,41 @@ pub(super) struct Column {
     meaning: Meaning,
     /// The definition level of a cell that is not null.
     present: i16,
+    /// The cells of a row, if it is a list of numbers.
+    length: Option<usize>,
     /// The rows of the current batch.
     cells: Vec<Cell<'static>>,
 }
 
 impl Column {
-    pub fn new(group: &dyn RowGroupReader, at: usize) -> Result<Self, ParquetError> {
+    pub fn new(
+        group: &dyn RowGroupReader,
+        at: usize,
+        length: Option<usize>,
+    ) -> Result<Self, ParquetError> {
         let column = group.metadata().column(at).column_descr();
         let (meaning, present) = (meaning(column), column.max_def_level());
-        Ok(Self { reader: group.get_column_reader(at)?, meaning, present, cells: Vec::new() })
+        Ok(Self {
+            reader: group.get_column_reader(at)?,
+            meaning,
+            present,
+            length,
+            cells: Vec::new(),
+        })
+    }
+
+    /// That of its first row, if it is a list of numbers.
+    pub fn length(group: &dyn RowGroupReader, at: usize) -> Result<Option<usize>, ReadError> {
+        let column = group.metadata().column(at).column_descr();
+        if column.max_rep_level() == 0
+            || meaning(column) == Meaning::Other
+            || group.metadata().num_rows() == 0
+        {
+            return Ok(None);
+        }
+        let mut first = Self::new(group, at, Some(0)).map_err(damaged)?;
+        first.advance(1, &mut { usize::MAX })?;
+        Ok(Some(first.cells.len()))
     }
 
     pub fn cells(&mut self) -> impl Iterator<Item = Cell<'static>> {
@@ -51,8 +77,10 @@ impl Column {
 
     /// Decodes the next rows. `room` is for the bytes of their text.
     pub fn advance(&mut self, rows: usize, room: &mut usize) -> Result<(), ReadError> {
-        let (meaning, mut batch) =
-            (self.meaning, Batch { rows, present: self.present, cells: &mut self.cells });
+        let (meaning, mut batch) = (
+            self.meaning,
+            Batch { rows, length: self.length, present: self.present, cells: &mut self.cells },
+        );
         let mut is_too_long = false;
         let mut of_bytes = |bytes: &[u8]| {
             is_too_long |= bytes.len() > *room;
@@ -100,6 +128,8 @@ impl Column {
 
 struct Batch<'a> {
     rows: usize,
+    /// With 0, each list is taken at its own length.
+    length: Option<usize>,
     present: i16,
     cells: &'a mut Vec<Cell<'static>>,
 }
@@ -110,19 +140,32 @@ impl Batch<'_> {
         reader: &mut ColumnReaderImpl<T>,
         cell: impl FnMut(T::T) -> Cell<'static>,
     ) -> Result<(), ReadError> {
-        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let (mut levels, mut repeats, mut values) = (Vec::new(), Vec::new(), Vec::new());
         let (rows, ..) = reader
-            .read_records(self.rows, Some(&mut levels), None, &mut values)
+            .read_records(self.rows, Some(&mut levels), Some(&mut repeats), &mut values)
             .map_err(damaged)?;
         if rows != self.rows {
             return Err(damaged("a column ends early"));
         }
-        levels.resize(rows, self.present);
+        levels.resize(rows.max(repeats.len()), self.present);
         let mut values = values.into_iter().map(cell);
         let each = levels
             .into_iter()
             .map(|level| (level == self.present).then(|| values.next()).flatten());
-        self.cells.extend(each.map(|cell| cell.unwrap_or(Cell::Empty)));
+        let mut each = each.map(|cell| cell.unwrap_or(Cell::Empty));
+        let Some(length @ 1..) = self.length else {
+            self.cells.extend(each);
+            return Ok(());
+        };
+        for list in repeats.chunk_by(|_, &next| next > 0) {
+            let start = self.cells.len();
+            self.cells.extend(each.by_ref().take(list.len()));
+            if list.len() != length {
+                self.cells.truncate(start);
+                self.cells.push(Cell::for_uneven_list(list.len(), length));
+                self.cells.resize(start + length, Cell::Empty);
+            }
+        }
         Ok(())
     }
 }
@@ -130,7 +173,10 @@ impl Batch<'_> {
 fn meaning(column: &ColumnDescriptor) -> Meaning {
     use ConvertedType as Converted;
     match (column.logical_type_ref(), column.converted_type()) {
-        _ if column.max_rep_level() > 0 => Meaning::Other,
+        _ if column.max_rep_level() > 1 => Meaning::Other,
+        _ if column.max_rep_level() == 1 && column.physical_type() == Type::BYTE_ARRAY => {
+            Meaning::Other
+        }
         (Some(LogicalType::Float16), _) => Meaning::Half,
         (Some(LogicalType::Uuid), _) => Meaning::Uuid,
         (Some(LogicalType::Timestamp(time)), _) if time.unit == TimeUnit::NANOS => Meaning::Time(1),

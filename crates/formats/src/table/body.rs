@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use super::comments::Fit;
 use super::{Cell, Row, Table};
-use crate::ReadError;
 use crate::error::invalid;
+use crate::{Decimal, ReadError};
 
 /// Parts for each thread between two looks at the limits.
 const PARTS_AT_ONCE: usize = 4;
@@ -17,8 +17,12 @@ pub(super) struct Body<'a> {
     pub table: &'a dyn Table,
     /// The position from which on rows are data.
     pub start: usize,
-    /// Cells outside these must be empty.
+    /// Cells outside these must be empty, and so must those in the `gaps`.
     pub columns: Range<usize>,
+    pub gaps: Vec<usize>,
+    /// By the option, or else by the first rows.
+    pub decimal: Option<Decimal>,
+    pub has_given_decimal: bool,
     /// Those of the rows marked as comments that are data all the same.
     pub marked: Option<Fit>,
 }
@@ -53,8 +57,28 @@ impl Body<'_> {
         Ok(())
     }
 
+    pub fn count_rows(&self) -> Result<usize, ReadError> {
+        let mut rows = 0;
+        let count = |part: &mut usize, _: Row<'_>| {
+            *part += 1;
+            Ok(())
+        };
+        self.gather(count, |part| {
+            rows += part;
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+
     #[inline]
     fn check_width(&self, row: Row<'_>) -> Result<(), ReadError> {
+        if let Some(&column) = self.gaps.iter().find(|&&column| !row.get(column).is_empty()) {
+            let cell = row.get(column).quoted();
+            let stray = invalid!(
+                "{cell} is in a column that is empty in the first rows; fill those in, or leave it out of `columns`"
+            );
+            return Err(self.at(row, column, stray));
+        }
         let mut outside = (0..self.columns.start).chain(self.columns.end..row.cells.len());
         outside.find(|&column| !row.get(column).is_empty()).map_or(Ok(()), |column| {
             let (cell, width) = (row.get(column).quoted(), self.columns.len());
@@ -80,10 +104,6 @@ impl Body<'_> {
                 Cell::Empty => {
                     invalid!("the cell is empty or missing, and must be {expected}; {advice}")
                 }
-                cell if cell.has_thousands() => invalid!(
-                    "{} is not {expected}; write it without thousands separators",
-                    cell.quoted()
-                ),
                 cell => invalid!("{} is not {expected}; {advice}", cell.quoted()),
             },
         )

@@ -12,6 +12,9 @@ const MISSING: [&str; 10] = ["n.a.", "na", "n/a", "<na>", "null", "none", "missi
 const SPREADSHEET_ERRORS: [&str; 7] =
     ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 
+/// How the text in place of a Parquet list of the wrong length starts.
+const UNEVEN_LIST: &str = "<a list of ";
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Cell<'a> {
     Empty,
@@ -40,7 +43,7 @@ pub(crate) fn is_comment_mark(line: &str) -> bool {
 }
 
 #[inline]
-pub(super) fn is_unsigned(text: &str) -> bool {
+fn is_unsigned(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
@@ -53,6 +56,11 @@ impl<'a> Cell<'a> {
     pub fn of_text(text: impl Into<Cow<'a, str>>) -> Self {
         let text = text.into();
         if text.is_empty() { Self::Empty } else { Self::Text(text) }
+    }
+
+    /// It counts as a missing number, and says why where it is refused as one.
+    pub fn for_uneven_list(length: usize, first: usize) -> Self {
+        Self::of_text(format!("{UNEVEN_LIST}{length}, after one of {first}>"))
     }
 
     #[inline]
@@ -105,18 +113,17 @@ impl<'a> Cell<'a> {
         self.plain_integer().filter(|_| self.kind() == Kind::Unsigned)
     }
 
-    /// As `90%` and `1/2` are.
-    pub(super) fn is_ratio(&self) -> bool {
-        let text = self.label();
-        text.strip_suffix('%').is_some_and(is_numeral)
-            || text.split_once('/').is_some_and(|(a, b)| is_numeral(a) && is_numeral(b))
+    /// Not negative, however it is spelled.
+    pub(super) fn is_whole(&self) -> bool {
+        self.number().is_some_and(|z| z.im == 0.0 && z.re >= 0.0 && z.re.fract() == 0.0)
     }
 
-    /// As `1,250.5` and `1 250` have.
-    pub(super) fn has_thousands(&self) -> bool {
-        let (text, is_mark) = (self.label(), |c: char| c.is_whitespace() || ".,'".contains(c));
-        text.split(is_mark).nth(1).is_some_and(|group| group.len() == 3)
-            && is_numeral(&text.replace(is_mark, ""))
+    /// As `90%`, `1/2`, `$5`, `<0.1` and `3 kg` are.
+    pub(super) fn is_quantity(&self) -> bool {
+        let text = self.label();
+        let (number, unit) = text.split_once([' ', '/']).unwrap_or((&text, ""));
+        let is_unit = is_numeral(unit) || unit.chars().count() <= 3;
+        is_unit && is_numeral(number.trim_matches(|c: char| !c.is_alphanumeric()))
     }
 
     /// Verbatim.
@@ -170,15 +177,18 @@ impl<'a> Cell<'a> {
 fn kind_of_text(text: &str) -> Kind {
     let is = |word: &&str| text.eq_ignore_ascii_case(word);
     match spelled_number(text) {
+        // An address such as 192.168.100.200.
+        Some(_) if text.matches('.').count() == 3 && !text.contains(',') => Kind::Text,
         Some(number) if number.is_finite() => Kind::Number,
         Some(_) => Kind::Missing,
         None if MISSING.iter().chain(&SPREADSHEET_ERRORS).any(is) => Kind::Missing,
+        None if text.starts_with(UNEVEN_LIST) => Kind::Missing,
         None if text.starts_with("{'") || text == "{}" => Kind::Attributes,
         None => Kind::Text,
     }
 }
 
-/// Also with a decimal comma or a typeset minus, as a truth value, or complex as numpy and MATLAB
+/// Also with thousands marks, a decimal comma or a typeset minus, as a truth value, or complex as numpy and MATLAB
 /// write it.
 fn spelled_number(text: &str) -> Option<Complex64> {
     // MATLAB's rows end with a semicolon.
@@ -193,7 +203,8 @@ fn spelled_number(text: &str) -> Option<Complex64> {
     {
         return None;
     }
-    let plain = text.replace(',', ".").replace('−', "-");
+    let plain =
+        without_thousands(text).as_deref().unwrap_or(text).replace(',', ".").replace('−', "-");
     let real = |text: &str| numerals::any_number(text.as_bytes());
     let bare = plain.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(&plain);
     let Some(both) = bare.strip_suffix(['i', 'j']) else {
@@ -204,6 +215,24 @@ fn spelled_number(text: &str) -> Option<Complex64> {
     // Older numpy writes `1+-2j`.
     let (re, im) = (both[..sign].trim_end_matches('+'), &both[sign..]);
     Some(Complex64::new(if re.is_empty() { 0.0 } else { real(re)? }, real(im)?))
+}
+
+/// If they can be nothing else: `1,250.5`, `1.250.000` and `1 250`, but not `1,250`.
+fn without_thousands(text: &str) -> Option<String> {
+    let digits = text.trim_start_matches(['+', '-', '−']);
+    let mark = digits
+        .chars()
+        .find(|c| !c.is_ascii_digit())
+        .filter(|&c| ".,'’ \u{a0}\u{202f}".contains(c))?;
+    let (whole, decimals) =
+        digits.split_once(|c: char| c != mark && ".,".contains(c)).unwrap_or((digits, ""));
+    let (first, groups) = whole.split_once(mark)?;
+    let is_so = (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && groups.split(mark).all(|group| group.len() == 3 && is_unsigned(group))
+        && is_unsigned(decimals)
+        && (digits.len() > first.len() + 4 || !".,".contains(mark));
+    is_so.then(|| text.replace(mark, ""))
 }
 
 /// Fortran drops the E before an exponent of three digits: `0.1-100`.

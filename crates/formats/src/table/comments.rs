@@ -16,7 +16,7 @@ pub(super) struct Fit {
     columns: Range<usize>,
     /// The columns of an edge's nodes.
     ends: Option<[usize; 2]>,
-    values: Range<usize>,
+    values: Vec<usize>,
 }
 
 impl Fit {
@@ -29,7 +29,7 @@ impl Fit {
         };
         row.cells.iter().skip(self.columns.end).all(|cell| cell.is_empty())
             && !row.get(self.columns.start).is_empty()
-            && self.values.clone().all(is_value)
+            && self.values.iter().copied().all(is_value)
             && self
                 .ends
                 .is_none_or(|ends| is_tag() && ends.iter().all(|&at| !row.get(at).is_empty()))
@@ -49,16 +49,15 @@ struct Findings {
 /// comments at the top, and further down too doubtful to go on.
 pub(super) fn settle(layout: &mut Layout<'_>, head: &Head) -> Result<(), ReadError> {
     let Body { table, ref columns, .. } = layout.body;
-    let labels = if layout.form == Form::Edges { &layout.ends[..] } else { &[] };
+    let labels =
+        if matches!(layout.form, Form::Edges | Form::Bipartite) { &layout.ends[..] } else { &[] };
     let mut labels = labels.iter().chain([&0]).flat_map(|&at| head.column(at));
     let has_text = head.rows.is_empty() || labels.any(|cell| !cell.is_number());
     if !table.traits().may_have_marked_rows || !has_text || columns.start > 0 {
         return Ok(());
     }
-    let (ends, values) = match layout.form {
-        Form::Dense => (None, columns.start + 1..columns.end),
-        _ => (Some(layout.ends), layout.value.map_or(0..0, |at| at..at + 1)),
-    };
+    let ends = (layout.form != Form::Dense).then_some(layout.ends);
+    let values = layout.values.iter().copied().filter(|&at| at > 0).collect();
     let body = Body {
         marked: Some(Fit { columns: columns.clone(), ends, values }),
         ..layout.body.clone()

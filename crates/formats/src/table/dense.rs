@@ -4,17 +4,16 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::entries::Entries;
+use super::head::Head;
 use super::layout::Layout;
-use super::{Row, doubts};
+use super::{Row, margins, totals};
 use crate::assemble::{self, Order};
-use crate::error::invalid;
+use crate::error::{invalid, quoted};
 use crate::hermitian::Precision;
-use crate::{Labels, Margins, Parsed, ReadError, Request, Symmetrize};
+use crate::{Guess, Labels, Margins, Matrix, Parsed, Problem, ReadError, Request, Symmetrize};
 
-const FOR_EMPTY: &str =
-    "write 0, or give `symmetrize` for one triangle; put # before a line that is no data";
-const FOR_TEXT: &str =
-    "correct it, put # before a title, or give `format=edges` if the rows are edges";
+const FOR_EMPTY: &str = "fill it in, leave its column out of `columns`, or give `symmetrize` for one triangle; put # before a line that is no data";
+const FOR_TEXT: &str = "correct it, leave its column out of `columns`, put # before a title, or give `format=edges` if the rows are edges";
 
 /// Rows without their zeros.
 #[derive(Default)]
@@ -23,14 +22,22 @@ struct Part {
     columns: Vec<u32>,
     entries: Entries,
     labels: Labels,
-    /// Of each row with empty cells: its number in the part, its position, and the column of the
+    /// Of each row with empty cells: its number in the part, its position, and the matrix's column of the
     /// empty cell that is furthest towards the triangle that is read.
     gaps: Vec<(usize, usize, usize)>,
 }
 
-pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, ReadError> {
-    let (body, allowance) = (&layout.body, request.allowance);
-    let values = body.columns.start + usize::from(layout.has_row_labels)..body.columns.end;
+pub(super) fn read(
+    layout: &mut Layout<'_>,
+    head: &Head,
+    request: Request<'_>,
+) -> Result<Parsed, ReadError> {
+    margins::settle_numbers(layout, head, &request.options.table)?;
+    let (layout, allowance) = (&*layout, request.allowance);
+    let (body, values, traits) = (&layout.body, &layout.values, layout.body.table.traits());
+    if traits.has_large_parts {
+        allowance.admit_entries(traits.most_rows.saturating_mul(values.len()))?;
+    }
     let triangle = request
         .options
         .symmetrize
@@ -38,14 +45,16 @@ pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, 
     let is_upper = triangle == Some(Symmetrize::Upper);
     let add = |part: &mut Part, row: Row<'_>| {
         let (before, mut gap) = (part.columns.len(), None);
-        for at in values.clone() {
-            match (part.entries.parse(row, at), row.get(at).is_empty()) {
+        for (column, &at) in values.iter().enumerate() {
+            match (part.entries.parse(body, row, at), row.get(at).is_empty()) {
                 (Some(number), _) if number == 0.0.into() => {}
                 (Some(number), _) => {
-                    part.columns.push((at - values.start) as u32);
+                    part.columns.push(column as u32);
                     part.entries.push(number);
                 }
-                (None, true) if triangle.is_some() => gap = gap.filter(|_| !is_upper).or(Some(at)),
+                (None, true) if triangle.is_some() => {
+                    gap = gap.filter(|_| !is_upper).or(Some(column))
+                }
                 (None, is_empty) => {
                     return Err(body.refuse(
                         row,
@@ -58,8 +67,12 @@ pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, 
         }
         part.gaps.extend(gap.map(|column| (part.lengths.len(), row.at, column)));
         part.lengths.push(part.columns.len() - before);
-        if layout.has_row_labels {
-            part.labels.push(&row.get(body.columns.start).label());
+        match layout.labels[..] {
+            [] => {}
+            [at] => part.labels.push(&row.get(at).label()),
+            ref levels => part
+                .labels
+                .push(&Vec::from_iter(levels.iter().map(|&at| row.get(at).label())).join(", ")),
         }
         Ok(())
     };
@@ -68,49 +81,84 @@ pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, 
         (vec![0], Vec::new(), Entries::default(), Labels::default());
     body.gather(add, |part| {
         for (row, position, column) in part.gaps {
-            let diagonal = values.start + starts.len() - 1 + row;
+            let diagonal = starts.len() - 1 + row;
             if column == diagonal || (column > diagonal) == is_upper {
                 let gap =
                     invalid!("the cell is empty, in the triangle that `symmetrize` reads; write 0");
-                return Err(gap.at(body.table.place(position, Some(column))));
+                return Err(gap.at(body.table.place(position, Some(values[column]))));
             }
         }
         part.lengths.into_iter().for_each(|length| starts.push(starts[starts.len() - 1] + length));
         columns.extend(part.columns);
         entries.append(part.entries);
         part.labels.iter().for_each(|label| labels.push(label));
-        allowance.hold(2 * part.labels.bytes())
+        allowance.hold(2 * part.labels.bytes())?;
+        allowance.admit_entries(entries.len())
     })?;
+    if starts.len() == 1 {
+        return Err(invalid!("the table has no rows of data; quote labels that start with # or %"));
+    }
+    margins::refuse_list(layout, head, &labels)?;
 
     let shape =
         allowance.admit_matrix((starts.len() as u64 - 1, values.len() as u64), entries.len())?;
-    let labels = match (layout.has_row_labels.then_some(labels), layout.column_labels.clone()) {
-        (None, Some(names)) if shape.0 == shape.1 => Margins::alike(names),
-        (Some(labels), Some(names)) if let Some(rows) = rows_called(&names, &labels) => {
-            if triangle.is_some() && !rows.is_sorted() {
+    let matrix =
+        assemble::from_compressed(shape, Order::ByRows, starts, columns, entries.finish(body)?)?;
+    let labels = Margins {
+        rows: (!layout.labels.is_empty()).then(|| Arc::new(labels)),
+        columns: layout.column_labels.clone().map(Arc::new),
+    };
+    let (matrix, labels) = totals::remove(matrix, labels, &request.options.table)?;
+    with_one_order(matrix, labels, triangle.is_some(), request)
+}
+
+/// Gives a square matrix one set of labels, where its rows and columns stand for the same things.
+fn with_one_order(
+    mut matrix: Matrix,
+    mut labels: Margins,
+    has_triangle: bool,
+    request: Request<'_>,
+) -> Result<Parsed, ReadError> {
+    let (shape, mut guess) = (matrix.shape(), None);
+    match (labels.rows.clone(), labels.columns.clone()) {
+        _ if shape.0 != shape.1 => {}
+        (None, names) => labels.rows = names,
+        (Some(own), Some(names)) if let Some(rows) = rows_called(&names, &own) => {
+            if !rows.is_sorted() && has_triangle {
                 return Err(invalid!(
                     "the columns are not in the rows' order, so there is no triangle for `symmetrize`; reorder them"
                 ));
+            } else if !rows.is_sorted() {
+                matrix = matrix.rearranged(shape, |i, j| Some((i, rows[j as usize])))?;
             }
-            columns.iter_mut().for_each(|column| *column = rows[*column as usize]);
-            Margins::alike(labels)
+            labels.columns = Some(own);
         }
-        (rows, columns) => Margins { rows: rows.map(Arc::new), columns: columns.map(Arc::new) },
-    };
-    let (entries, thousands) = entries.finish(body)?;
-    let matrix = assemble::from_compressed(shape, Order::ByRows, starts, columns, entries)?;
-    let guess = doubts::about_margins(&labels);
-    Ok(Parsed { labels, ..Parsed::new(matrix, Precision::Double) }
-        .with_guess(guess)
-        .with_guess(thousands))
+        (Some(own), Some(names)) if request.options.table.form.is_none() => {
+            guess = stray_label(&names, &own)
+        }
+        _ => {}
+    }
+    Ok(Parsed { labels, ..Parsed::new(matrix, Precision::Double) }.with_guess(guess))
+}
+
+/// A label that a row and a column have in different places puts the wrong entries on the diagonal.
+fn stray_label(names: &Labels, labels: &Labels) -> Option<Guess> {
+    let rows: HashMap<&str, usize> = labels.iter().zip(0..).collect();
+    let (stray, _) = names
+        .iter()
+        .zip(0..)
+        .find(|&(name, at)| rows.contains_key(name) && labels.get(at) != name)?;
+    let message = format!(
+        "{} is a row and a column in different places, and the other labels do not all match; make \
+         them match, or keep the order with `format=dense`",
+        quoted(stray.as_bytes())
+    );
+    Some(Guess::new(Problem::SINGULAR, message))
 }
 
 /// The row that has each column's name, if rows and columns have the same distinct labels. A
 /// pivot table may have them in two orders, which would put the wrong entries on the diagonal.
 fn rows_called(names: &Labels, labels: &Labels) -> Option<Vec<u32>> {
-    if names.len() != labels.len() {
-        return None;
-    }
     let loosely = |label: &str| label.trim_end_matches(".0").to_lowercase();
     let spellings: [fn(&str) -> String; 2] = [str::to_owned, loosely];
     spellings.into_iter().find_map(|spelled| {

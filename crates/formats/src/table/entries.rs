@@ -1,28 +1,65 @@
-//! The values of a table, and whether its points and commas leave any doubt.
+//! The values of a table, and what its points and commas mean.
 
 use num_complex::Complex64;
 
 use super::body::Body;
-use super::{Cell, Row, Separator};
-use crate::ReadError;
+use super::{Cell, Row};
 use crate::assemble::Values;
+use crate::error::{ambiguous, invalid};
+use crate::{Decimal, ReadError};
+
+const MARKS: [Decimal; 2] = [Decimal::Point, Decimal::Comma];
 
 #[derive(Default)]
 pub(super) struct Entries {
     real: Vec<f64>,
     /// Each that is not zero, with its entry's number.
     imaginary: Vec<(usize, f64)>,
-    points: Marks,
-    commas: Marks,
+    /// For each of the `MARKS`: the first number that shows it to be the decimal one, and the first
+    /// in which it may as well group thousands.
+    shown: [Option<Sight>; 2],
+    open: [Option<Sight>; 2],
 }
 
-/// The uses of one mark within numbers.
-#[derive(Default)]
-struct Marks {
-    /// In a number where it can only be the decimal mark.
-    is_decimal: bool,
-    /// The first number where it may group thousands: its row, its column and itself.
-    doubtful: Option<(usize, usize, String)>,
+/// A number's row and column, and itself.
+type Sight = (usize, usize, String);
+
+/// What a number says of the decimal mark.
+enum Hint {
+    Shows(Decimal),
+    /// As `1,234` and `1.234` do.
+    LeavesOpen(Decimal),
+}
+
+#[inline]
+fn hint(cell: &Cell<'_>) -> Option<Hint> {
+    let Cell::Text(text) = cell else { return None };
+    let at = text.bytes().position(|byte| byte == b'.' || byte == b',')?;
+    let mark = if text.as_bytes()[at] == b'.' { Decimal::Point } else { Decimal::Comma };
+    let is_group = |digits: &[u8]| digits.iter().all(u8::is_ascii_digit);
+    Some(match text.as_bytes()[at + 1..].split_at_checked(3) {
+        Some((digits, [b'.' | b',', ..])) if is_group(digits) => Hint::Shows(other(mark)),
+        Some((digits, [])) if is_group(digits) => {
+            match text[..at].trim_start_matches(['+', '-', '−']).as_bytes() {
+                [b'1'..=b'9', rest @ ..] if rest.len() < 3 => Hint::LeavesOpen(mark),
+                _ => Hint::Shows(mark),
+            }
+        }
+        _ => Hint::Shows(mark),
+    })
+}
+
+fn other(mark: Decimal) -> Decimal {
+    MARKS[1 - mark as usize]
+}
+
+/// The one that these cells show, unless they show both.
+pub(super) fn decimal_of<'a>(cells: impl Iterator<Item = &'a Cell<'static>>) -> Option<Decimal> {
+    let mut shown = cells.filter(|cell| cell.is_number()).filter_map(|cell| match hint(cell)? {
+        Hint::Shows(mark) => Some(mark),
+        Hint::LeavesOpen(_) => None,
+    });
+    shown.next().filter(|&first| shown.all(|mark| mark == first))
 }
 
 impl Entries {
@@ -36,28 +73,18 @@ impl Entries {
 
     /// The cell's finite number, which is not added yet.
     #[inline]
-    pub fn parse(&mut self, row: Row<'_>, column: usize) -> Option<Complex64> {
+    pub fn parse(&mut self, body: &Body<'_>, row: Row<'_>, column: usize) -> Option<Complex64> {
         let cell = row.get(column);
         let number = cell.number()?;
-        if let Cell::Text(text) = cell
-            && let Some(mark) = text.bytes().position(|byte| byte == b'.' || byte == b',')
-        {
-            let (whole, fraction) =
-                (text[..mark].trim_start_matches(['+', '-', '−']), &text[mark + 1..]);
-            let marks =
-                if text.as_bytes()[mark] == b'.' { &mut self.points } else { &mut self.commas };
-            let is_group = |digits: &str| digits.bytes().all(|byte| byte.is_ascii_digit());
-            if fraction.len() == 3
-                && (1..=3).contains(&whole.len())
-                && !whole.starts_with('0')
-                && is_group(fraction)
-            {
-                marks.doubtful.get_or_insert_with(|| (row.at, column, cell.quoted()));
-            } else {
-                marks.is_decimal = true;
+        let (sight, has_thousands) = match hint(cell) {
+            None => return Some(number),
+            Some(Hint::Shows(mark)) => (&mut self.shown[mark as usize], false),
+            Some(Hint::LeavesOpen(mark)) => {
+                (&mut self.open[mark as usize], body.decimal == Some(other(mark)))
             }
-        }
-        Some(number)
+        };
+        sight.get_or_insert_with(|| (row.at, column, cell.quoted()));
+        Some(if has_thousands { (1000.0 * number.re).round().into() } else { number })
     }
 
     #[inline]
@@ -72,39 +99,48 @@ impl Entries {
         let earlier = self.real.len();
         self.imaginary.extend(later.imaginary.into_iter().map(|(at, part)| (earlier + at, part)));
         self.real.extend(later.real);
-        for (marks, later) in [(&mut self.points, later.points), (&mut self.commas, later.commas)] {
-            marks.is_decimal |= later.is_decimal;
-            marks.doubtful = marks.doubtful.take().or(later.doubtful);
+        let sights = self.shown.iter_mut().chain(&mut self.open);
+        for (sight, later) in sights.zip(later.shown.into_iter().chain(later.open)) {
+            *sight = sight.take().or(later);
         }
     }
 
-    /// With a warning where every mark may group thousands, and the separator suggests that.
-    pub fn finish(self, body: &Body<'_>) -> Result<(Values, Option<String>), ReadError> {
-        let Self { real, imaginary, points, commas } = self;
-        let separator = body.table.traits().separator;
-        let occurs = |marks: &Marks| marks.is_decimal || marks.doubtful.is_some();
-        let comma_is_sure = !occurs(&points) && (commas.is_decimal || separator.is_some());
-        let doubts = [
-            commas.doubtful.as_ref().filter(|_| !comma_is_sure),
-            points.doubtful.as_ref().filter(|_| occurs(&commas)),
-        ];
-        if let Some((row, column, number)) = doubts.into_iter().flatten().next() {
-            let doubt = ReadError::Ambiguous(format!(
-                "{number} may have decimals or thousands; write the numbers with decimal points \
-                 and no thousands separators"
-            ));
-            return Err(doubt.at(body.table.place(*row, Some(*column))));
+    pub fn finish(self, body: &Body<'_>) -> Result<Values, ReadError> {
+        MARKS.into_iter().try_for_each(|mark| self.check(mark, body))?;
+        if self.imaginary.is_empty() {
+            return Ok(Values::Real(self.real));
         }
-        let foreign =
-            separator.map(|separator| if separator == Separator::Tab { commas } else { points });
-        let guess = foreign.and_then(|marks| marks.doubtful.filter(|_| !marks.is_decimal)).map(|(.., number)| {
-            format!("{number} was read as having decimals; if those are thousands, write it without the separator")
-        });
-        if imaginary.is_empty() {
-            return Ok((Values::Real(real), guess));
-        }
-        let mut values: Vec<Complex64> = real.into_iter().map(Complex64::from).collect();
-        imaginary.into_iter().for_each(|(at, part)| values[at].im = part);
-        Ok((Values::Complex(values), guess))
+        let mut values: Vec<Complex64> = self.real.into_iter().map(Complex64::from).collect();
+        self.imaginary.into_iter().for_each(|(at, part)| values[at].im = part);
+        Ok(Values::Complex(values))
+    }
+
+    /// Whether the whole table bears out how the numbers with this mark were read.
+    fn check(&self, mark: Decimal, body: &Body<'_>) -> Result<(), ReadError> {
+        let [own, rival] = [mark, other(mark)].map(|mark| mark as usize);
+        let was_thousands = body.decimal == Some(other(mark));
+        let is_usual = (mark == Decimal::Comma) == body.table.traits().has_semicolons;
+        let is_borne_out = match was_thousands {
+            true => self.shown[own].is_none(),
+            false => {
+                self.shown[rival].is_none()
+                    && (self.shown[own].is_some() || (is_usual && self.open[rival].is_none()))
+            }
+        };
+        let (error, (row, column, _)) = match (&self.shown[own], &self.open[own]) {
+            (Some(sight), _) if body.has_given_decimal && was_thousands => (
+                invalid!("{} has another decimal mark than `decimal` says; correct one", sight.2),
+                sight,
+            ),
+            (_, Some(sight)) if !body.has_given_decimal && !is_borne_out => (
+                ambiguous!(
+                    "{} may have decimals or thousands; say which mark is the `decimal` one (point or comma)",
+                    sight.2
+                ),
+                sight,
+            ),
+            _ => return Ok(()),
+        };
+        Err(error.at(body.table.place(*row, Some(*column))))
     }
 }

@@ -1,29 +1,35 @@
-//! Tables, from whatever file, as dense matrices, triplets or edge lists.
+//! Tables, from whatever file, as dense matrices or as lists.
 //!
-//! `head` finds the header in the first rows, `layout` decides what the table is, and a module for
-//! each form reads the `body`.
+//! `head` finds the header in the first rows, `columns` says which columns are read, `layout` decides
+//! what the table is, and a module for each form reads the `body`.
 
+mod abaqus;
+mod bipartite;
 mod body;
 mod cell;
+mod columns;
 mod comments;
+mod declared;
 mod dense;
-mod doubts;
 mod edges;
 mod entries;
 mod head;
 mod layout;
+mod looks;
+mod margins;
 mod names;
 mod nodes;
 mod sample;
-mod survey;
+mod spelling;
 mod top;
+mod totals;
 mod triplets;
 
 pub(crate) use self::cell::{Cell, is_comment_mark, is_numeral};
 use self::head::Head;
 use self::layout::Layout;
 pub(crate) use self::names::is_column_name;
-use crate::{Form, Parsed, ReadError, Request};
+use crate::{Form, Options, Parsed, ReadError, Request};
 
 /// Rows of cells, in parts that can be scanned at the same time.
 pub(crate) trait Table: Sync {
@@ -36,13 +42,11 @@ pub(crate) trait Table: Sync {
     fn starts_with_quote(&self, _row: usize) -> bool {
         false
     }
-}
 
-/// With either, a comma is a decimal one even in `1,234`.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Separator {
-    Tab,
-    Semicolon,
+    /// Those above its first row, without their marks.
+    fn comments(&self) -> Vec<&str> {
+        Vec::new()
+    }
 }
 
 pub(crate) type Visit<'a> = dyn FnMut(Row<'_>) -> Result<bool, ReadError> + 'a;
@@ -54,8 +58,8 @@ pub(crate) struct Traits {
     pub most_rows: usize,
     /// If the file itself says that its first row is a header: how many columns are labels.
     pub label_columns: Option<usize>,
-    /// That of a text, where it says what a comma within a number is.
-    pub separator: Option<Separator>,
+    /// Between its cells, as where the decimal mark is a comma.
+    pub has_semicolons: bool,
     pub may_have_marked_rows: bool,
 }
 
@@ -77,28 +81,23 @@ impl<'a> Row<'a> {
 }
 
 pub(crate) fn read(table: &dyn Table, request: Request<'_>) -> Result<Parsed, ReadError> {
-    let head = Head::of(table, request.options)?;
-    // Two columns of whole numbers are the commonest large table. Where the first rows are so, the
-    // labels show afterwards that all were, which spares a pass over the file.
-    if let Some(layout) = Layout::presumed(table, &head, request)
-        && let Ok(parsed) = read_as(layout, &head, request)
-        && parsed.labels.rows.iter().flat_map(|labels| labels.iter()).all(cell::is_unsigned)
-    {
-        return Ok(parsed);
-    }
-    read_as(Layout::of(table, &head, request)?, &head, request)
-}
-
-fn read_as(mut layout: Layout<'_>, head: &Head, request: Request<'_>) -> Result<Parsed, ReadError> {
-    request.options.table.refuse_unless_for(layout.form)?;
-    comments::settle(&mut layout, head)?;
+    let given = &request.options.table;
+    let options =
+        Options { table: declared::beside(given, &table.comments()), ..request.options.clone() };
+    let request = Request { options: &options, ..request };
+    let head = Head::of(table, &options)?;
+    let mut layout = Layout::of(table, &head, &options)?;
+    given.refuse_unless_for(layout.form)?;
+    comments::settle(&mut layout, &head)?;
     let parsed = match layout.form {
-        Form::Dense => dense::read(&layout, request),
-        Form::Edges => edges::read(&layout, head, request),
+        Form::Dense if let Some(parsed) = abaqus::read(&layout, &head, request)? => Ok(parsed),
+        Form::Dense => dense::read(&mut layout, &head, request),
+        Form::Edges if let Some(parsed) = bipartite::read_if_meant(&layout, &head, request) => {
+            return parsed;
+        }
+        Form::Edges => edges::read(&layout, &head, request),
+        Form::Bipartite => bipartite::read(&layout, &head, request),
         Form::Triplets => triplets::read(&layout, request),
     }?;
-    Ok(parsed
-        .with_guess(head.guess.clone())
-        .with_guess(layout.guess)
-        .with_guess(layout.doubt_about_header))
+    Ok(Parsed { guesses: [layout.guesses, parsed.guesses].concat(), ..parsed })
 }

@@ -17,24 +17,23 @@ const UNSEEN: u32 = u32::MAX;
 /// Integer labels are ranked in an array, unless that would be so many times longer than the edges.
 const SPARSEST: usize = 8;
 
-/// An edge's nodes, as keys or as numbers.
-pub(super) type Ends = [u32; 2];
-
-/// The edges of one part of the table, with every mention of a label that is no plain integer.
+/// The keys of the nodes in one part of the table, with every mention of a label that is no plain integer.
 #[derive(Default)]
 pub(super) struct Mentions {
-    pub edges: Vec<Ends>,
+    keys: Vec<u32>,
     labels: Labels,
 }
 
 impl Mentions {
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
     #[inline]
-    pub fn push(&mut self, ends: [&Cell<'_>; 2]) {
-        self.edges.push(ends.map(|cell| {
-            cell.plain_integer().unwrap_or_else(|| {
-                self.labels.push(&cell.label());
-                LISTED | (self.labels.len() - 1) as u32
-            })
+    pub fn push(&mut self, cell: &Cell<'_>) {
+        self.keys.push(cell.plain_integer().unwrap_or_else(|| {
+            self.labels.push(&cell.label());
+            LISTED | (self.labels.len() - 1) as u32
         }));
     }
 }
@@ -50,8 +49,8 @@ pub(super) struct Nodes {
 }
 
 impl Nodes {
-    /// The edges, with one key for each node.
-    pub fn admit(&mut self, Mentions { mut edges, labels: mentions }: Mentions) -> Vec<Ends> {
+    /// The mentions, with one key for each node.
+    pub fn admit(&mut self, Mentions { keys: mut nodes, labels: mentions }: Mentions) -> Vec<u32> {
         // Lookups that follow closely wait for the memory together.
         let keys: Vec<_> = mentions.iter().map(short_key).collect();
         let known: Vec<_> = keys
@@ -59,11 +58,11 @@ impl Nodes {
             .with_min_len(4096)
             .map(|key| self.short.get(key.as_ref()?).copied())
             .collect();
-        for key in edges.as_flattened_mut().iter_mut().filter(|key| **key >= LISTED) {
+        for key in nodes.iter_mut().filter(|key| **key >= LISTED) {
             let mention = (*key - LISTED) as usize;
             *key = LISTED | known[mention].unwrap_or_else(|| self.place(mentions.get(mention)));
         }
-        edges
+        nodes
     }
 
     fn place(&mut self, label: &str) -> u32 {
@@ -84,24 +83,30 @@ impl Nodes {
     }
 
     /// Replaces the keys by the nodes' numbers, and gives their labels in that order.
-    pub fn number(self, edges: &mut [Ends]) -> Labels {
-        let keys = edges.as_flattened_mut();
+    pub fn number(self, keys: &mut [u32]) -> Labels {
         let largest = keys.par_iter().copied().max().unwrap_or(0);
         if largest < LISTED && (largest as usize) < SPARSEST * keys.len() / 2 {
             return rank(keys, largest);
         }
         let labels = self.number_as_met(keys);
+        // pandas writes a column of integers as `7.0` once it has had a gap.
+        let bare = |node: u32| {
+            labels.get(node as usize).strip_suffix(".0").unwrap_or(labels.get(node as usize))
+        };
+        let mut order: Vec<u32> = (0..labels.len() as u32).collect();
         let Some(values) =
-            labels.iter().map(|label| label.parse().ok()).collect::<Option<Vec<i128>>>()
+            order.iter().map(|&node| bare(node).parse().ok()).collect::<Option<Vec<i128>>>()
         else {
             return labels;
         };
-        let mut order: Vec<u32> = (0..labels.len() as u32).collect();
-        order.par_sort_by_key(|&node| values[node as usize]);
-        let mut ranks = vec![0; order.len()];
-        (0..).zip(&order).for_each(|(rank, &node)| ranks[node as usize] = rank);
+        order.par_sort_by_key(|&node| (values[node as usize], labels.get(node as usize).len()));
+        let (mut ranks, mut sorted) = (vec![0; order.len()], Labels::default());
+        for spellings in order.chunk_by(|&a, &b| bare(a) == bare(b)) {
+            spellings.iter().for_each(|&node| ranks[node as usize] = sorted.len() as u32);
+            sorted.push(labels.get(spellings[0] as usize));
+        }
         renumber(keys, &ranks);
-        order.into_iter().map(|node| labels.get(node as usize)).collect()
+        sorted
     }
 
     fn number_as_met(self, keys: &mut [u32]) -> Labels {

@@ -77,8 +77,16 @@ pub(super) fn is_text(cell: &Cell<'_>) -> bool {
     cell.kind() == Kind::Text
 }
 
-/// Whether they are unsigned integers that ascend, as the numbers of rows or columns do.
+/// Whether they are whole numbers that ascend, as the numbers of rows or columns do.
 pub(super) fn ascend<'a>(cells: impl Iterator<Item = &'a Cell<'static>>) -> bool {
-    let numbers: Option<Vec<u32>> = cells.map(Cell::unsigned).collect();
-    numbers.is_some_and(|numbers| numbers.is_sorted_by(|a, b| a < b))
+    whole_numbers(cells).is_some_and(|numbers| numbers.is_sorted_by(|a, b| a < b))
+}
+
+/// Whether they ascend by ones.
+pub(super) fn count<'a>(cells: impl Iterator<Item = &'a Cell<'static>>) -> bool {
+    whole_numbers(cells).is_some_and(|numbers| numbers.is_sorted_by(|a, b| a + 1.0 == *b))
+}
+
+fn whole_numbers<'a>(cells: impl Iterator<Item = &'a Cell<'static>>) -> Option<Vec<f64>> {
+    cells.map(|cell| Some(cell.number().filter(|_| cell.is_whole())?.re)).collect()
 }

@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use super::cell::Kind;
-use super::names::Named;
+use super::names::{self, Named, is_column_name};
 use super::sample::{FEWEST_ROWS, Line, ascend, column, is_text, mostly};
 use super::{Cell, is_numeral};
 use crate::{Form, Options, Symmetrize};
@@ -16,7 +16,7 @@ const MOST_TITLES: usize = 20;
 pub(super) struct Top {
     /// Where most rows end.
     pub end: usize,
-    /// The user has said that the table is edges or triplets.
+    /// The user has said that the table is a list.
     is_list: bool,
     /// Rows may end at the diagonal.
     is_lower: bool,
@@ -24,7 +24,7 @@ pub(super) struct Top {
 
 impl Top {
     pub fn of(lines: &[Line], options: &Options) -> Self {
-        let is_list = matches!(options.table.form, Some(Form::Edges | Form::Triplets));
+        let is_list = options.table.implied_form().is_some_and(|form| form != Form::Dense);
         let is_lower = options.symmetrize == Some(Symmetrize::Lower) && !is_list;
         // Titles have no vote, unless they are nearly all there is. A tie goes to the later row.
         let titles = lines.iter().take_while(|line| line.filled().count() == 1).count();
@@ -51,9 +51,11 @@ impl Top {
             lines[at].cells.len() + 1 < self.end
                 || is_above_numbers(&lines[at + 1..]) && lines[at + 1].filled().count() > 2
         };
+        let is_all_names =
+            |at: usize| lines[at].cells.len() == self.end && lines[at].filled().all(is_column_name);
         candidates.find(|&at| {
             Named::by(&lines[at], &lines[at + 1..]).is_some()
-                && (at + 1 == lines.len() || !is_title(at))
+                && (at + 1 == lines.len() || !is_title(at) || is_all_names(at))
         })
     }
 
@@ -158,11 +160,18 @@ pub(super) fn is_above_numbers(lines: &[Line]) -> bool {
     }
 }
 
-/// pandas' `0,1,2` above edges between names.
-pub(super) fn counts_above_nodes(lines: &[Line]) -> bool {
+/// pandas' `0,1,2` above edges between names, or `node1,node2` above nodes that are not called so.
+pub(super) fn is_above_nodes(lines: &[Line]) -> bool {
     let Some((line, below @ [_, ..])) = lines.split_first() else { return false };
-    line.counts_from_zero()
-        && [0, 1].into_iter().all(|at| column(below, line.margin() + at).all(is_text))
+    let ends = [line.margin(), line.margin() + 1];
+    let mut nodes = ends.into_iter().flat_map(|at| column(below, at));
+    match names::common_stem(ends.map(|at| line.get(at))) {
+        Some(stem) => {
+            !line.filled().any(Cell::is_number)
+                && !nodes.any(|node| node.label().to_lowercase().starts_with(&stem))
+        }
+        None => line.counts_from_zero() && nodes.all(is_text),
+    }
 }
 
 /// Whether one of its first two cells is text that starts a later row too, as an edge's node does.

@@ -1,12 +1,15 @@
 //! A table of rows, columns and values.
+//!
+//! Three bare columns are taken for that only if they prove it: by Matrix Market's line of sizes, or
+//! by a whole diagonal with no place listed twice, as finite-element programs write.
 
 use super::entries::Entries;
-use super::layout::Layout;
-use super::{Cell, Row};
+use super::layout::{Evidence, Layout};
+use super::{Cell, Row, looks};
 use crate::assemble::Values;
-use crate::error::invalid;
-use crate::hermitian::Precision;
-use crate::{Parsed, ReadError, Request, assemble, numerals};
+use crate::error::{ambiguous, invalid};
+use crate::hermitian::{self, Precision};
+use crate::{Guess, Parsed, Problem, ReadError, Request, Symmetrize, assemble, numerals};
 
 const AXES: [&str; 2] = ["row", "column"];
 
@@ -26,15 +29,15 @@ pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, 
                     row,
                     at,
                     "an index",
-                    "correct it, or give `format=edges` for named nodes",
+                    "correct it, or give another `format`: edges or bipartite for labels",
                 )
             };
             indices.push(index(row.get(at)).ok_or_else(refuse)?);
         }
-        let number = match layout.value {
+        let number = match layout.value() {
             Some(at) => part
                 .entries
-                .parse(row, at)
+                .parse(body, row, at)
                 .ok_or_else(|| body.refuse(row, at, "a finite number", "correct it"))?,
             None => 1.0.into(),
         };
@@ -47,8 +50,10 @@ pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, 
         all.entries.append(part.entries);
         Ok(())
     })?;
-    let (Part { mut indices, entries }, given) = (all, options.table.shape);
-    if entries.len() == 0 && given.is_none() {
+    let (mut indices, mut values) = (all.indices, all.entries.finish(body)?);
+    let sizes = take_sizes(layout, request, &mut indices, &mut values)?;
+    let given = options.table.shape.or(sizes);
+    if values.len() == 0 && given.is_none() {
         return Err(invalid!("the table has no rows of data; for a matrix of zeros give `shape`"));
     }
 
@@ -62,17 +67,71 @@ pub(super) fn read(layout: &Layout<'_>, request: Request<'_>) -> Result<Parsed, 
     } else {
         (rows, cols)
     });
-    if (has_zero && base > 0) || (entries.len() > 0 && (rows > shape.0 || cols > shape.1)) {
+    if (has_zero && base > 0) || (values.len() > 0 && (rows > shape.0 || cols > shape.1)) {
         find_stray_index(layout, base, [shape.0, shape.1])?;
     }
-    let shape = request.allowance.admit_matrix(shape, entries.len())?;
-    let (values, thousands) = entries.finish(body)?;
-    let guess = (!layout.has_header && starts_with_sizes(&indices, &values, largest)).then(|| {
-        "the first row was read as an entry, though it looks like the size line of Matrix Market; if it is, add the banner".into()
-    });
+    let is_open = layout.evidence == Evidence::Looks;
+    let places = || indices[0].iter().zip(&indices[1]);
+    let must_prove = is_open && sizes.is_none();
+    if must_prove && (rows != cols || places().filter(|(i, j)| i == j).count() as u64 != rows) {
+        return Err(looks::open_form());
+    }
+    let triangle = match (is_open && shape.0 == shape.1 && options.symmetrize.is_none())
+        .then(|| (places().any(|(i, j)| i < j), places().any(|(i, j)| i > j)))
+    {
+        Some((true, false)) => Some((Symmetrize::Upper, "upper")),
+        Some((false, true)) => Some((Symmetrize::Lower, "lower")),
+        _ => None,
+    };
+    let shape =
+        request.allowance.admit_matrix(shape, values.len() * (1 + triangle.iter().count()))?;
     indices.iter_mut().flatten().for_each(|index| *index -= base);
     let matrix = assemble::from_coordinates(shape, &indices[0], &indices[1], &values)?;
-    Ok(Parsed::new(matrix, Precision::Double).with_guess(guess).with_guess(thousands))
+    if must_prove && matrix.nnz() != values.nonzeros() {
+        return Err(looks::open_form());
+    }
+    let Some((how, word)) = triangle else { return Ok(Parsed::new(matrix, Precision::Double)) };
+    let message = format!(
+        "the table lists one triangle, of a Hermitian matrix or of a triangular one; give `symmetrize={word}` for the first, or `format=triplets` for the second"
+    );
+    if matrix.is_complex() {
+        return Err(ReadError::Ambiguous(message));
+    }
+    let (matrix, _) = hermitian::settle(matrix, Precision::Double, Some(how))?;
+    Ok(Parsed::new(matrix, Precision::Double)
+        .with_guess(Some(Guess::new(&[Problem::Hermitian], message))))
+}
+
+/// Takes off a first row that is the numbers of rows, columns and entries, and gives the shape.
+fn take_sizes(
+    layout: &Layout<'_>,
+    request: Request<'_>,
+    indices: &mut [Vec<u32>; 2],
+    values: &mut Values,
+) -> Result<Option<(u64, u64)>, ReadError> {
+    let may_have_them =
+        !layout.has_header && layout.value().is_some() && request.options.table.header.is_none();
+    let (Values::Real(values), true) = (values, may_have_them) else { return Ok(None) };
+    let [declared, _, ..] = values[..] else { return Ok(None) };
+    let (shape, count) =
+        ((u64::from(indices[0][0]), u64::from(indices[1][0])), (values.len() - 1) as f64);
+    let are_sizes = declared.fract() == 0.0
+        && (count / 2.0..=shape.0 as f64 * shape.1 as f64).contains(&declared)
+        && indices.iter().all(|indices| indices.iter().all(|&index| index <= indices[0]));
+    if are_sizes && declared == count {
+        values.remove(0);
+        for indices in indices {
+            indices.remove(0);
+        }
+        Ok(Some(shape))
+    } else if are_sizes && count > 1.0 {
+        Err(ambiguous!(
+            "the first row may be an entry, or the sizes of a matrix with {declared} entries, of \
+             which the file has {count}; if it is not cut short, say which with `header`"
+        ))
+    } else {
+        Ok(None)
+    }
 }
 
 /// Saturating, since no shape admits the largest.
@@ -100,9 +159,4 @@ fn find_stray_index(layout: &Layout<'_>, base: u32, sizes: [u64; 2]) -> Result<(
         Ok(())
     };
     layout.body.gather(check, Ok)
-}
-
-fn starts_with_sizes(indices: &[Vec<u32>; 2], values: &Values, largest: [u64; 2]) -> bool {
-    matches!(values, Values::Real(values) if values.len() > 1 && values[0] == (values.len() - 1) as f64)
-        && [0, 1].into_iter().all(|axis| u64::from(indices[axis][0]) == largest[axis])
 }

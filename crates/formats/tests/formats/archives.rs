@@ -1,6 +1,6 @@
 //! Which member of an archive is read.
 
-use eigend_formats::{Form, Options};
+use eigend_formats::{Form, Options, Order, Problem};
 
 use crate::files::*;
 
@@ -59,7 +59,7 @@ fn a_damaged_member_is_named_and_never_passed_over() {
 }
 
 #[test]
-fn arrays_that_do_not_name_their_order_are_rows_with_a_warning() {
+fn arrays_that_do_not_name_their_order_need_it_for_a_problem_that_would_show_it() {
     let parts = [("shape.npy", [2, 2]), ("data.npy", [5, 6]), ("indices.npy", [0, 1])]
         .map(|(name, part)| (name, integers(&part)));
     let starts = integers(&[0, 2, 2]);
@@ -68,7 +68,41 @@ fn arrays_that_do_not_name_their_order_are_rows_with_a_warning() {
         .map(|(name, part)| (*name, &part[..]))
         .chain([("indptr.npy", &starts[..])])
         .collect();
-    let found = reading(zipped(&members), &Options::default());
-    assert_eq!(rows_of(&found.matrix), [[5.0, 6.0], [0.0, 0.0]]);
-    assert!(found.guesses[0].contains("transpose"));
+    let file = zipped(&members);
+    assert_refused(&file, &meant_for(Problem::Pagerank), "Ambiguous: `format` (csr or csc)");
+    let in_order = |order| Options { order: Some(order), ..meant_for(Problem::Pagerank) };
+    assert_eq!(rows_of(&reading(&file, &in_order(Order::ByRows)).matrix), [[5., 6.], [0., 0.]]);
+    assert_eq!(rows_of(&reading(&file, &in_order(Order::ByColumns)).matrix), [[5., 0.], [6., 0.]]);
+    assert_refused(K, &in_order(Order::ByRows), "BadOption: leave it out");
+}
+
+#[test]
+fn the_files_of_10x_give_a_row_for_each_cell() {
+    let counts = gzip(market("coordinate integer general", "3 2 2 / 1 2 5 / 3 1 7").as_bytes());
+    let genes =
+        gzip(b"E1\tCD3\tGene Expression\nE2\tCD4\tGene Expression\nE3\tLYZ\tGene Expression\n");
+    let with_cells = |barcodes: &[u8]| {
+        tarred(&[
+            ("run/barcodes.tsv", barcodes),
+            ("run/features.tsv.gz", &genes),
+            ("run/matrix.mtx.gz", &counts),
+        ])
+    };
+    let found = reading(with_cells(b"AC-1\nGT-1\n"), &Options::default());
+    assert_eq!(rows_of(&found.matrix), [[0.0, 0.0, 7.0], [5.0, 0.0, 0.0]]);
+    assert_eq!(names(&found.labels.rows), ["AC-1", "GT-1"]);
+    assert_eq!(names(&found.labels.columns), ["CD3", "CD4", "LYZ"]);
+    assert_invalid(with_cells(b"AC-1\n"), "there are 1, and the matrix needs 2");
+}
+
+#[test]
+fn parquet_files_are_one_table_only_if_their_names_say_so() {
+    let part = fixture("labelled.parquet");
+    let parts = [("t/part-0.parquet", &part[..]), ("t/part-1.parquet", &part)];
+    assert_eq!(reading(zipped(&parts), &Options::default()).matrix.shape(), (6, 4));
+    let two = zipped(&[("K.parquet", &part), ("M.parquet", &part)]);
+    assert_refused(two, &Options::default(), "Ambiguous: K.parquet, M.parquet");
+    assert_invalid(zipped(&[parts[0], parts[1], ("t/_delta_log/0.json", b"{}")]), "Delta");
+    let other = fixture("edges.parquet");
+    assert_invalid(zipped(&[parts[0], (parts[1].0, &other)]), "different columns");
 }

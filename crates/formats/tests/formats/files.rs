@@ -3,7 +3,9 @@
 use std::io::{Cursor, Write};
 use std::sync::Arc;
 
-use eigend_formats::{Form, Labels, Matrix, Options, ReadError, Reading, TableOptions, read};
+use eigend_formats::{
+    Form, Labels, Matrix, Options, Problem, ReadError, Reading, TableOptions, read,
+};
 use flate2::Compression;
 use flate2::write::{GzEncoder, ZlibEncoder};
 use proptest::prelude::ProptestConfig;
@@ -160,8 +162,22 @@ pub fn as_form(form: Form) -> Options {
     Options { table: TableOptions { form: Some(form), ..Default::default() }, ..Default::default() }
 }
 
+pub fn with(table: TableOptions) -> Options {
+    Options { table, ..Options::default() }
+}
+
+pub fn meant_for(problem: Problem) -> Options {
+    Options { problem: Some(problem), ..Options::default() }
+}
+
 pub fn variable(name: &str) -> Options {
     Options { variable: Some(name.into()), ..Options::default() }
+}
+
+pub const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+
+pub fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(std::path::Path::new(FIXTURES).join(name)).unwrap()
 }
 
 #[track_caller]

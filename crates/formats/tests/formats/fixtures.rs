@@ -1,19 +1,12 @@
-//! Files that numpy, scipy, pandas, h5py and AnnData wrote: see `../fixtures/make.py`.
-
-use std::path::Path;
+//! Files that numpy, scipy, pandas, h5py, AnnData and Octave wrote: see `../fixtures/make.py`.
 
 use eigend_formats::{Limits, Options, read};
 use proptest::prelude::*;
 
 use crate::files::*;
 
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
 const WIDE: [[f64; 4]; 3] = [[1.5, -2.0, 0.0, 0.0], [0.0, 3.0, 0.0, 4.25], [0.0, 0.0, 0.0, -0.5]];
 const ROWS: [&str; 3] = ["a", "007", "Zoë"];
-
-fn fixture(name: &str) -> Vec<u8> {
-    std::fs::read(Path::new(FOLDER).join(name)).unwrap()
-}
 
 #[test]
 fn each_gives_its_matrix_without_options() {
@@ -24,6 +17,10 @@ fn each_gives_its_matrix_without_options() {
         "half.npy",
         "labelled.parquet",
         "labelled.xlsx",
+        "intervals.parquet",
+        "lists.parquet",
+        "parts.zip",
+        "tenx.h5",
         "savez.npz",
         "savez-parts.npz",
         "scipy.rua",
@@ -55,16 +52,41 @@ fn labels_come_from_an_index_a_first_column_and_anndata() {
     for found in [
         reading(fixture("labelled.parquet"), &free),
         reading(fixture("labelled.xlsx"), &free),
-        reading(&cells, &variable("X")),
+        reading(&cells, &free),
+        reading(fixture("tenx.h5"), &free),
+        reading(fixture("parts.zip"), &free),
     ] {
         assert_eq!(rows_of(&found.matrix), WIDE);
         assert_eq!(names(&found.labels.rows), ROWS);
         assert_eq!(names(&found.labels.columns), ["w", "x", "y", "z"]);
     }
-    assert_refused(&cells, &free, "Ambiguous: X, obsp/links");
     let links = reading(&cells, &variable("/obsp/links"));
     assert_eq!(rows_of(&links.matrix), WIDE.map(|row| row[..3].to_vec()));
     assert_eq!(names(&links.labels.columns), ROWS);
+}
+
+#[test]
+fn octave_s_saves_give_each_kind_of_matrix_as_it_stands() {
+    for file in ["octave.txt", "octave.h5"].map(fixture) {
+        let called = |name| rows_of(&reading(&file, &variable(name)).matrix);
+        for name in ["F", "S", "narrow", "model.K"] {
+            assert_eq!(called(name), WIDE, "{name}");
+        }
+        for name in ["Z", "SZ"] {
+            assert_eq!(called(name), WIDE.map(|row| row.map(|entry| [0.0, entry]).concat()));
+        }
+        assert_eq!(called("I"), [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]);
+        assert_eq!(called("D"), [[2.0, 0.0], [0.0, 3.0]]);
+        assert_eq!(called("P"), [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]]);
+        assert_refused(&file, &Options::default(), "Ambiguous: model.K");
+    }
+    let text = String::from_utf8(fixture("octave.txt")).unwrap();
+    assert_refused(
+        text.replacen("4.25", "Inf", 1),
+        &variable("F"),
+        "Invalid: \"Inf\" is not a finite",
+    );
+    assert_refused(&text[..text.find("4.25").unwrap()], &variable("F"), "Invalid: cut short");
 }
 
 #[test]
@@ -111,10 +133,10 @@ fn an_error_names_the_sheet_and_the_cell() {
 }
 
 fn all() -> impl Iterator<Item = (String, Vec<u8>)> {
-    let names = std::fs::read_dir(FOLDER).unwrap().map(|entry| entry.unwrap().file_name());
+    let names = std::fs::read_dir(FIXTURES).unwrap().map(|entry| entry.unwrap().file_name());
     let names = names
         .map(|name| name.into_string().unwrap())
-        .filter(|name| name.contains('.') && name != "make.py");
+        .filter(|name| name.contains('.') && name != "make.py" && !name.starts_with("brick."));
     names.map(|name| (name.clone(), fixture(&name)))
 }
 
@@ -177,7 +199,7 @@ fn the_manual_s_examples_are_all_one_matrix() {
         |start| manual.split(start).skip(1).map(|block| block.split("```").next().unwrap());
     let examples: Vec<&str> =
         blocks("```text\n").chain(blocks("```json\n").flat_map(str::lines)).collect();
-    assert_eq!(examples.len(), 8);
+    assert_eq!(examples.len(), 9);
     examples
         .into_iter()
         .for_each(|example| assert_eq!(dense(example), [[2.0, 1.0], [1.0, 2.0]], "{example}"));

@@ -6,10 +6,6 @@ use eigend_formats::{Duplicates, Form, Limits, Options, Reading, TableOptions};
 
 use crate::files::*;
 
-fn with(table: TableOptions) -> Options {
-    Options { table, ..Options::default() }
-}
-
 /// The nodes, then each entry on or above the diagonal.
 fn graph(found: &Reading) -> String {
     let (nodes, rows) = (names(&found.labels.rows), rows_of(&found.matrix));
@@ -31,6 +27,9 @@ fn nodes_are_verbatim_and_ascend_only_if_all_are_integers() {
         ("from,to\n7,007\n12345678901234567890,7", "7|007|12345678901234567890 01=1 02=1"),
         ("90000000 5\n5 70\n70 5\n5 5", "5|70|90000000 00=1 01=1 02=1"),
         ("5,x\nNA,5\ny,3", "5|x|NA|y|3 01=1 02=1 34=1"),
+        ("source,target,value\nb,a,2\na,c,3", "b|a|c 01=2 12=3"),
+        ("# src dst count\n2 1 2\n1 3 3", "1|2|3 01=2 02=3"),
+        ("node1,node2\nb,a\na,c", "b|a|c 01=1 12=1"),
         ("u,v,w\nb,a,2\na,c,3", "b|a|c 01=2 12=3"),
         (",u,v\n0,b,a\n1,a,c", "b|a|c 01=1 12=1"),
         ("Weight;id;TARGET;Source\n2,5;9;a b;\"x;\"\"y\"\"\nz\"", "x;\"y\"\nz|a b 01=2.5"),
@@ -66,36 +65,6 @@ fn a_hashtag_is_never_dropped_as_a_comment_nor_a_comment_read_as_one() {
     assert_eq!(found("from,to\n1,#a\n#a,2"), "1|#a|2 01=1 12=1");
     assert_eq!(found("from,to\n#a,b\n#c,b"), "#a|b|#c 01=1 12=1");
     assert_refused("from,to\na,b\n#b,c", &Options::default(), "Ambiguous: line 3 may be a comment");
-}
-
-#[test]
-fn what_may_have_been_meant_otherwise_gets_a_warning() {
-    let guesses = |file: &str| reading(file, &Options::default()).guesses.concat();
-    assert!(guesses("node1,node2\na,b\nb,c").contains("\"node1\" and \"node2\""));
-    assert!(guesses("source,target,value\na,b,2").contains("\"value\" is ignored"));
-    assert!(guesses("from,to\na b,c\nc,a\u{a0}b").contains("different nodes"));
-    assert!(guesses("from,to\n1,2.0\n2,3.0").contains("\"2\" and \"2.0\""));
-    assert!(guesses("from,to\na,b\nfrom,to\nb,c").contains("header is repeated"));
-    assert!(guesses("ann,bob,some\nbob,cy,2\ncy,di,3").contains("correct its weight \"some\""));
-    assert!(guesses("Trade flows 2024\nDE FR 1.5\nFR IT 2").contains("if it is a title"));
-    assert!(guesses("level_0,level_1,0\na,a,1.5\na,b,2").contains("if it is a header"));
-    assert!(guesses("name,0.5,1.0,1.5\na,1,5,3\nb,4,2,6\nc,1,1,1").contains("if it is a header"));
-    assert_eq!(guesses("A,B,Weight\nA,B,1\nB,C,2"), "");
-    assert!(guesses("Table 1\nu v\n1 2\n2 3").contains("if it is a title"));
-    assert!(guesses("Stiffness matrix\n0 1\n1.5 2\n2 3.5").contains("if it is a header"));
-    assert!(guesses("V1,V2\na,b\nb,c").contains("\"V1\""));
-    assert!(guesses("from,to,w\na,b,2\nb,c,NA\nc,d,3").contains("is ignored"));
-    assert!(guesses("year,2019,2020,2021\na,1,5,3\nb,4,2,6").contains("if it is a header"));
-    assert!(guesses("0,1\n1.5,2.5\n3.5,4.5\n5.5,6.5").contains("if it is a header"));
-    assert!(guesses("x y z\n2 1.5 2 3\n5 2 3 4").contains("if it is a title"));
-    assert!(guesses("1.200;950\n950;2.400").contains("thousands"));
-    assert!(guesses(",a,b\na,1,2\nb,3,4\nTotal,4,6").contains("sums"));
-    assert!(guesses(",2,1\n3,4,5\n6,7,8").contains("first cell"));
-    assert!(guesses(",b,c\na,1,2\nb,3,4").contains("different places"));
-    assert!(guesses("a,1,5\nb,2,6\nc,1,7").contains("a list of edges"));
-    assert_eq!(guesses("a,b\nb,c") + &guesses("source,target,kind\na,b,x"), "");
-    let sized = reading("2 2 2\n1 1 5\n2 2 6", &as_form(Form::Triplets));
-    assert!(sized.guesses[0].contains("size line"));
 }
 
 #[test]
@@ -137,7 +106,54 @@ fn an_edge_listed_again_counts_once_or_as_duplicates_says() {
         rows_of(&reading(file, &directed).matrix),
         [[0., 2., 0.], [2., 0., 0.], [0., -3., 0.]]
     );
-    assert_refused("1.5 2\n3 4", &directed, "BadOption: `directed` is for edges");
+    let dense = with(TableOptions { form: Some(Form::Dense), ..directed.table });
+    assert_refused("1.5 2\n3 4", &dense, "BadOption: `directed` is for edges");
+}
+
+#[test]
+fn the_headers_of_snap_and_konect_say_what_a_list_is() {
+    let path = [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0; 3]];
+    let both_ways = [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0], [0.0, 1.0, 0.0]];
+    for (head, expected) in [
+        (
+            "# Directed graph (each unordered pair of nodes is saved once): a.txt\n# FromNodeId\tToNodeId",
+            path,
+        ),
+        ("# Undirected graph: a.txt\n# Nodes: 3 Edges: 2", both_ways),
+        ("% asym unweighted\n% 2 3 3", path),
+        ("% sym unweighted", both_ways),
+    ] {
+        let found = reading(format!("{head}\n1\t2\n2\t3\n"), &Options::default());
+        assert_eq!(
+            (rows_of(&found.matrix), found.guesses),
+            (expected.map(Vec::from).into(), vec![])
+        );
+    }
+    let undirected = with(TableOptions { directed: Some(false), ..Default::default() });
+    assert_eq!(rows_of(&reading("# Directed graph\n1 2\n2 3", &undirected).matrix), both_ways);
+    let timed = "% bip positive\n1 1 2 1700\n2 1 1 1701\n1 1 4 1702\n1 3 1 1703\n";
+    assert_eq!(dense(timed), [[6.0, 1.0], [1.0, 0.0]]);
+    let members =
+        [("g/README.g", &b"About"[..]), ("g/meta.g", b"name: g"), ("g/out.g", timed.as_bytes())];
+    assert_eq!(dense(tarred(&members)), dense(timed));
+}
+
+#[test]
+fn a_long_table_has_two_sets_of_labels() {
+    let chosen = |columns: &str| {
+        with(TableOptions { columns: Some(columns.into()), ..as_form(Form::Bipartite).table })
+    };
+    for (file, options) in [
+        ("userId,movieId,rating,timestamp\n2,7,4.5,99\n1,2,3,99\n2,1,1,99", Options::default()),
+        ("when,b,a,x\n99,7,2,4.5\n99,2,1,3\n99,1,2,1", chosen("a, B,4")),
+        ("2 7 4.5\n1 2 3\n2 1 1", as_form(Form::Bipartite)),
+    ] {
+        let found = reading(file, &options);
+        assert_eq!(rows_of(&found.matrix), [[0.0, 3.0, 0.0], [1.0, 0.0, 4.5]], "{file}");
+        assert_eq!(names(&found.labels.rows), ["1", "2"]);
+        assert_eq!(names(&found.labels.columns), ["1", "2", "7"]);
+    }
+    assert_refused("a,b\n1,2", &chosen("a,c"), "BadOption: \"c\", which is no column");
 }
 
 #[test]

@@ -36,15 +36,11 @@ fn the_widths_show_in_where_the_next_object_starts() {
 }
 
 #[test]
-fn a_precision_that_the_file_leaves_open_is_never_taken_in_silence() {
+fn single_precision_is_read_and_quadruple_is_refused() {
     let single = [sparse(4, &[]), [1.5f32, 2.0, 3.0].map(f32::to_be_bytes).concat()].concat();
     let single = reading(single, &Options::default());
-    assert!(
-        single.matrix.parts() == [1.5, 2.0, 3.0] && single.guesses[0].contains("single precision")
-    );
+    assert_eq!(single.matrix.parts(), [1.5, 2.0, 3.0]);
     let quadruple = |bits: u128| [sparse(4, &[]), bits.to_be_bytes().repeat(3)].concat();
-    assert!(
-        reading(quadruple(0x3fff << 112), &Options::default()).guesses[0].contains("quadruple")
-    );
+    assert_invalid(quadruple(0x3fff << 112), "quadruple");
     assert_invalid(quadruple(0x3ffd_5555_5555_5555_5555_5555_5555_5555), "quadruple");
 }

@@ -1,6 +1,6 @@
 //! Dense tables in text, and what is taken for one.
 
-use eigend_formats::{Form, Options, Symmetrize};
+use eigend_formats::{Decimal, Options, Symmetrize, TableOptions};
 
 use crate::files::*;
 
@@ -69,27 +69,38 @@ fn a_square_table_has_one_set_of_labels_in_the_order_of_its_rows() {
 }
 
 #[test]
-fn whole_numbers_go_by_the_table_s_shape() {
-    let guess = |file: &str| {
+fn labels_ids_gaps_and_totals_are_no_data_wherever_they_stand() {
+    for (file, rows) in [
+        ("x,name,y,z\n1.5,a,-2,0\n4,b,.25,6", ["a", "b"]),
+        ("Id,x,y,z,name\n1,1.5,-2,0,a\n2,4,.25,6,b", ["a", "b"]),
+        ("rownames,x,y,z\n7,1.5,-2,0\n3,4,.25,6", ["7", "3"]),
+        ("x,y,z,sample_id\n1.5,-2,0,11\n4,.25,6,12", ["11", "12"]),
+        ("name,x,,y,z\na,1.5,,-2,0\nb,4,,.25,6", ["a", "b"]),
+        (",x,y,z,Total\na,1.5,-2,0,-0.5\nb,4,.25,6,10.25\nTotal,5.5,-1.75,6,9.75", ["a", "b"]),
+    ] {
         let found = reading(file, &Options::default());
-        (found.matrix.shape(), found.guesses.concat())
-    };
-    assert!(
-        matches!(guess("0 1 2\n1 0 1\n2 1 0"), ((3, 3), text) if text.contains("as a dense matrix"))
-    );
-    assert!(
-        matches!(guess("1 2\n2 3\n3 4"), ((4, 4), text) if text.contains("as a list of edges"))
-    );
-    assert!(matches!(guess("0 1 2 3 4\n5 6 7 8 9"), ((2, 5), text) if text.contains("header")));
-    assert_eq!(guess("1 2 3 4 5\n6 7 8 9 0"), ((2, 5), String::new()));
-    assert_eq!(guess("1.5 -2\n2.5 3\n3.5 4.5"), ((3, 2), String::new()));
-    assert!(
-        matches!(guess(&("1 2\n".repeat(200) + "3 1e+05")), ((201, 2), text) if text.contains("edges"))
-    );
-    for file in ["1 2 3\n4 5 6", "1 2 0.5 1700\n2 3 0.5 1701"] {
-        assert_refused(file, &Options::default(), "Ambiguous: `format`");
-        assert_eq!(reading(file, &as_form(Form::Dense)).matrix.shape().0, 2);
+        assert_eq!(rows_of(&found.matrix), WIDE, "{file}");
+        assert_eq!(names(&found.labels.rows), rows, "{file}");
+        assert_eq!(names(&found.labels.columns), ["x", "y", "z"], "{file}");
     }
+    assert_eq!(dense("2019,2020,2021\n1.5,-2,0\n4,.25,6"), WIDE);
+}
+
+#[test]
+fn options_choose_the_columns_the_labels_and_the_header() {
+    let file = "z,kind,x,code,y\n0,fern,1.5,8,-2\n6,fern,4,5,.25";
+    for columns in ["x,y,z", "3,Y,1"] {
+        let (columns, label_column) = (Some(columns.into()), Some("code".into()));
+        let found =
+            reading(file, &with(TableOptions { columns, label_column, ..Default::default() }));
+        assert_eq!(rows_of(&found.matrix), WIDE);
+        assert_eq!(names(&found.labels.rows), ["8", "5"]);
+    }
+    let header = |header| with(TableOptions { header: Some(header), ..Default::default() });
+    assert_eq!(rows_of(&reading("5,1,3\n1.5,-2,0\n4,.25,6", &header(true)).matrix), WIDE);
+    assert_eq!(reading("2019,2020,2021\n1.5,-2,0", &header(false)).matrix.shape(), (2, 3));
+    let unlabelled = with(TableOptions { label_column: Some("none".into()), ..Default::default() });
+    assert_eq!(rows_of(&reading("Id,x\n1,2.5\n2,3", &unlabelled).matrix), [[1.0, 2.5], [2.0, 3.0]]);
 }
 
 #[test]
@@ -136,13 +147,25 @@ fn rows_of_another_width_and_other_damage_are_refused() {
 }
 
 #[test]
-fn a_mark_that_may_group_thousands_is_refused() {
-    assert_eq!(dense("1,234;2\n3;4"), [[1.234, 2.0], [3.0, 4.0]]);
-    assert_eq!(dense("1.234;2\n3;4"), [[1.234, 2.0], [3.0, 4.0]]);
-    for file in ["1,234;0.5\n3;4", "1.234;0,5\n3;4", "\"1,234\",2\n3,4"] {
-        assert_refused(file, &Options::default(), "Ambiguous: line 1, cell 1");
+fn other_numbers_the_separator_or_an_option_tell_decimals_from_thousands() {
+    for (file, first) in [
+        ("1,234;2\n3;4", 1.234),
+        ("1.234,2\n3,4", 1.234),
+        ("1.234,5;2\n3;4", 1234.5),
+        ("\"1,234.5\",2\n3,4", 1234.5),
+        ("1,234;0.5\n3;4", 1234.0),
+        ("1.234;0,5\n3;4", 1234.0),
+    ] {
+        assert_eq!(dense(file)[0][0], first, "{file}");
     }
-    assert_invalid("1.234,5;2\n3;4", "thousands separators");
+    let decimal = |mark| with(TableOptions { decimal: Some(mark), ..Default::default() });
+    for (file, point, comma) in [("1.234;2\n3;4", 1.234, 1234.0), ("1,234\t2\n3\t4", 1234.0, 1.234)]
+    {
+        assert_refused(file, &Options::default(), "Ambiguous: `decimal`");
+        let first = |mark| reading(file, &decimal(mark)).matrix.parts()[0];
+        assert_eq!([Decimal::Point, Decimal::Comma].map(first), [point, comma]);
+    }
+    assert_refused("1.5;2\n3;4", &decimal(Decimal::Comma), "Invalid: line 1, cell 1");
 }
 
 #[test]
