@@ -23,6 +23,9 @@ ALTER TABLE jobs ADD COLUMN most_memory BIGINT NOT NULL DEFAULT 0;
 
 -- What its file left open, as JSON.
 ALTER TABLE matrices ADD COLUMN guesses TEXT NOT NULL DEFAULT '[]';
+-- 1 if its `asymmetry` is only that of supports; 2 if it is Hermitian only to within rounding, and
+-- stored as it was sent. Earlier formats stored the Hermitian part of those.
+ALTER TABLE matrices ADD COLUMN near_symmetry BIGINT NOT NULL DEFAULT 0;
 
 DROP INDEX queued_by_owner;
 DROP INDEX queued_in_order;

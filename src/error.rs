@@ -27,6 +27,7 @@ pub enum Code {
     TooManyRequests,
     NotConverged,
     Stagnated,
+    IllConditioned,
     Diverged,
     TimeLimit,
     Unavailable,
@@ -69,6 +70,7 @@ impl Error {
             | Shortfall::AboveRoundingFloor
             | Shortfall::Stalled
             | Shortfall::Unsettled => Code::Stagnated,
+            Shortfall::IllConditioned { .. } => Code::IllConditioned,
             Shortfall::Diverged { .. } => Code::Diverged,
             Shortfall::Overflow | Shortfall::TooLarge { .. } => Code::TooLarge,
             Shortfall::IndefiniteMass => Code::IndefiniteMass,

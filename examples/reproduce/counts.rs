@@ -97,8 +97,8 @@ fn column(
     rows: &mut [Vec<String>],
 ) -> anyhow::Result<String> {
     let reading = eigend_formats::read(&std::fs::read(path)?, &Options::default())?;
-    let (Matrix::Real(entries), Symmetry::Hermitian | Symmetry::Symmetrized(_)) =
-        (reading.matrix, reading.symmetry)
+    let (Matrix::Real(entries), Symmetry::Hermitian | Symmetry::Nearly(_)) =
+        (reading.matrix.hermitian_part(), reading.symmetry)
     else {
         bail!("it is not real and symmetric");
     };

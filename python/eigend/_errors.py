@@ -92,6 +92,10 @@ class NotConverged(StoppedShort):
     code = "not_converged"
 
 
+class IllConditioned(StoppedShort):
+    code = "ill_conditioned"
+
+
 class Stagnated(StoppedShort):
     code = "stagnated"
 

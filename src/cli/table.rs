@@ -15,16 +15,30 @@ pub fn table(job: &Job) -> String {
         }
         _ => ("eigenvalue", result.values_imag.as_ref().map(|parts| ("imaginary part", parts))),
     };
-    let line = |pair: String, value: String, extra: Option<String>, residual: String| {
-        let extra = extra.map(|extra| format!("  {extra:>20}")).unwrap_or_default();
-        format!("{pair:>4}  {value:>20}{extra}  {residual:>9}\n")
-    };
+    let line =
+        |pair: String, value: String, extra: Option<String>, residual: String, bound: String| {
+            let extra = extra.map(|extra| format!("  {extra:>20}")).unwrap_or_default();
+            format!("{pair:>4}  {value:>20}{extra}  {residual:>9}  {bound:>11}\n")
+        };
     let row = |(at, (&value, residual)): (usize, (&f64, &f64))| {
         let extra = extra.and_then(|extra| extra.1.get(at).copied().map(twelve_digits));
-        line((at + 1).to_string(), twelve_digits(value), extra, format!("{residual:.1e}"))
+        let bound =
+            result.error_bounds.iter().flatten().nth(at).map(|bound| format!("{bound:.1e}"));
+        line(
+            (at + 1).to_string(),
+            twelve_digits(value),
+            extra,
+            format!("{residual:.1e}"),
+            bound.unwrap_or_default(),
+        )
     };
-    let head =
-        line("pair".into(), heading.into(), extra.map(|extra| extra.0.into()), "residual".into());
+    let head = line(
+        "pair".into(),
+        heading.into(),
+        extra.map(|extra| extra.0.into()),
+        "residual".into(),
+        "error bound".into(),
+    );
     let rows: String = result.values.iter().zip(&result.residuals).enumerate().map(row).collect();
     let summary = format!(
         "{status}: {}, {} products, {:.3} s, {}",

@@ -27,13 +27,13 @@ function summary(job) {
 }
 
 function results({ id, request, result }, outlet) {
-  const { values, values_imag: imaginary, explained_variance_ratio: shares, residuals, converged } = result;
+  const { values, values_imag: imaginary, explained_variance_ratio: shares, residuals, error_bounds: bounds, converged } = result;
   const name = words.capital(words.valueName(request));
   if (values.length === 0) return card(`${name}s`, h("p", "There are none."));
   const digits = (number) => number && number.toPrecision(12);
   const value = (at) => words.complex(digits(values[at]), digits(imaginary?.[at])) + (shares ? ` (${(100 * shares[at]).toFixed(1)}%)` : "");
-  const rows = residuals.slice(0, MOST_ROWS).map((residual, at) => [at + 1, value(at), words.small(residual)]);
-  const list = table(["#Pair", `#${name}${shares ? " (share)" : ""}`, "#Residual"], rows);
+  const rows = residuals.slice(0, MOST_ROWS).map((residual, at) => [at + 1, value(at), words.small(residual), bounds ? words.small(bounds[at]) : ""]);
+  const list = table(["#Pair", `#${name}${shares ? " (share)" : ""}`, "#Residual", "#Error bound"], rows);
   list.classList.add("tall");
   const files = (label, side) =>
     downloads(`jobs/${id}/vectors${side ? `?side=${side}` : ""}`, `${side ?? "vectors"}-${id.slice(-6)}`, ["csv", "npy", "mtx", "parquet", "json"], label, outlet);

@@ -117,9 +117,7 @@ pub async fn list_jobs(State(app): State<App>, owner: Owner, uri: Uri) -> Reply 
         let filter = JobFilter { status: fields.word("status")?, matrix: fields.id("matrix")? };
         Ok((filter, Paging::take_from(fields)?))
     })?;
-    let page = async {
-        Ok(Page::new(app.store.jobs(&owner, &filter, &paging.request()).await?, |job| &job.id))
-    };
+    let page = async { Ok(Page::new(app.store.jobs(&owner, &filter, &paging.request()).await?)) };
     Ok(answer("application/json", app.list_file(page).await?))
 }
 

@@ -57,9 +57,7 @@ pub async fn upload_matrix(
 )]
 pub async fn list_matrices(State(app): State<App>, owner: Owner, uri: Uri) -> Reply {
     let paging = query(&uri, Paging::take_from)?;
-    let page = async {
-        Ok(Page::new(app.store.matrices(&owner, &paging.request()).await?, |matrix| &matrix.id))
-    };
+    let page = async { Ok(Page::new(app.store.matrices(&owner, &paging.request()).await?)) };
     Ok(answer("application/json", app.list_file(page).await?))
 }
 

@@ -34,8 +34,8 @@ impl Paging {
 }
 
 impl<T> Page<T> {
-    pub fn new(Listing { items, has_more }: Listing<T>, id: fn(&T) -> &String) -> Self {
-        Self { next: items.last().filter(|_| has_more).map(id).cloned(), items }
+    pub fn new(Listing { items, next }: Listing<T>) -> Self {
+        Self { items, next }
     }
 }
 

@@ -114,6 +114,10 @@ impl Journal {
     }
 
     pub fn record(&self, Record { matvecs, value, residual, stage }: Record) {
+        // JSON has no such numbers.
+        if !(value.is_finite() && residual.is_finite()) {
+            return self.advance(matvecs);
+        }
         let mut page = self.page();
         let seconds = page.solving_time().as_secs_f64();
         page.progress = Some(Progress { matvecs, value, residual });
@@ -145,6 +149,16 @@ impl Journal {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_record_that_is_not_finite_only_counts_its_products() {
+        let journal = Journal::new(0);
+        for (matvecs, value) in [(1, 2.0), (2, f64::NAN), (3, f64::INFINITY)] {
+            journal.record(Record { matvecs, value, residual: 1.0, stage: Stage::Arnoldi });
+        }
+        assert_eq!(journal.progress().map(|it| (it.matvecs, it.value)), Some((3, 2.0)));
+        assert_eq!(journal.take_records().len(), 1);
+    }
 
     #[test]
     fn a_long_log_is_whole_at_first_then_thinned_and_keeps_its_check() {

@@ -30,8 +30,8 @@ use crate::theory::Spectrum;
     "request": {"matrix": "019b5378-0f3a-7c41-9d52-6f0c1a2b3c4d", "which": "largest"},
     "progress": {"matvecs": 3, "value": 3.0, "residual": 4.4e-16},
     "result": {
-        "converged": true, "values": [3.0], "residuals": [4.4e-16], "matvecs": 3,
-        "algorithm": "lanczos", "reason": "asked for by name", "completeness": "probed",
+        "converged": true, "values": [3.0], "residuals": [4.4e-16],
+        "error_bounds": [3.1e-15], "matvecs": 3, "algorithm": "lanczos", "reason": "asked for by name", "completeness": "probed",
         "seconds": 0.0001, "planned_bytes": 416, "warnings": []
     },
     "error": null, "attempts": 1, "created_at": "2026-01-15T09:30:01.000000Z",
@@ -41,7 +41,7 @@ pub struct Job {
     #[schema(format = "uuid")]
     pub id: String,
     /// `succeeded` means that every pair met the criterion, by a residual computed from the stored
-    /// matrix and the returned vector.
+    /// matrix and the returned vector; and by default, that every value has six digits or is zero.
     pub status: Status,
     pub request: JobRequest,
     #[schema(required)]
@@ -100,6 +100,10 @@ pub struct JobResult {
     /// ‖Ax − λBx‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
     /// Aᴴu − σv together.
     pub residuals: Vec<f64>,
+    /// How far each value may be from a true one, to first order; for `pagerank`, the ranks' error in the
+    /// 1-norm. Jobs that an earlier version solved have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error_bounds: Option<Vec<f64>>,
     /// Every product with the matrix and solve with its factor, the checks among them.
     pub matvecs: u64,
     /// The method that ran.

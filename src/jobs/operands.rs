@@ -5,7 +5,7 @@ use eigend_formats::{Margins, Vectors};
 use super::words::{OperatorKind, ProblemKind};
 use super::{JobOptions, JobRequest};
 use crate::error::{Code, Error, Result, invalid_request};
-use crate::matrices::{Field, MatrixRecord, Warning};
+use crate::matrices::{Field, MatrixRecord, NearSymmetry, Warning};
 
 /// A job is small if a step touches no more numbers than this. Most such end within milliseconds.
 const SMALL_STEP: u64 = 300_000;
@@ -122,7 +122,7 @@ impl Operands {
     }
 
     fn require_kind(&self, index: usize, role: &str) -> Result<()> {
-        let MatrixRecord { rows, cols, field, asymmetry, negative_entry, .. } =
+        let MatrixRecord { rows, cols, field, asymmetry, negative_entry, near_symmetry, .. } =
             &self.records[index];
         let is_graph = self.is_graph && index < self.coefficients.len();
         if rows != cols && !self.problem.is_singular() {
@@ -143,6 +143,10 @@ impl Operands {
         else {
             return Ok(());
         };
+        if *near_symmetry == NearSymmetry::ButForSupports && !is_graph {
+            // The worker looks at which rows are fixed.
+            return if self.has_mass() { Ok(()) } else { Err(Self::unfixed_supports(role, why)) };
+        }
         Err(Code::NotHermitian.error(if is_graph {
             format!(
                 "{role} is a directed graph, and this `operator` needs an undirected one: {why}. \
@@ -155,6 +159,15 @@ impl Operands {
                  (average, max, upper or lower), or a graph with `directed=false`; if not, set `problem` to nonsymmetric"
             )
         }))
+    }
+
+    pub fn unfixed_supports(role: &str, why: &str) -> Error {
+        Code::NotHermitian.error(format!(
+            "{role} is not Hermitian: {why}. It has rows with nothing beside the diagonal, whose \
+             columns are not so. If those are supports, give a `mass` in which they are empty rows, or \
+             delete them with their columns; `symmetrize` would change the structure, and suits only a \
+             file that lists one triangle. Otherwise set `problem` to nonsymmetric"
+        ))
     }
 
     pub fn negative_weight(entry: &str) -> Error {
@@ -186,6 +199,14 @@ impl Operands {
         self.records.len() > self.coefficients.len()
     }
 
+    pub fn has_supports(&self) -> bool {
+        self.has_mass()
+            && self
+                .records
+                .iter()
+                .any(|record| record.near_symmetry == NearSymmetry::ButForSupports)
+    }
+
     pub fn is_complex(&self) -> bool {
         self.has_complex_shift || self.records.iter().any(|record| record.field == Field::Complex)
     }
@@ -207,6 +228,8 @@ impl Operands {
         let made = match self.problem {
             ProblemKind::Hermitian => 2 * u64::from(self.is_graph),
             ProblemKind::Pca => 3,
+            // Its largest block, balanced too.
+            ProblemKind::Nonsymmetric => 4,
             _ => 2,
         } + u64::from(self.transposes)
             + self.extra_copies;
@@ -216,7 +239,13 @@ impl Operands {
                 true => 3,
                 false => 2 * u64::from(record.entry_bytes() < entry),
             };
-            2 * record.bytes() + (copies + made * u64::from(is_term)) * size(record)
+            // Its Hermitian part; or it and its partner without their supports, and a transpose to test them.
+            let symmetric = match record.near_symmetry {
+                _ if self.has_supports() => 4,
+                NearSymmetry::WithinRounding => 2,
+                _ => 0,
+            };
+            2 * record.bytes() + (copies + symmetric + made * u64::from(is_term)) * size(record)
         });
         // Labels are held as read, as decoded, and in the vectors' blob.
         let labels = self.labelled().map_or(0, |record| 3 * record.label_bytes);

@@ -24,8 +24,7 @@ pub enum MatrixFormat {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Warning {
-    /// `symmetrized`, `format_guessed`, `rounding_floor`, `numerical_zero`, `cluster_split`,
-    /// `fewer_than_k`, `start_is_eigenvector`, `ill_conditioned` or `undirected`. Later versions may add codes.
+    /// `symmetrized`, `format_guessed`, `cluster_split`, `fewer_than_k`, `start_is_eigenvector`, `ill_conditioned` or `undirected`. Later versions may add codes.
     #[schema(example = "symmetrized")]
     pub code: String,
     pub message: String,
@@ -36,6 +35,15 @@ pub struct Warning {
 pub enum Field {
     Real,
     Complex,
+}
+
+/// Why a Hermitian problem may take a matrix that is not exactly so. The numbers are stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NearSymmetry {
+    None = 0,
+    /// A mass may show that the rows which differ are fixed ones.
+    ButForSupports = 1,
+    WithinRounding = 2,
 }
 
 /// A job is refused as `ambiguous_matrix` unless the guess holds for its problem.
@@ -65,10 +73,13 @@ pub struct MatrixRecord {
     /// The nonzeros of the whole matrix, with duplicates summed.
     pub nnz: u64,
     pub field: Field,
+    /// Whether Hermitian problems accept it. They use its Hermitian part.
     pub hermitian: bool,
     /// Why it is not Hermitian.
     #[serde(skip)]
     pub asymmetry: Option<String>,
+    #[serde(skip)]
+    pub near_symmetry: NearSymmetry,
     /// The memory that its labels take.
     #[serde(skip)]
     pub label_bytes: u64,
@@ -92,11 +103,13 @@ impl MatrixRecord {
     fn new(reading: &Reading, name: Option<String>, problem: ProblemKind) -> Self {
         let (asymmetry, mut warnings) = match &reading.symmetry {
             Symmetry::Hermitian => (None, Vec::new()),
-            Symmetry::NotHermitian(why) => (Some(why.clone()), Vec::new()),
-            Symmetry::Symmetrized(widest) => {
+            Symmetry::NotHermitian(why) | Symmetry::ButForSupports(why) => {
+                (Some(why.clone()), Vec::new())
+            }
+            Symmetry::Nearly(widest) => {
                 let message = format!(
-                    "the matrix is Hermitian only to within rounding, so its Hermitian part is \
-                     used; at worst, {widest}"
+                    "the matrix is Hermitian only to within rounding, so Hermitian problems use \
+                     its Hermitian part; at worst, {widest}"
                 );
                 (None, vec![Warning { code: "symmetrized".into(), message }])
             }
@@ -117,6 +130,11 @@ impl MatrixRecord {
             field: if reading.matrix.is_complex() { Field::Complex } else { Field::Real },
             hermitian: asymmetry.is_none(),
             asymmetry,
+            near_symmetry: match reading.symmetry {
+                Symmetry::ButForSupports(_) => NearSymmetry::ButForSupports,
+                Symmetry::Nearly(_) => NearSymmetry::WithinRounding,
+                _ => NearSymmetry::None,
+            },
             label_bytes: reading.labels.bytes() as u64,
             row_labels_hash: reading.labels.rows.as_deref().map(hash),
             column_labels_hash: reading.labels.columns.as_deref().map(hash),
@@ -132,11 +150,13 @@ impl MatrixRecord {
         Ok(self.guesses.iter().try_for_each(|guess| guess.admit(problem.for_reading()))?)
     }
 
-    /// Without those of its guesses, which hold for any job that it admits.
+    /// Without those of its guesses, which hold for any job that it admits, and without that of a skew
+    /// part which is still there to be judged by its effect.
     pub fn warnings_for_jobs(&self) -> impl Iterator<Item = &Warning> {
         self.warnings
             .iter()
             .filter(|warning| self.guesses.iter().all(|guess| guess.message != warning.message))
+            .filter(|_| self.near_symmetry != NearSymmetry::WithinRounding)
     }
 
     /// As compressed rows.

@@ -6,6 +6,8 @@ mod memory;
 mod prepared;
 mod run;
 mod seeds;
+mod skew;
+mod supports;
 mod words;
 
 use std::sync::Arc;
@@ -20,6 +22,7 @@ pub use words::{DEFAULT_CYCLE, algorithm};
 use self::component::Component;
 use self::prepared::Operator;
 use self::run::{Run, Solved};
+use self::skew::Skewed;
 use crate::error::{Result, invalid_request};
 use crate::jobs::words::ProblemKind;
 use crate::jobs::{Ending, JobOptions, Journal, Operands};
@@ -87,8 +90,24 @@ fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> 
     let graph = words::graph_operator(&run.options)
         .map(|kind| weights().map(|weights| (kind, weights)))
         .transpose()?;
+    let mut prepared_mass = mass.map(|mass| (mass.operator.clone(), mass.hermitian.clone()));
+    if let Some((_, entries)) = prepared_mass.as_ref().filter(|_| run.operands.has_supports()) {
+        let [free, entries] = supports::without_their_columns(&matrix, entries)?;
+        (matrix, operator, prepared_mass) = (free, None, Some((None, entries)));
+    } else if graph.is_none() {
+        let terms =
+            run.operands.coefficients.iter().zip(terms).filter(|term| term.1.has_skew_part());
+        run.skewed = terms
+            .map(|(&coefficient, term)| Skewed::Term(coefficient, term.entries.clone()))
+            .collect();
+        run.skewed.extend(
+            mass.filter(|mass| mass.has_skew_part()).map(|mass| Skewed::Mass(mass.entries.clone())),
+        );
+    }
     let operator = || operator.unwrap_or_else(|| Operator::new(team, &matrix));
-    let mass = mass.and_then(|mass| Some((mass.operator.clone()?, &mass.entries)));
+    let mass = prepared_mass.as_ref().map(|(operator, entries)| {
+        (operator.clone().unwrap_or_else(|| Operator::new(team, entries)), entries)
+    });
     if run.operands.is_complex() {
         let a = graph.map_or_else(
             || operator().into_complex(team, &matrix),
@@ -111,10 +130,15 @@ fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> 
 
 /// The sum of the terms, transposed if that is asked for; with its operator, if that is at hand.
 fn assemble(run: &Run<'_>, terms: &[Arc<Prepared>]) -> Result<(Matrix, Option<Operator>)> {
-    let (mut matrix, mut operator) = (terms[0].entries.clone(), terms[0].operator.clone());
+    let is_hermitian = run.options.problem() == ProblemKind::Hermitian;
+    let entries =
+        terms.iter().map(|term| if is_hermitian { &term.hermitian } else { &term.entries });
+    let entries: Vec<&Matrix> = entries.collect();
+    let operator = terms[0].operator.clone().filter(|_| is_hermitian || !terms[0].has_skew_part());
+    let (mut matrix, mut operator) = (entries[0].clone(), operator);
     if run.operands.is_sum() {
         let coefficients = run.operands.coefficients.iter().copied();
-        let terms: Vec<_> = coefficients.zip(terms.iter().map(|term| &term.entries)).collect();
+        let terms: Vec<_> = coefficients.zip(entries).collect();
         let overflow = || invalid_request!("the sum in `matrix` overflows; lower its coefficients");
         (matrix, operator) = (Matrix::sum(&terms).ok_or_else(overflow)?, None);
     }

@@ -7,12 +7,14 @@ use eigend_formats::Matrix;
 use eigend_kernels::Team;
 use num_complex::Complex64;
 
-use crate::matrices::MatrixRecord;
+use crate::matrices::{MatrixRecord, NearSymmetry};
 
 pub struct Prepared {
     pub record: MatrixRecord,
     pub entries: Matrix,
-    /// If it is Hermitian.
+    /// The entries, or their Hermitian part if they are Hermitian only to within rounding.
+    pub(super) hermitian: Matrix,
+    /// Of those, if it is Hermitian.
     pub(super) operator: Option<Operator>,
 }
 
@@ -41,14 +43,22 @@ impl Operator {
 
 impl Prepared {
     pub fn new(team: &Team, record: MatrixRecord, entries: Matrix) -> Self {
-        Self { operator: record.hermitian.then(|| Operator::new(team, &entries)), record, entries }
+        let has_skew_part = record.near_symmetry == NearSymmetry::WithinRounding;
+        let hermitian = if has_skew_part { entries.hermitian_part() } else { entries.clone() };
+        let operator = record.hermitian.then(|| Operator::new(team, &hermitian));
+        Self { record, entries, hermitian, operator }
+    }
+
+    pub(super) fn has_skew_part(&self) -> bool {
+        self.record.near_symmetry == NearSymmetry::WithinRounding
     }
 
     pub fn bytes(&self) -> u64 {
-        match &self.operator {
-            Some(Operator::Real(matrix)) => matrix.bytes() as u64,
-            Some(Operator::Complex(matrix)) => matrix.bytes() as u64,
-            None => self.record.bytes(),
-        }
+        u64::from(self.has_skew_part()) * self.record.bytes()
+            + match &self.operator {
+                Some(Operator::Real(matrix)) => matrix.bytes() as u64,
+                Some(Operator::Complex(matrix)) => matrix.bytes() as u64,
+                None => self.record.bytes(),
+            }
     }
 }

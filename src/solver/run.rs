@@ -6,7 +6,7 @@ use eigend_kernels::{Scalar, Team};
 
 use super::component::Component;
 use super::host::Host;
-use super::{Memory, Prepared, Task, seeds, words};
+use super::{Memory, Prepared, Task, seeds, skew, words};
 use crate::error::{Error, Result, invalid_request};
 use crate::jobs::{Ending, JobOptions, Journal, Operands, Status};
 
@@ -19,6 +19,8 @@ pub(super) struct Run<'a> {
     /// After any transposing.
     pub labels: Margins,
     pub personalization: Option<Vectors>,
+    /// The matrices whose Hermitian part is solved in their place.
+    pub skewed: Vec<skew::Skewed>,
     start: Option<Vectors>,
     /// If the solve is on that alone.
     component: Option<Component>,
@@ -55,6 +57,7 @@ impl<'a> Run<'a> {
             options,
             labels,
             personalization,
+            skewed: Vec::new(),
             start,
             component: None,
             memory,
@@ -90,8 +93,9 @@ impl<'a> Run<'a> {
         let outcome = solve(&self.request(), &mut self.host);
         let Self { operands, options, host, .. } = &self;
         let seconds = host.journal.solving_time().as_secs_f64();
-        let result =
-            words::result(&outcome, options, seconds, host.watch.rate(), operands.warnings());
+        let mut warnings = operands.warnings();
+        warnings.extend(outcome.ending.ok().and_then(|()| skew::warning(&self.skewed, &outcome)));
+        let result = words::result(&outcome, options, seconds, host.watch.rate(), warnings);
         let (status, error) = match outcome.ending.map_err(Error::of_shortfall) {
             Ok(()) => (Status::Succeeded, None),
             Err(None) => (Status::Cancelled, None),

@@ -61,6 +61,7 @@ pub fn result<S>(
         values_imag: outcome.values_imag.clone(),
         explained_variance_ratio: outcome.centring.as_ref().map(|centring| centring.shares.clone()),
         residuals: outcome.residuals.clone(),
+        error_bounds: Some(outcome.error_bounds.clone()),
         matvecs: outcome.matvecs,
         algorithm: algorithm_word(outcome.algorithm),
         reason: outcome.reason.clone(),

@@ -299,14 +299,19 @@ pub(super) async fn locked_row(db: &mut AnyConnection, owner: &Owner, id: &str) 
     query.bind(id).bind(owner.name()).fetch_all(db).await?.pop().ok_or_else(|| missing(id))
 }
 
+/// What a solve has stored cannot make the job unreadable, so that it can always be seen and deleted.
 fn job(row: &AnyRow) -> Result<Job> {
+    let (status, result, error) = match (json_column(row, "result"), json_column(row, "error")) {
+        (Ok(result), Ok(error)) => (word_column(row, "status")?, result, error),
+        (Err(damage), _) | (_, Err(damage)) => (Status::Failed, None, Some(damage)),
+    };
     Ok(Job {
         id: row.try_get("id")?,
-        status: word_column(row, "status")?,
+        status,
         request: json_column(row, "request")?,
-        progress: json_column(row, "progress")?,
-        result: json_column(row, "result")?,
-        error: json_column(row, "error")?,
+        progress: json_column(row, "progress").unwrap_or_default(),
+        result,
+        error,
         attempts: count_column(row, "attempts")?,
         created_at: row.try_get("created_at")?,
         started_at: row.try_get("started_at")?,

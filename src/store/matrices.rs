@@ -14,7 +14,7 @@ use super::{
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
-use crate::matrices::{MatrixRecord, ReadMatrix};
+use crate::matrices::{MatrixRecord, NearSymmetry, ReadMatrix};
 use crate::spool::Content;
 use crate::stamp;
 
@@ -40,8 +40,8 @@ impl NewMatrix {
             "INSERT INTO matrices (id, name, row_count, column_count, nnz, field, asymmetry,
                                    warnings, created_at, idempotency_key, fingerprint, owner,
                                    label_bytes, row_labels_hash, column_labels_hash, negative_entry,
-                                   guesses)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)",
+                                   guesses, near_symmetry)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)",
         )
         .bind(&self.record.id)
         .bind(self.record.name.as_deref())
@@ -60,6 +60,7 @@ impl NewMatrix {
         .bind(self.record.column_labels_hash.as_deref())
         .bind(self.record.negative_entry.as_deref())
         .bind(to_json(&self.record.guesses)?)
+        .bind(self.record.near_symmetry as i64)
         .execute(db)
         .await?;
         Ok(())
@@ -229,6 +230,11 @@ fn record(row: &AnyRow) -> Result<MatrixRecord> {
         field: word_column(row, "field")?,
         hermitian: asymmetry.is_none(),
         asymmetry,
+        near_symmetry: match count_column(row, "near_symmetry")? {
+            1 => NearSymmetry::ButForSupports,
+            2 => NearSymmetry::WithinRounding,
+            _ => NearSymmetry::None,
+        },
         label_bytes: count_column(row, "label_bytes")?,
         row_labels_hash: row.try_get("row_labels_hash")?,
         column_labels_hash: row.try_get("column_labels_hash")?,

@@ -19,7 +19,8 @@ pub struct PageRequest {
 
 pub struct Listing<T> {
     pub items: Vec<T>,
-    pub has_more: bool,
+    /// The id that the following page comes after, if there is one.
+    pub next: Option<String>,
 }
 
 /// What is listed.
@@ -67,7 +68,9 @@ impl Store {
         }
         // One more, to learn whether another page follows.
         let (count, rows) = (count.max(1), select("*", count.max(1) + 1).await?);
-        let items = rows.iter().take(count).map(item).collect::<Result<_>>()?;
-        Ok(Listing { items, has_more: rows.len() > count })
+        // A damaged row is logged, and answers `corrupt_data` by its own id.
+        let items = rows.iter().take(count).filter_map(|row| item(row).ok()).collect();
+        let next = rows.get(count).map(|_| rows[count - 1].try_get("id")).transpose()?;
+        Ok(Listing { items, next })
     }
 }

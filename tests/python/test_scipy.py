@@ -148,10 +148,8 @@ def test_a_side_of_sigma_is_found_across_a_gap_and_round_the_ends(sigma, which):
 def test_an_eigenvalue_at_sigma_counts_for_the_side_that_is_wanted():
     A = path(300) - sp.diags_array(np.r_[1, np.zeros(298), 1.0])
     exact = 2 - 2 * np.cos(np.arange(3) * np.pi / 300)
-    with pytest.warns(eigend.EigendWarning, match="numerical_zero"):
-        assert_same(eigend.eigsh(A, 3, sigma=0, which="LA")[0], exact)
-    with pytest.warns(eigend.EigendWarning, match="numerical_zero"):
-        assert_same(eigend.eigsh(-A, 3, sigma=0, which="SA")[0], -exact[::-1])
+    assert_same(eigend.eigsh(A, 3, sigma=0, which="LA")[0], exact)
+    assert_same(eigend.eigsh(-A, 3, sigma=0, which="SA")[0], -exact[::-1])
 
 
 @pytest.mark.parametrize(

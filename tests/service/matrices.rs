@@ -74,10 +74,31 @@ fn lists_page_from_the_newest() {
 }
 
 #[test]
+fn no_damaged_row_breaks_a_list() {
+    let server = Server::start(&[]);
+    let matrix = server.upload(SMALL);
+    let jobs = [(); 4].map(|()| server.ended(&server.submit(json!({"matrix": matrix}))));
+    let damages = [
+        r#"progress = '{"matvecs":9,"value":null,"residual":null}'"#,
+        "result = '{'",
+        "request = '7'",
+    ];
+    for (job, damage) in jobs[1..].iter().zip(damages) {
+        server.place.execute(&format!("UPDATE jobs SET {damage} WHERE id = '{}'", id(job)));
+    }
+    let first = server.get("/v1/jobs?limit=1");
+    assert_eq!([&first["items"], &first["next"]], [&json!([]), &jobs[3]["id"]]);
+    let listed = &server.get("/v1/jobs")["items"];
+    assert_eq!(listed[0]["error"]["code"], "corrupt_data");
+    assert_eq!([&listed[1]["result"], &listed[1]["progress"]], [&jobs[1]["result"], &json!(null)]);
+    assert_eq!(listed[2], jobs[0]);
+}
+
+#[test]
 fn a_job_repeats_its_matrix_s_warning_and_outlives_it() {
     let server = Server::start(&[]);
-    let matrix = server.upload("[[2, 1.000001], [1.000002, 2]]");
-    let job = server.submit(json!({"matrix": matrix}));
+    let matrix = server.upload("[[1, 1.000001], [1.000002, 1]]");
+    let job = server.submit(json!({"matrix": matrix, "which": "smallest"}));
     let ended = server.ended(&job);
     assert_eq!(ended["result"]["warnings"][0]["code"], "symmetrized");
     assert_eq!(server.send(Method::DELETE, &format!("/v1/matrices/{matrix}")).status(), 204);

@@ -115,6 +115,44 @@ fn a_guess_stays_with_its_matrix_and_refuses_the_jobs_that_it_does_not_suit() {
 }
 
 #[test]
+fn only_a_hermitian_problem_takes_the_hermitian_part_and_says_so_where_that_shows() {
+    let (server, generator) = (Server::start(&[]), "[[-1000001, 1000001], [1000002, -1000002]]");
+    let (job, _) = solve(&server, "problem=nonsymmetric&which=largest", generator);
+    assert_eq!([&job["result"]["values"], &job["result"]["warnings"]], [&json!([0.0]), &json!([])]);
+    let (job, _) = solve(&server, "which=largest", generator);
+    assert_eq!(job["result"]["warnings"][0]["code"], "symmetrized");
+    let (job, _) = solve(&server, "", "[[2, 0.1], [0.10000000000000002, 2]]");
+    assert_eq!(job["result"]["warnings"], json!([]));
+}
+
+#[test]
+fn a_row_that_was_replaced_for_a_support_is_fixed_if_the_mass_says_so() {
+    let server = Server::start(&[]);
+    let matrix = server.upload("[[1, 0, 0], [-1, 2, -1], [0, -1, 2]]");
+    let with = |mass: &str| {
+        server.ended(&server.submit(
+            json!({"matrix": matrix, "mass": server.upload(mass), "k": 2, "which": "smallest"}),
+        ))
+    };
+    assert_values(&with("[[0, 0, 0], [1, 4, 1], [0, 1, 4]]"), &[0.2, 1.0]);
+    assert_eq!(with("[[1, 0, 0], [0, 1, 0], [0, 0, 1]]")["error"]["code"], "not_hermitian");
+    assert_problem(
+        server.post("/v1/jobs", json!({"matrix": matrix})),
+        422,
+        "not_hermitian",
+        "supports",
+    );
+}
+
+#[test]
+fn a_value_without_its_digits_fails_with_its_bound() {
+    let fourfold_root = "[[-4, -6, -4, -1], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]]";
+    let (job, _) = solve(&Server::start(&[]), "problem=nonsymmetric", fourfold_root);
+    assert_eq!([&job["status"], &job["error"]["code"]], ["failed", "ill_conditioned"]);
+    assert!(job["result"]["error_bounds"][0].as_f64().unwrap() > 1e-6);
+}
+
+#[test]
 fn a_real_matrix_has_complex_vectors_only_for_complex_values() {
     let (server, turn) = (Server::start(&[]), "[[1, -2, 0], [2, 1, 0], [0, 1, 7]]");
     let (job, vectors) = solve(&server, "problem=nonsymmetric", turn);

@@ -5,6 +5,7 @@ use std::ops::Range;
 use eigend_kernels::dense::{self, Mat, MatMut, MatRef};
 use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Scalar, Team};
+use num_complex::Complex64;
 
 use crate::{Operator, start};
 
@@ -226,6 +227,22 @@ impl<'a, S: Scalar> Basis<'a, S> {
                 by,
             );
         });
+    }
+
+    /// The first columns, combined by complex numbers in either field.
+    pub fn complex_combination(&self, by: &[Complex64]) -> Vec<Complex64> {
+        let part = |turn: Complex64| {
+            let (by, mut part) = (by.iter().map(|z| z * turn), vec![S::default(); self.dimension]);
+            self.combine(&Vec::from_iter(by.map(|z| S::from_parts(z.re, z.im))), &mut part);
+            part.into_iter().map(S::complex)
+        };
+        match S::PARTS {
+            1 => part(1.0.into())
+                .zip(part(-Complex64::i()))
+                .map(|(re, im)| re + im * Complex64::i())
+                .collect(),
+            _ => part(1.0.into()).collect(),
+        }
     }
 
     pub fn norm(&mut self, index: usize) -> f64 {

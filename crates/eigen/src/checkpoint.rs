@@ -58,10 +58,13 @@ impl<S: Scalar> Checkpoint<&[S]> {
 impl<S: Scalar> Checkpoint<Buffer<S>> {
     /// `None` if it is another version's, or not whole. It gives the bytes back as it goes, from their
     /// end, so that nothing large is held twice.
-    pub fn read(mut bytes: Vec<u8>, dimension: usize) -> Option<Self> {
+    pub fn read(mut bytes: Vec<u8>) -> Option<Self> {
         let counts = bytes.strip_prefix(TAG.as_bytes())?.get(..size_of::<[u64; 5]>())?;
         let header = TAG.len() + counts.len();
         let [route, products, micros, numbers, vectors]: [u64; 5] = pod_read_unaligned(counts);
+        let of_vectors = (bytes.len() - header).checked_sub((numbers as usize).checked_mul(8)?)?;
+        let dimension = of_vectors / size_of::<S>() / vectors.max(1) as usize;
+        (dimension > 0 || vectors == 0).then_some(())?;
         let mut vectors: Vec<Buffer<S>> = (0..vectors)
             .map(|_| take_last(&mut bytes, dimension, Buffer::zeroed))
             .collect::<Option<_>>()?;

@@ -63,7 +63,7 @@ impl<'a, S: Scalar> Context<'a, S> {
             .filter(|_| problem.mass.is_none() && request.algorithm == Algorithm::Auto);
         let which = components.map_or(which, |components| components.simplify(which));
         let earlier = observer.earlier_checkpoint();
-        let earlier = earlier.and_then(|bytes| Checkpoint::read(bytes, problem.dimension()));
+        let earlier = earlier.and_then(Checkpoint::read);
         let done = earlier.as_ref().map(|earlier| (earlier.products, earlier.elapsed));
         done.inspect(|&(products, elapsed)| observer.resumed(products, elapsed));
         let ((products, elapsed), mut space) =
@@ -87,7 +87,7 @@ impl<'a, S: Scalar> Context<'a, S> {
         }
     }
 
-    /// Runs `solve` on another problem of this dimension, within this solve's limits and counts.
+    /// Runs `solve` on another problem, within this solve's limits and counts.
     pub fn nested<R>(
         &mut self,
         problem: &Problem<'_, S>,
@@ -95,9 +95,31 @@ impl<'a, S: Scalar> Context<'a, S> {
         translate: &(dyn Fn(Record) -> Record + Sync),
         solve: impl FnOnce(&mut Context<'_, S>) -> R,
     ) -> R {
-        let (mut nobody, mut relay) = ((), Relay { observer: &mut *self.observer, translate });
+        self.relayed(problem, request, translate, true, solve)
+    }
+
+    /// As `nested`, for a problem that a solve cannot go on from, and which so has no checkpoints.
+    pub fn aside<R>(
+        &mut self,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
+        solve: impl FnOnce(&mut Context<'_, S>) -> R,
+    ) -> R {
+        self.relayed(problem, request, &|record| record, false, solve)
+    }
+
+    fn relayed<R>(
+        &mut self,
+        problem: &Problem<'_, S>,
+        request: &Request<S>,
+        translate: &(dyn Fn(Record) -> Record + Sync),
+        has_checkpoints: bool,
+        solve: impl FnOnce(&mut Context<'_, S>) -> R,
+    ) -> R {
+        let (mut nobody, mut relay) =
+            ((), Relay { observer: &mut *self.observer, translate, has_checkpoints });
         let mut inner = Context::new(self.team, problem, request, &mut nobody);
-        (inner.observer, inner.earlier) = (&mut relay, self.earlier.take());
+        (inner.observer, inner.earlier) = (&mut relay, self.earlier.take_if(|_| has_checkpoints));
         inner.budget = self.budget.clone();
         inner.space.count(self.space.products());
         let answer = solve(&mut inner);
@@ -129,6 +151,10 @@ impl<'a, S: Scalar> Context<'a, S> {
         self.problem.dimension()
     }
 
+    pub fn planned_bytes(&self) -> u64 {
+        self.budget.reserved().max(self.request.memory.held)
+    }
+
     pub fn next_seed(&mut self) -> u64 {
         self.seeds.random()
     }
@@ -140,6 +166,7 @@ impl<'a, S: Scalar> Context<'a, S> {
     /// What this kind of method saved before the solve was interrupted.
     pub fn recall(&mut self, route: Route) -> Option<State<Buffer<S>>> {
         let earlier = self.earlier.take_if(|earlier| earlier.route == route)?;
+        earlier.state.vectors.iter().all(|x| x.len() == self.dimension()).then_some(())?;
         // As with a warm start, a probe must not repeat a vector that the pairs were made from.
         self.seeds = Xoshiro256PlusPlus::seed_from_u64(self.next_seed() ^ earlier.products);
         Some(earlier.state)

@@ -1,5 +1,6 @@
 //! The stopping criterion, and the rounding floor beneath it.
 
+use crate::accuracy;
 use crate::transform::Transform;
 use crate::{Criterion, Problem, Request};
 
@@ -14,6 +15,8 @@ pub(crate) struct Goal {
     criterion: Criterion,
     tol: f64,
     floor_suffices: bool,
+    /// The relative error that a value may have.
+    allowed_error: f64,
     transform: Transform,
     /// A lower bound on ‖A‖, so that the criterion errs on the strict side.
     norm: f64,
@@ -30,6 +33,11 @@ impl Goal {
             criterion,
             tol: if criterion == Criterion::Absolute { tol / problem.unit } else { tol },
             floor_suffices: criterion == Criterion::Relative || tol == 0.0,
+            allowed_error: accuracy::allowed_error(if criterion == Criterion::Relative {
+                tol
+            } else {
+                0.0
+            }),
             transform,
             norm: problem.spectrum.norm_at_least,
             mass_norm: problem.mass.map_or(1.0, |mass| mass.spectrum.norm_at_least),
@@ -61,6 +69,22 @@ impl Goal {
 
     pub fn floor_suffices(&self) -> bool {
         self.floor_suffices
+    }
+
+    /// Whether the values must be accurate, and not only the residuals small.
+    pub fn judges_values(&self) -> bool {
+        self.criterion == Criterion::Relative
+    }
+
+    pub fn allowed_error(&self, value: f64) -> f64 {
+        self.allowed_error * value.abs()
+    }
+
+    /// Asks for a relative residual of at most this, too.
+    pub fn limit_tol(&mut self, tol: f64) {
+        if self.judges_values() {
+            self.tol = self.tol.min(tol);
+        }
     }
 
     /// The residual that `tol` asks for, where ‖Bx‖ is as large as it can be.

@@ -6,10 +6,8 @@ use std::sync::Arc;
 
 use eigend_kernels::dense::{Eigenpairs, Mat};
 use eigend_kernels::vector::by_halves;
-use eigend_kernels::{Csr, Scalar, Team};
+use eigend_kernels::{Csr, Scalar, Team, compensated};
 
-use crate::goal::Goal;
-use crate::several::Pair;
 use crate::tridiagonal::End;
 use crate::{General, Hermitian, Spectrum, Which};
 
@@ -123,7 +121,7 @@ impl Components {
         self.ranges.len()
     }
 
-    fn value(&self) -> f64 {
+    pub fn value(&self) -> f64 {
         if self.end == End::Top { 1.0 } else { 0.0 }
     }
 
@@ -169,16 +167,26 @@ impl Components {
         }
     }
 
-    /// Gives their pairs, among these ascending ones, the value that is known.
-    pub fn make_exact(&self, pairs: &mut [Pair], goal: &Goal) {
-        let (value, count) = (self.value(), self.len().min(pairs.len()));
-        let first = if self.end == End::Top { pairs.len() - count } else { 0 };
-        for pair in &mut pairs[first..first + count] {
-            let residual = pair.residual.hypot(pair.value - value);
-            if residual <= goal.floor(value) {
-                *pair = Pair { value, residual, is_exact: true, ..*pair };
-            }
-        }
+    /// Whether x is a combination of their vectors, but for rounding errors.
+    pub fn span<S: Scalar>(&self, x: &[S]) -> bool {
+        let along = |index: usize| {
+            let terms = self.members(index).iter().map(|&(node, entry)| x[node as usize] * entry);
+            terms.fold(S::default(), |sum, term| sum + term).norm_sqr()
+        };
+        let squares: f64 = x.iter().map(|x| x.norm_sqr()).sum();
+        (0..self.len()).map(along).sum::<f64>() >= (1.0 - 1e-9) * squares
+    }
+
+    /// For a Laplacian: what rounding has added to each diagonal entry, beyond the one that would make
+    /// their vectors null vectors exactly.
+    pub fn diagonal_defects<S: Scalar>(&self, team: &Team, matrix: &Csr<S>) -> Option<Vec<f64>> {
+        (self.end == End::Bottom).then_some(())?;
+        let [mut null, mut image] = [matrix.rows(); 2].map(|n| vec![S::default(); n]);
+        self.nodes.iter().for_each(|&(node, entry)| null[node as usize] = S::real(entry));
+        compensated::residuals(team, matrix, &[&null], &mut [&mut image]);
+        let defect =
+            |(image, null): (&S, &S)| if null.re() > 0.0 { image.re() / null.re() } else { 0.0 };
+        Some(image.iter().zip(&null).map(defect).collect())
     }
 
     fn members(&self, index: usize) -> &[(u32, f64)] {

@@ -1,7 +1,8 @@
 //! Solvers for eigenpairs and singular triplets. No I/O, and no clock in any decision but the time limit.
 //!
 //! The plan picks a method for a [`Request`], and may hand over to another as the work is counted.
-//! The [`Outcome`] is made from pairs that were checked against the stored matrix.
+//! The [`Outcome`] is made from pairs that were checked against the stored matrix, and whose values
+//! have error bounds.
 //!
 //! ```
 //! use eigend_eigen::{Problem, Request, Spectrum, from_fn, solve};
@@ -17,6 +18,7 @@
 //! assert!(outcome.ending.is_ok() && (outcome.values[0] - 98.0).abs() < 1e-8);
 //! ```
 
+mod accuracy;
 mod basis;
 mod budget;
 mod checkpoint;
@@ -37,6 +39,7 @@ mod pagerank;
 mod plan;
 mod problem;
 mod rate;
+mod refinement;
 mod request;
 mod resources;
 mod routes;

@@ -98,6 +98,7 @@ pub trait Observer: Sync {
 pub(crate) struct Relay<'a> {
     pub observer: &'a mut dyn Observer,
     pub translate: &'a (dyn Fn(Record) -> Record + Sync),
+    pub has_checkpoints: bool,
 }
 
 impl Observer for Relay<'_> {
@@ -122,7 +123,7 @@ impl Observer for Relay<'_> {
     }
 
     fn wants_checkpoint(&self) -> bool {
-        self.observer.wants_checkpoint()
+        self.has_checkpoints && self.observer.wants_checkpoint()
     }
 
     fn save_checkpoint(&mut self, sections: &[&[u8]]) {

@@ -20,6 +20,8 @@ pub struct Outcome<S> {
     pub left_vectors: Option<Vec<S>>,
     pub centring: Option<Centring<S>>,
     pub residuals: Vec<f64>,
+    /// How far each value may be from a true one, to first order. For PageRank, the ranks' error in the 1-norm.
+    pub error_bounds: Vec<f64>,
     pub matvecs: u64,
     /// Never `Auto`.
     pub algorithm: Algorithm,
@@ -118,12 +120,24 @@ pub enum Shortfall {
          nearly singular `mass` or far from a normal matrix; raise `tol`, or ask for fewer pairs"
     )]
     Unsettled,
+    #[error(
+        "the value of pair {pair} may be off by {bound:.1e}, which leaves it too few digits: it is \
+         too sensitive to rounding errors{}. The result has the best pairs and their bounds; to \
+         accept such pairs, set `criterion` to backward and `tol` to 0",
+        if *is_named { " for this `algorithm`, and auto may do better" } else { "" }
+    )]
+    IllConditioned { pair: usize, bound: f64, is_named: bool },
     /// Stops one method for the next, and never ends a solve.
     #[error("another method costs less than going on")]
     Outpaced,
 }
 
 impl Shortfall {
+    /// Whether no other method may go on.
+    pub(crate) fn is_limit(self) -> bool {
+        self.is_halt() || matches!(self, Self::OutOfProducts { .. })
+    }
+
     /// Whether the solve has only moments left.
     pub(crate) fn is_halt(self) -> bool {
         matches!(self, Self::Cancelled | Self::OutOfTime { .. })
@@ -137,32 +151,23 @@ fn shift_note(shift: f64) -> String {
     format!(", with the eigenvalues measured from {shift:e} for this `which`")
 }
 
+/// Pairs are counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Warning {
-    #[error("the rounding floor ended the solve, not `tol`: the residual is as low as it can be")]
-    RoundingFloor,
-    #[error(
-        "an eigenvalue cannot be told from zero: it is within the rounding errors of the \
-         matrix's largest entries, so trust neither its digits nor its sign"
-    )]
-    NumericalZero,
     #[error("the start is an eigenvector and was returned as it is; it may not be the wanted one")]
     StartIsEigenvector,
     #[error(
-        "`k` cuts through eigenvalues that are equal or tied, so another would do as well; of two \
-         that tie, the larger was taken. Raise `k` for all of them"
+        "pair {pair} ties with one that `k` leaves out, which would do as well; of two that tie, the \
+         larger is taken. Raise `k` for all of them"
     )]
-    ClusterSplit,
+    ClusterSplit { pair: usize },
+    #[error("`k` leaves out the complex conjugate of pair {pair}; raise it by 1 for both")]
+    PairSplit { pair: usize },
     #[error(
-        "`k` splits a pair of complex conjugates, of which the one with a positive imaginary part \
-         was taken. Raise `k` by 1 for both"
+        "{count} of the values, from pair {pair} on, may have fewer than six correct digits; see \
+         their `error_bounds`, or leave out `criterion` to have them made accurate"
     )]
-    PairSplit,
-    #[error(
-        "the matrix is far from normal: an eigenvalue's error may be 1e{digits} times its residual \
-         or more, so trust few of its digits. Lower `tol`, or scale the rows and columns alike"
-    )]
-    IllConditioned { digits: i32 },
+    IllConditioned { pair: usize, count: usize },
     #[error("`mass` is singular, and leaves fewer than `k` finite eigenvalues; these are all")]
     FewerThanK,
 }
@@ -170,11 +175,9 @@ pub enum Warning {
 impl Warning {
     pub fn code(self) -> &'static str {
         match self {
-            Self::RoundingFloor => "rounding_floor",
-            Self::NumericalZero => "numerical_zero",
             Self::StartIsEigenvector => "start_is_eigenvector",
             Self::IllConditioned { .. } => "ill_conditioned",
-            Self::ClusterSplit | Self::PairSplit => "cluster_split",
+            Self::ClusterSplit { .. } | Self::PairSplit { .. } => "cluster_split",
             Self::FewerThanK => "fewer_than_k",
         }
     }

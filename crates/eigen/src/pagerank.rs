@@ -10,6 +10,7 @@ use eigend_kernels::vector::by_halves;
 use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Csr, Product, Team};
 
+use crate::accuracy::VALUE_ROUNDINGS;
 use crate::checkpoint::{Route, State};
 use crate::context::Context;
 use crate::plan::BY_NAME;
@@ -69,6 +70,9 @@ pub fn pagerank(
     let problem = Problem { stored: &stored, nonzeros, ..Problem::new(&fast, spectrum) };
     let context = &mut Context::new(team, &problem, request, observer);
 
+    let sensitivity = (1.0 - surfer.damping).recip();
+    context.goal.limit_tol(context.goal.allowed_error(1.0) / sensitivity / 2.0);
+
     // Arnoldi's checkpoint does not say which ranking it is of.
     let count = personalizations.len() / n;
     let recalled = context.recall(Route::Surfer).map(|state| state.vectors).or_else(|| {
@@ -85,7 +89,7 @@ pub fn pagerank(
         let (mut x, mut runs) = (starts.next().unwrap_or_else(|| Buffer::from(personalization)), 0);
         make_distribution(&mut x);
         ending = iterate(context, &ranks, [&mut x, &mut y], &mut runs);
-        pairs.push(check(context, &mut x, &mut y));
+        pairs.push(check(context, &mut x, &mut y, sensitivity));
         ranks.extend_from_slice(&x);
         has_arnoldi |= runs > 0;
         if ending.is_err() {
@@ -98,7 +102,7 @@ pub fn pagerank(
     };
     let reason = if request.algorithm == Algorithm::Auto { reason } else { BY_NAME }.into();
     let ending = ending.map(|()| Settled { completeness: Completeness::Verified, has_tie: false });
-    Closing { ending, algorithm, reason, warnings: Vec::new() }.outcome(context, &pairs, ranks)
+    Closing { ending, algorithm, reason, warnings: Vec::new() }.outcome(context, &pairs, 0, ranks)
 }
 
 /// The `earlier` rankings go into its checkpoints.
@@ -145,12 +149,17 @@ fn iterate(
 }
 
 /// Gives x its sum first, so that the residual is that of these very bits.
-fn check(context: &mut Context<'_, f64>, x: &mut [f64], y: &mut [f64]) -> Pair {
+fn check(context: &mut Context<'_, f64>, x: &mut [f64], y: &mut [f64], sensitivity: f64) -> Pair {
     make_distribution(x);
     context.space.apply(context.problem.stored, x, y);
     let residual = residual(context.team, x, y);
     context.record(1.0, residual, Stage::Check);
-    Pair::normwise(1.0, residual, context.goal.terms(1.0), &context.goal)
+    let error = (residual + VALUE_ROUNDINGS * f64::EPSILON) * sensitivity;
+    // Two distributions differ by 2 at most.
+    Pair {
+        error: error.min(2.0),
+        ..Pair::normwise(1.0, residual, context.goal.terms(1.0), &context.goal)
+    }
 }
 
 /// ‖y − x‖/‖x‖, in the 1-norm or the 2-norm, whichever makes it larger.

@@ -42,15 +42,16 @@ impl<'a> Resources<'a> {
 
     /// Plans for these bytes beside the matrices, before `what` takes them.
     pub fn claim(self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
-        self.reserve(what, bytes).map(|()| self.budget.note_planned(bytes))
+        self.claim_unplanned(what, bytes).map(|()| self.budget.note_planned(bytes))
     }
 
     /// For bytes that are held for a while beside all that has been planned.
     pub fn claim_extra(self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
-        self.reserve(what, self.budget.planned().saturating_add(bytes))
+        self.claim_unplanned(what, self.budget.planned().saturating_add(bytes))
     }
 
-    fn reserve(self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
+    /// For bytes that are held for a while, and that count all else beside the matrices.
+    pub fn claim_unplanned(self, what: &'static str, bytes: u64) -> Result<(), Shortfall> {
         let need = self.memory.admit(what, bytes)?;
         if need > self.budget.reserved() {
             let is_granted = self.budget.pause(|| self.observer.reserve(need));

@@ -82,7 +82,6 @@ pub(crate) fn by_dense<'a, S: Scalar>(
         if has_mass && Inverted::new(context, 0)?.finite() < n {
             return Err(Shortfall::SingularMassForDense);
         }
-        context.sizes = None;
         dense::search(context, &mut attempt.found)
     })
 }

@@ -3,8 +3,10 @@
 use eigend_kernels::Scalar;
 
 use crate::context::Context;
+use crate::goal::FLOOR_ROUNDINGS;
 use crate::several::{Found, Pair};
 use crate::theory::Landmarks;
+use crate::wanted::Selection;
 use crate::{Algorithm, Completeness, Outcome, Shortfall, Warning, Which};
 
 /// How a search made sure of its pairs.
@@ -13,6 +15,18 @@ pub(crate) struct Settled {
     pub completeness: Completeness,
     /// Whether an eigenvalue that was not locked ties with the last wanted one.
     pub has_tie: bool,
+}
+
+impl Settled {
+    /// Of two searches that make up one answer.
+    pub fn and(self, other: Self) -> Self {
+        let completeness = if self.completeness == Completeness::Verified {
+            other.completeness
+        } else {
+            self.completeness
+        };
+        Self { completeness, has_tie: self.has_tie || other.has_tie }
+    }
 }
 
 /// What one method leaves.
@@ -27,36 +41,47 @@ pub(crate) struct Attempt<'a, S> {
 }
 
 impl<S: Scalar> Attempt<'_, S> {
-    /// The wanted pairs, ascending, each with its column.
+    /// Those that the search was for, ascending.
     pub fn pairs(&self, context: &Context<'_, S>) -> Vec<(usize, Pair)> {
-        let chosen = self.found.choose(context).chosen.into_iter();
-        let mut pairs: Vec<_> = chosen.map(|index| (index, self.found.pairs[index])).collect();
+        self.ascending(&self.found.choose(context).chosen)
+    }
+
+    /// Each with its column.
+    fn ascending(&self, chosen: &[usize]) -> Vec<(usize, Pair)> {
+        let mut pairs: Vec<_> =
+            chosen.iter().map(|&index| (index, self.found.pairs[index])).collect();
         pairs.retain(|(_, pair)| pair.value.is_finite() && pair.residual.is_finite());
         pairs.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
         pairs
     }
 
-    /// How it settled, if every pair meets the criterion too.
+    /// How it settled, if every residual meets the criterion too.
     pub fn verdict(&self, context: &Context<'_, S>) -> Result<Settled, Shortfall> {
         let chosen = self.found.choose(context).chosen.into_iter();
         require_finite(context, &self.found.pairs)?;
         judge(context, self.ending?, chosen.map(|index| &self.found.pairs[index]))
     }
 
-    pub fn outcome(self, context: &Context<'_, S>) -> Outcome<S> {
-        let (columns, mut pairs): (Vec<_>, Vec<_>) = self.pairs(context).into_iter().unzip();
+    pub fn outcome(self, context: &Context<'_, S>, wanted: Selection) -> Outcome<S> {
+        let choice = self.found.select(context, wanted);
+        let (columns, pairs): (Vec<_>, Vec<_>) = self.ascending(&choice.chosen).into_iter().unzip();
+        let last = columns.iter().position(|column| Some(column) == choice.chosen.last());
         let length = context.problem.mass.map_or(1.0, |mass| mass.unit.sqrt().recip());
         let mut vectors = Vec::with_capacity(pairs.len() * context.dimension());
         for column in columns {
             vectors.extend(self.found.basis.column(column).iter().map(|&entry| entry * length));
         }
-        context.components.inspect(|known| known.make_exact(&mut pairs, &context.goal));
-        let (is_split, ending) = (self.found.choose(context).is_split, self.verdict(context));
-        let ending =
-            ending.map(|settled| Settled { has_tie: settled.has_tie || is_split, ..settled });
-        let Self { algorithm, reason, warnings, landmarks, .. } = self;
+        // A search for more pairs has its own tie at another place.
+        let is_own = (wanted.which, wanted.k) == (context.which, context.request.k);
+        let ending = require_finite(context, &self.found.pairs).and(self.ending).map(|settled| {
+            Settled { has_tie: (settled.has_tie && is_own) || choice.is_split, ..settled }
+        });
+        let Self { algorithm, reason, mut warnings, landmarks, .. } = self;
+        if !matches!(wanted.which, Which::Interval(..)) && pairs.len() < wanted.k {
+            warnings.push(Warning::FewerThanK);
+        }
         let closing = Closing { ending, algorithm, reason, warnings };
-        Outcome { landmarks, ..closing.outcome(context, &pairs, vectors) }
+        Outcome { landmarks, ..closing.outcome(context, &pairs, last.unwrap_or(0), vectors) }
     }
 }
 
@@ -70,15 +95,26 @@ pub(crate) struct Closing {
 }
 
 impl Closing {
-    /// `pairs` are the wanted ones, in the order of the vectors.
+    /// `pairs` are the wanted ones, in the order of the vectors, and each `error` is a bound. The least
+    /// wanted is at `last`.
     pub fn outcome<S: Scalar, V>(
         self,
         context: &Context<'_, S>,
         pairs: &[Pair],
+        last: usize,
         vectors: Vec<V>,
     ) -> Outcome<V> {
         let (problem, ending) = (context.problem, require_finite(context, pairs).and(self.ending));
         let verdict = ending.and_then(|settled| judge(context, settled, pairs.iter()));
+        let bound = |pair: &Pair| (pair.error * problem.value_unit()).min(f64::MAX);
+        let verdict = match pairs.iter().position(|pair| !pair.is_accurate(&context.goal)) {
+            Some(at) => verdict.and(Err(Shortfall::IllConditioned {
+                pair: at + 1,
+                bound: bound(&pairs[at]),
+                is_named: context.request.algorithm != Algorithm::Auto,
+            })),
+            None => verdict,
+        };
         let value = |pair: &Pair| (pair.value * problem.value_unit()).clamp(f64::MIN, f64::MAX);
         let residual = |pair: &Pair| (pair.residual * problem.unit).min(f64::MAX);
         Outcome {
@@ -89,10 +125,13 @@ impl Closing {
             left_vectors: None,
             centring: None,
             residuals: pairs.iter().map(residual).collect(),
+            error_bounds: pairs.iter().map(bound).collect(),
             matvecs: context.space.products(),
-            planned_bytes: context.budget.reserved().max(context.request.memory.held),
+            planned_bytes: context.planned_bytes(),
             completeness: verdict.map_or(Completeness::Unchecked, |settled| settled.completeness),
-            warnings: verdict.map_or(Vec::new(), |settled| self.warnings(context, pairs, settled)),
+            warnings: verdict.map_or(Vec::new(), |settled| {
+                self.warnings(context, pairs, settled.has_tie.then_some(last))
+            }),
             algorithm: self.algorithm,
             reason: self.reason,
             landmarks: None,
@@ -103,20 +142,21 @@ impl Closing {
         &self,
         context: &Context<'_, S>,
         pairs: &[Pair],
-        settled: Settled,
+        tie: Option<usize>,
     ) -> Vec<Warning> {
-        let any =
-            |test: &dyn Fn(&Pair) -> bool| pairs.iter().filter(|pair| !pair.is_exact).any(test);
-        let (goal, has_k) = (&context.goal, !matches!(context.which, Which::Interval(..)));
-        let seen = [
-            (Warning::RoundingFloor, any(&|pair| pair.residual > pair.target(goal))),
-            (Warning::NumericalZero, any(&|pair| pair.is_numerical_zero(goal))),
-            (Warning::ClusterSplit, settled.has_tie),
-            (Warning::FewerThanK, has_k && pairs.len() < context.request.k),
-        ];
-        let is_new =
-            |(warning, applies): &(Warning, bool)| *applies && !self.warnings.contains(warning);
-        seen.into_iter().filter(is_new).map(|seen| seen.0).chain(self.warnings.clone()).collect()
+        let mut warnings = self.warnings.clone();
+        if warnings.iter().all(|warning| warning.code() != "cluster_split") {
+            warnings.extend(tie.map(|at| Warning::ClusterSplit { pair: at + 1 }));
+        }
+        // A value that is no larger than its rounding errors has no digits to lose.
+        let is_vague = |pair: &Pair| {
+            !pair.has_its_digits(&context.goal)
+                && pair.error > FLOOR_ROUNDINGS * f64::EPSILON * pair.terms
+        };
+        let count = pairs.iter().filter(|pair| is_vague(pair)).count();
+        let first = pairs.iter().position(is_vague);
+        warnings.extend(first.map(|at| Warning::IllConditioned { pair: at + 1, count }));
+        warnings
     }
 }
 

@@ -33,7 +33,22 @@ pub(crate) struct Region {
     pub focus: f64,
 }
 
+/// What a request asks for, in the operators' units.
+#[derive(Clone, Copy)]
+pub(crate) struct Selection {
+    pub which: Which,
+    pub k: usize,
+}
+
 impl Region {
+    /// How far a value is from the nearest point at which an eigenvalue may have been missed.
+    pub fn depth(&self, value: f64) -> f64 {
+        let [low, high] =
+            [self.low, self.high].map(|edge| edge.map(|e| e.inner.unwrap_or(e.outer)));
+        low.map_or(f64::INFINITY, |low| value - low)
+            .min(high.map_or(f64::INFINITY, |high| high - value))
+    }
+
     fn holds(&self, value: f64) -> bool {
         self.low.is_none_or(|low| low.outer <= value)
             && self.high.is_none_or(|high| value <= high.outer)

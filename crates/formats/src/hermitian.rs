@@ -12,6 +12,10 @@ use crate::{Matrix, ReadError};
 
 /// What counts as a few roundings.
 const ROUNDINGS: f64 = 8.0;
+/// Centring a kernel cancels most of its digits, and leaves the rounding errors of what it was. A dense
+/// matrix may differ by this share of its diagonal, √ε, since the effect is then of the order of ε.
+const CANCELLED: f64 = 1.5e-8;
+const SMALLEST_KERNEL: usize = 16;
 /// With fewer printed digits, a difference in the last one may well be meant.
 const FEWEST_DIGITS: usize = 6;
 /// Single precision needs no more to be printed exactly.
@@ -29,8 +33,11 @@ pub enum Symmetrize {
 pub enum Symmetry {
     /// Exactly, or by the user's `symmetrize`.
     Hermitian,
-    /// It was Hermitian to within rounding, and is now exactly so. The text says where it differed.
-    Symmetrized(String),
+    /// To within rounding, so its Hermitian part may stand for it. The text says where it differs.
+    Nearly(String),
+    /// It would be, without the columns of those rows that hold nothing beside their diagonal.
+    /// Finite-element programs write supports so. The text says where it differs.
+    ButForSupports(String),
     /// The text says what is wrong with it.
     NotHermitian(String),
 }
@@ -58,27 +65,44 @@ pub(crate) fn settle(
             None => Ok((matrix, Symmetry::NotHermitian(shape))),
         };
     }
-    let (changed, symmetry) = either_field!(&matrix, csr => {
-        let (changed, symmetry) = match how {
-            Some(how) => (Some(symmetrize(csr, how)?), Symmetry::Hermitian),
-            None => examine(csr, precision),
-        };
-        (changed.map(Matrix::from), symmetry)
-    });
-    Ok((changed.unwrap_or(matrix), symmetry))
+    either_field!(&matrix, csr => Ok(match how {
+        Some(how) => (symmetrize(csr, how)?.into(), Symmetry::Hermitian),
+        None => (matrix.clone(), examine(csr, precision)),
+    }))
 }
 
-fn examine<S: Scalar>(matrix: &Csr<S>, precision: Precision) -> (Option<Csr<S>>, Symmetry) {
+impl Matrix {
+    /// Of a square one.
+    pub fn symmetry(&self) -> Symmetry {
+        either_field!(self, csr => examine(csr, Precision::Double))
+    }
+
+    /// (A + Aᴴ)/2.
+    pub fn hermitian_part(&self) -> Self {
+        either_field!(self, csr => Mirrored::new(csr).map(average).into())
+    }
+}
+
+fn examine<S: Scalar>(matrix: &Csr<S>, precision: Precision) -> Symmetry {
     if is_exactly_hermitian(matrix) {
-        return (None, Symmetry::Hermitian);
+        return Symmetry::Hermitian;
     }
     let mirrored = Mirrored::new(matrix);
+    let is_lone = |row: u32| {
+        matrix.indices()[matrix.indptr().outer_inds_sz(row as usize)].iter().all(|&j| j == row)
+    };
+    let is_free =
+        |pair: Pair<S>| pair.row == pair.column || !(is_lone(pair.row) || is_lone(pair.column));
     match mirrored.worst_difference(precision, S::conj, |_| true) {
-        Some((pair, false)) => (None, Symmetry::NotHermitian(pair.to_string())),
-        Some((pair, true)) => {
-            (Some(mirrored.map(average)), Symmetry::Symmetrized(pair.to_string()))
+        None => Symmetry::Hermitian,
+        Some((pair, true)) => Symmetry::Nearly(pair.to_string()),
+        Some((pair, false)) if !is_free(pair) => {
+            match mirrored.worst_difference(precision, S::conj, is_free) {
+                Some((free, false)) => Symmetry::NotHermitian(free.to_string()),
+                _ => Symmetry::ButForSupports(pair.to_string()),
+            }
         }
-        None => (None, Symmetry::Hermitian),
+        Some((pair, false)) => Symmetry::NotHermitian(pair.to_string()),
     }
 }
 
@@ -222,6 +246,10 @@ impl<'a, S: Scalar> Mirrored<'a, S> {
             .diag_iter()
             .map(|entry| entry.map_or(0.0, |&z| modulus(z).sqrt()))
             .collect();
+        let n = roots.len();
+        let is_kernel = n >= SMALLEST_KERNEL && self.matrix.nnz() >= n * n / 2;
+        let median = || *roots.clone().select_nth_unstable_by(n / 2, f64::total_cmp).1;
+        let cancelled = if is_kernel { CANCELLED * median().powi(2) } else { 0.0 };
         let mut worst: Option<(Pair<S>, bool, f64)> = None;
         self.for_each(|pair| {
             let (a, b) = (pair.entry, image(pair.mirror));
@@ -233,7 +261,7 @@ impl<'a, S: Scalar> Mirrored<'a, S> {
                 return;
             }
             let diagonal = roots[pair.row as usize] * roots[pair.column as usize];
-            let slack = ROUNDINGS * epsilon * modulus(a).max(modulus(b)).max(diagonal);
+            let slack = ROUNDINGS * epsilon * modulus(a).max(modulus(b)).max(diagonal) + cancelled;
             let agree = |a: f64, b: f64| (a - b).abs() <= slack || agree_as_printed(a, b);
             let explained =
                 precision != Precision::Exact && agree(a.re(), b.re()) && agree(a.im(), b.im());

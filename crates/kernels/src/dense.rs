@@ -6,11 +6,12 @@ use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::evd::{self, ComputeEigenvectors};
 use faer::linalg::matmul::matmul_with_conj;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::solvers::{DenseSolveCore, PartialPivLu, SolveCore};
 use faer::linalg::svd::{self, ComputeSvdVectors};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Accum, Conj, Par};
+use faer::{Accum, Conj, Par, Spec};
 pub use faer::{Mat, MatMut, MatRef};
 use num_complex::Complex64;
 
@@ -45,8 +46,12 @@ pub trait Dense: Sized {
     /// Of a x = λ b x, with both triangles given. `None` if b is not definite.
     fn pencil_eigenpairs(a: Mat<Self>, b: Mat<Self>) -> Option<Eigenpairs<Self>>;
 
-    /// `None` if it is not finite.
-    fn triplets(a: Mat<Self>) -> Option<Triplets<Self>>;
+    /// `None` if it is not finite. A tall matrix is first reduced by QR, which saves time but drops parts
+    /// of some hundred roundings, unless it `is_graded`.
+    fn triplets(a: Mat<Self>, is_graded: bool) -> Option<Triplets<Self>>;
+
+    /// By the multishift QR algorithm. `None` if it is not finite. A defective value's vectors may not be.
+    fn eigensystem(a: Mat<Self>) -> Option<Eigensystem<Self>>;
 }
 
 macro_rules! dense {
@@ -119,11 +124,21 @@ macro_rules! dense {
                 Some((values, vectors))
             }
 
-            fn triplets(mut a: Mat<Self>) -> Option<Triplets<Self>> {
+            fn eigensystem(mut a: Mat<Self>) -> Option<Eigensystem<Self>> {
+                let unit = normalize(&mut a);
+                let mut system = Eigensystem::<Self>::of(a.as_ref())?;
+                system.values.iter_mut().for_each(|value| *value *= unit);
+                system.values.iter().all(|value| value.is_finite()).then_some(system)
+            }
+
+            fn triplets(mut a: Mat<Self>, is_graded: bool) -> Option<Triplets<Self>> {
                 let ((m, n), unit) = (a.shape(), normalize(&mut a));
                 let (mut values, thin) = (Diag::<Self>::zeros(m.min(n)), ComputeSvdVectors::Thin);
                 let [mut left, mut right] = [m, n].map(|rows| Mat::zeros(rows, m.min(n)));
-                let params = Default::default();
+                let mut params = Spec::<svd::SvdParams, Self>::default();
+                if is_graded {
+                    params.qr_ratio_threshold = f64::INFINITY;
+                }
                 let scratch = svd::svd_scratch::<Self>(m, n, thin, thin, Par::Seq, params);
                 let (u, v, scratch) = (left.as_mut(), right.as_mut(), &mut MemBuffer::new(scratch));
                 let stack = MemStack::new(scratch);
@@ -139,6 +154,65 @@ macro_rules! dense {
 
 dense!(f64);
 dense!(Complex64);
+
+/// The eigenvalues of a square matrix, with a left and a right vector for each.
+pub struct Eigensystem<S> {
+    pub values: Vec<Complex64>,
+    /// In a real field, two conjugates share two columns: the real and the imaginary part of the
+    /// first one's vector.
+    pub left: Mat<S>,
+    pub right: Mat<S>,
+}
+
+impl Eigensystem<f64> {
+    fn of(a: MatRef<'_, f64>) -> Option<Self> {
+        let (n, all) = (a.nrows(), ComputeEigenvectors::Yes);
+        let scratch = evd::evd_scratch::<f64>(n, all, all, Par::Seq, Default::default());
+        let ([mut re, mut im], [mut left, mut right]) =
+            ([n; 2].map(Diag::zeros), [n; 2].map(|n| Mat::zeros(n, n)));
+        let (u, v, scratch) = (left.as_mut(), right.as_mut(), &mut MemBuffer::new(scratch));
+        let (stack, params) = (MemStack::new(scratch), Default::default());
+        evd::evd_real(a, re.as_mut(), im.as_mut(), Some(u), Some(v), Par::Seq, stack, params)
+            .ok()?;
+        Some(Self { values: (0..n).map(|j| Complex64::new(re[j], im[j])).collect(), left, right })
+    }
+}
+
+impl Eigensystem<Complex64> {
+    fn of(a: MatRef<'_, Complex64>) -> Option<Self> {
+        let (n, all) = (a.nrows(), ComputeEigenvectors::Yes);
+        let scratch = evd::evd_scratch::<Complex64>(n, all, all, Par::Seq, Default::default());
+        let (mut values, [mut left, mut right]) =
+            (Diag::zeros(n), [n; 2].map(|n| Mat::zeros(n, n)));
+        let (u, v, scratch) = (left.as_mut(), right.as_mut(), &mut MemBuffer::new(scratch));
+        let (stack, params) = (MemStack::new(scratch), Default::default());
+        evd::evd_cplx(a, values.as_mut(), Some(u), Some(v), Par::Seq, stack, params).ok()?;
+        Some(Self { values: (0..n).map(|j| values[j]).collect(), left, right })
+    }
+}
+
+/// An LU factorization with partial pivoting. That of a singular matrix gives numbers that are not finite.
+pub struct Lu(PartialPivLu<Complex64>);
+
+impl Lu {
+    pub fn of(a: MatRef<'_, Complex64>) -> Self {
+        Self(PartialPivLu::new(a))
+    }
+
+    /// x ← A⁻¹x, or A⁻ᴴx.
+    pub fn solve(&self, x: &mut [Complex64], is_adjoint: bool) {
+        let rows = x.len();
+        let x = MatMut::from_column_major_slice_mut(x, rows, 1);
+        match is_adjoint {
+            true => self.0.solve_transpose_in_place_with_conj(Conj::Yes, x),
+            false => self.0.solve_in_place_with_conj(Conj::No, x),
+        }
+    }
+
+    pub fn inverse(&self) -> Mat<Complex64> {
+        self.0.inverse()
+    }
+}
 
 /// Brings the largest entry near 1, which dense solvers compare with. Gives the divisor.
 pub fn normalize<S: Scalar>(a: &mut Mat<S>) -> f64 {

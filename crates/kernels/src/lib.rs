@@ -5,6 +5,7 @@
 //! every instruction set. Only [`dense`] is faer's work, whose bits go by the kind of processor.
 
 mod buffer;
+pub mod compensated;
 mod cores;
 pub mod dense;
 mod isa;

@@ -15,6 +15,7 @@ from .sizes import require_nearly_hermitian, row_lengths
 
 _FLOOR = 200 * np.finfo(float).eps
 _TIE = 1e-10
+_SIX_DIGITS = 1e-6
 
 
 class Pair(NamedTuple):
@@ -97,8 +98,6 @@ class Call(ExitStack):
             raise error
 
     def _applies(self, warning: EigendWarning, result: Result) -> bool:
-        if warning.code == "rounding_floor":
-            return bool(self.fields["tol"] > np.finfo(self.dtype).eps)
         return not (warning.code in ("cluster_split", "fewer_than_k") and result in self._surveys)
 
     def _keep(self, stored: Matrix, as_mass: bool) -> Matrix:
@@ -125,15 +124,17 @@ class Call(ExitStack):
         return job._result(partial=True) if job._record["result"] else None
 
     def errors(self, result: Result) -> Array:
-        """Estimates of how far its values are off."""
-        return np.asarray(result.residuals / self._weights(result))
+        """How far its values may be off."""
+        return result.error_bounds
 
     def _passing(self, result: Result) -> Array:
         """By the service's own test, with the norms estimated from below."""
         sizes = abs(result.values) * self._weights(result)
         norm = row_lengths(self._operands["matrix"][1]).max()
         aims = np.maximum(self.fields["tol"] * sizes, _FLOOR * (norm + sizes))
-        return np.asarray(result.residuals <= aims)
+        digits = max(_SIX_DIGITS, 10 * self.fields["tol"]) * abs(result.values)
+        is_accurate = (result.error_bounds <= digits) | (result.values == 0)
+        return np.asarray((result.residuals <= aims) & is_accurate)
 
     def _weights(self, result: Result) -> Array | float:
         """‖Bx‖ for unit vectors."""

@@ -34,14 +34,8 @@ pub(super) struct Ritz<S> {
 }
 
 impl<S: Scalar> Ritz<S> {
-    /// A bound on those of the first `count` Ritz pairs.
-    pub fn residual(&self, count: usize) -> f64 {
-        let tails = &self.tails[..self.schur.whole(count)];
-        tails.iter().fold(self.noise(), |sum, tail| sum.hypot(tail.abs()))
-    }
-
     /// The least residual that means anything.
-    fn noise(&self) -> f64 {
+    pub fn noise(&self) -> f64 {
         16.0 * f64::EPSILON * self.schur.unit
     }
 }
@@ -144,23 +138,9 @@ impl<S: Scalar> Arnoldi<S> {
         })
     }
 
-    /// An estimate of the largest condition number among the first `count` values.
-    ///
-    /// A Ritz vector is φ(T) q, so its part along the left eigenvector is φ(θ) times that of q. For
-    /// a random q that is about 1/√n, for any at most 1; and φ(θ) is the residual times p′(θ).
-    pub fn condition(&self, context: &Context<'_, S>, ritz: &Ritz<S>, count: usize) -> f64 {
-        let dimension = context.dimension();
-        let spread = if self.evidence.is_void { 1.0 } else { (dimension as f64).sqrt() };
-        let (triangular, noise) = (ritz.schur.triangular(), ritz.noise());
-        let of = |j: usize| {
-            let (vector, b) = (triangular.eigenvector(j, 0.0), self.projection.row(self.active));
-            let residual: Complex64 =
-                vector.iter().zip(b.iter()).map(|(x, b)| x * b.complex()).sum();
-            let others = ritz.thetas[..j].iter().chain(&ritz.thetas[j + 1..]);
-            let log_slope = self.evidence.log_at(others, ritz.thetas[j]);
-            spread / (residual.norm().max(noise).ln() + log_slope).exp()
-        };
-        let in_time = (0..count).take_while(|_| !context.resources().is_overdue());
-        in_time.map(of).filter(|condition| condition.is_finite()).fold(1.0, f64::max)
+    /// Of the unit vector that V makes with these coefficients, if it is a Ritz vector.
+    pub fn residual(&self, coefficients: &[Complex64]) -> f64 {
+        let terms = coefficients.iter().zip(self.projection.row(self.active).iter());
+        terms.map(|(x, b)| x * b.complex()).sum::<Complex64>().norm()
     }
 }

@@ -1,4 +1,4 @@
-//! Eigenvectors and condition numbers, from a triangular Schur form.
+//! Eigenvectors from a triangular Schur form.
 
 use num_complex::Complex64;
 
@@ -17,14 +17,6 @@ impl Schur<Complex64> {
             vector.iter_mut().zip(self.q.col_as_slice(j)).for_each(|(sum, q)| *sum += q * x);
         }
         vector
-    }
-
-    /// How many times a change of the matrix an eigenvalue can move.
-    pub fn condition(&self, index: usize, slack: f64) -> f64 {
-        let (last, slack) = (self.len() - 1, slack / self.unit);
-        let right = substitute(|i, j| self.t[(i, j)], index, slack);
-        let left = substitute(|i, j| self.t[(last - j, last - i)], last - index, slack);
-        (right[index] * left[last - index]).norm().recip()
     }
 }
 

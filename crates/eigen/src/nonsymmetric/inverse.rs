@@ -6,22 +6,26 @@
 use std::sync::Arc;
 
 use eigend_factor::{Factor, Factorizer, Outline, Sum};
-use eigend_kernels::{Buffer, Csr, Scalar};
+use eigend_kernels::{Buffer, Csr, Scalar, Team, transposed};
 use num_complex::Complex64;
 
-use crate::context::Context;
 use crate::inverse::analyse;
-use crate::resources::FACTORIZATION;
-use crate::{General, Shortfall};
+use crate::resources::{FACTORIZATION, Resources};
+use crate::{Memory, Request, Shortfall};
 
-/// How far a shift moves off an exact eigenvalue, as a share of ‖A‖.
-const NUDGE: f64 = 1e-10;
+/// Tries, each further off, for a shift that is no eigenvalue.
 const NUDGES: usize = 8;
 
 pub(super) struct Inverse<S> {
     pub shift: Complex64,
     /// Beside the basis.
     pub bytes: u64,
+    /// Of a solve.
+    pub flops: f64,
+    /// Whether solves are with (A − σ)ᴴ.
+    pub is_adjoint: bool,
+    /// How far a shift moves at first, if it is an eigenvalue.
+    nudge: f64,
     matrices: [Arc<Csr<S>>; 2],
     factorizer: Factorizer<S>,
     factor: Option<Factor<S>>,
@@ -31,42 +35,61 @@ pub(super) struct Inverse<S> {
 impl<S: Scalar> Inverse<S> {
     /// Claims the memory for the factor, and for `beside` bytes more.
     pub fn new(
-        context: &mut Context<'_, S>,
-        matrix: &General<S>,
+        team: &Team,
+        resources: Resources<'_>,
+        memory: Memory,
+        matrix: Arc<Csr<S>>,
+        nudge: f64,
         shift: Complex64,
         beside: u64,
     ) -> Result<Self, Shortfall> {
-        let (n, memory) = (context.dimension(), context.request.memory);
+        let n = matrix.rows();
         // The adjoint, the doubled matrix, and the pattern with its graph.
-        let copies = ((matrix.entries.nnz() + 2 * n) * (3 * size_of::<S>() + 100)) as u64;
-        context.claim(FACTORIZATION, copies)?;
-        let matrices = [matrix.entries.clone(), matrix.adjoint(context.team)];
-        let resources = context.resources();
+        let copies = ((matrix.nnz() + 2 * n) * (3 * size_of::<S>() + 100)) as u64;
+        resources.claim_unplanned(FACTORIZATION, beside + copies)?;
+        let matrices = [matrix.clone(), Arc::new(transposed(team, &matrix, S::conj))];
         let outline = Outline::new(&[&pattern(&matrices)], &resources);
         let outline = outline.map_err(|failure| resources.shortfall(failure))?;
-        let analysis = analyse(outline, context.request, resources)?;
-        let bytes = copies + analysis.cost::<S>(memory.threads).bytes;
-        context.claim(FACTORIZATION, beside + bytes)?;
+        let analysis = analyse(outline, &Request::<S> { memory, ..Request::default() }, resources)?;
+        let cost = analysis.cost::<S>(memory.threads);
+        let (bytes, flops) = (copies + cost.bytes, (8 * S::PARTS * S::PARTS * cost.entries) as f64);
+        resources.claim_unplanned(FACTORIZATION, beside + bytes)?;
         let (factorizer, unknowns) = (Factorizer::new(analysis), Buffer::zeroed(2 * n));
-        let mut inverse = Self { shift, bytes, matrices, factorizer, factor: None, unknowns };
-        inverse.move_to(context, shift).map(|()| inverse)
+        let mut inverse = Self {
+            shift,
+            bytes,
+            flops,
+            is_adjoint: false,
+            nudge,
+            matrices,
+            factorizer,
+            factor: None,
+            unknowns,
+        };
+        inverse.move_to(team, resources, shift).map(|()| inverse)
+    }
+
+    /// The lengths of A's columns.
+    pub fn columns(&self) -> Vec<f64> {
+        let rows = self.matrices[1].outer_iterator();
+        rows.map(|row| row.data().iter().map(|a| a.norm_sqr()).sum::<f64>().sqrt()).collect()
     }
 
     /// Factors at `shift`, or just beside it if that is an eigenvalue.
     pub fn move_to(
         &mut self,
-        context: &Context<'_, S>,
+        team: &Team,
+        resources: Resources<'_>,
         mut shift: Complex64,
     ) -> Result<(), Shortfall> {
-        let mut nudge = NUDGE * (context.goal.norm() + shift.norm()).max(1e-30);
+        let mut nudge = self.nudge.max(1e-40);
         for _ in 0..NUDGES {
             self.factor = None;
             let doubled = doubled(&self.matrices, S::from_parts(shift.re, shift.im));
             let sums = doubled.outer_iterator().map(|row| row.data().iter().map(|a| a.abs()).sum());
             let sizes: Vec<f64> = sums.map(|sum: f64| sum.max(1e-200)).collect();
             let sum = Sum { terms: &[(1.0, &doubled)], sizes: &sizes, lean: 0.0 };
-            let resources = context.resources();
-            let factor = self.factorizer.factor(context.team, sum, &resources);
+            let factor = self.factorizer.factor(team, sum, &resources);
             let factor = factor.map_err(|failure| resources.shortfall(failure))?;
             if factor.inertia().zero == 0 {
                 (self.shift, self.factor) = (shift, Some(factor));
@@ -78,17 +101,15 @@ impl<S: Scalar> Inverse<S> {
     }
 
     /// y ← (A − σ)⁻¹ x.
-    pub fn solve(&mut self, context: &mut Context<'_, S>, x: &[S], y: &mut [S]) {
-        context.space.count(1);
-        let unknowns = &mut self.unknowns[..];
-        unknowns
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(x)
-            .for_each(|(pair, &x)| *pair = [x, S::default()]);
-        self.factor.as_mut().expect("a shift has its factor").solve(context.team, &mut [unknowns]);
-        y.iter_mut().zip(self.unknowns.as_chunks::<2>().0).for_each(|(y, pair)| *y = pair[1]);
+    pub fn solve(&mut self, team: &Team, x: &[S], y: &mut [S]) {
+        let (unknowns, side) = (&mut self.unknowns[..], usize::from(self.is_adjoint));
+        for (pair, &x) in unknowns.as_chunks_mut::<2>().0.iter_mut().zip(x) {
+            (pair[side], pair[1 - side]) = (x, S::default());
+        }
+        self.factor.as_mut().expect("a shift has its factor").solve(team, &mut [unknowns]);
+        y.iter_mut()
+            .zip(self.unknowns.as_chunks::<2>().0)
+            .for_each(|(y, pair)| *y = pair[1 - side]);
     }
 }
 

@@ -5,6 +5,7 @@ use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Scalar, Step, Team};
 use num_complex::Complex64;
 
+use super::bounds::{Assessor, Eigenpair};
 use super::inverse::Inverse;
 use super::schur::Schur;
 use super::target::Target;
@@ -24,8 +25,6 @@ pub(super) struct Locked<'a, S> {
     pub values: Vec<Complex64>,
     /// The wanted ones among them.
     pub checked: Vec<Checked<S>>,
-    /// The largest condition number that has been seen of those.
-    pub condition: f64,
 }
 
 pub(super) struct Checked<S> {
@@ -37,10 +36,10 @@ pub(super) struct Checked<S> {
 }
 
 impl<S: Scalar> Checked<S> {
-    pub fn append_to(&self, entries: &mut Vec<Complex64>) {
+    fn into_vector(self) -> Vec<Complex64> {
         match &self.parts[..] {
-            [re, im] => entries.extend(joined(re, im)),
-            parts => entries.extend(parts[0].iter().map(|entry| entry.complex())),
+            [re, im] => joined(re, im).collect(),
+            parts => parts[0].iter().map(|entry| entry.complex()).collect(),
         }
     }
 
@@ -59,7 +58,7 @@ impl<'a, S: Scalar> Locked<'a, S> {
     pub fn new(context: &Context<'a, S>) -> Self {
         let (basis, projection) =
             (Basis::new(context.team, None, context.dimension()), dense::zeros(0, 0));
-        Self { basis, projection, values: Vec::new(), checked: Vec::new(), condition: 1.0 }
+        Self { basis, projection, values: Vec::new(), checked: Vec::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -68,6 +67,32 @@ impl<'a, S: Scalar> Locked<'a, S> {
 
     pub fn is_sound(&self, context: &Context<'_, S>) -> bool {
         self.checked.iter().all(|checked| checked.pair.is_sound(&context.goal))
+    }
+
+    /// The checked pairs, without the conjugates of a real field; and the next value, if one is known.
+    pub fn into_pairs(
+        self,
+        assessor: &Assessor<'_, S>,
+        k: usize,
+    ) -> (Vec<Eigenpair>, Vec<Complex64>) {
+        let (Self { basis, values, checked, .. }, unit) = (self, assessor.matrix.unit);
+        drop(basis);
+        let is_first = |value: Complex64| S::PARTS == 2 || value.im >= 0.0;
+        let pair = |checked: Checked<S>| {
+            let (value, residual) = (checked.value * unit, checked.pair.residual * unit);
+            assessor.unbounded(value, checked.into_vector(), residual)
+        };
+        let next = values.into_iter().skip(k).find(|&value| is_first(value));
+        let pairs = checked.into_iter().filter(|checked| is_first(checked.value)).map(pair);
+        (pairs.collect(), Vec::from_iter(next.map(|value| value * unit)))
+    }
+
+    /// The size of the terms of A x for the checked vectors, from the lengths of A's `columns`.
+    pub fn terms(&self, columns: &[f64]) -> f64 {
+        let of = |x: &Buffer<S>| {
+            x.iter().zip(columns).map(|(x, length)| x.norm_sqr() * length * length).sum::<f64>()
+        };
+        self.checked.iter().flat_map(|checked| &checked.parts).map(of).fold(0.0, f64::max).sqrt()
     }
 
     /// Takes the next `count` columns too, which are orthonormal, and checks the wanted pairs.
@@ -137,7 +162,8 @@ impl<'a, S: Scalar> Locked<'a, S> {
             let (x, mut y) = self.basis.split(j..j + 1, count + j);
             context.space.step(Step::product(x[0], 1.0), y[0]);
             self.basis.project(count + j..count + j + 1, 0..count);
-            inverse.solve(context, self.basis.column(count + j), &mut correction);
+            context.space.count(1);
+            inverse.solve(context.team, self.basis.column(count + j), &mut correction);
             vector::update(context.team, -1.0, &mut correction, 1.0, self.basis.column(j));
             self.basis.column_mut(count + j).copy_from_slice(&correction);
         }
@@ -150,10 +176,7 @@ impl<'a, S: Scalar> Locked<'a, S> {
     /// With the `others` that follow it in the basis, which a new run starts from.
     pub fn save(&self, context: &mut Context<'_, S>, others: usize) {
         let vectors = (0..self.len() + others).map(|column| self.basis.column(column)).collect();
-        context.save(
-            Route::Arnoldi,
-            State { numbers: vec![self.len() as f64, self.condition], vectors },
-        );
+        context.save(Route::Arnoldi, State { numbers: vec![self.len() as f64], vectors });
     }
 
     /// Locks again what was locked, and gives the start of the run that was under way. A halted solve
@@ -163,7 +186,8 @@ impl<'a, S: Scalar> Locked<'a, S> {
         context: &mut Context<'_, S>,
         target: Target,
     ) -> Result<Option<Buffer<S>>, Shortfall> {
-        let Some(State { numbers, vectors }) = context.recall(Route::Arnoldi) else {
+        let earlier = context.recall(Route::Arnoldi).filter(|state| state.numbers.len() == 1);
+        let Some(State { numbers, vectors }) = earlier else {
             return Ok(None);
         };
         let is_halted = context.resources().is_halted();
@@ -173,7 +197,6 @@ impl<'a, S: Scalar> Locked<'a, S> {
         for (column, vector) in locked.iter().enumerate() {
             self.basis.column_mut(column).copy_from_slice(vector);
         }
-        self.condition = numbers[1];
         self.adopt(context, target, count)?;
         if is_halted {
             return Err(context.resources().why_halted());
@@ -205,14 +228,11 @@ impl<'a, S: Scalar> Locked<'a, S> {
             let is_second = S::PARTS == 1 && values[index].im < 0.0;
             let checked = match self.checked.last() {
                 Some(last) if is_second => last.conjugate(),
-                _ => {
-                    self.condition = self.condition.max(triangular.condition(index, slack));
-                    self.pair(
-                        context,
-                        &triangular.eigenvector(index, slack),
-                        values[index].im == 0.0,
-                    )
-                }
+                _ => self.pair(
+                    context,
+                    &triangular.eigenvector(index, slack),
+                    values[index].im == 0.0,
+                ),
             };
             self.checked.push(checked);
         }
@@ -260,6 +280,12 @@ impl<'a, S: Scalar> Locked<'a, S> {
         };
         context.space.give_back(image);
         let (size, goal) = (value.norm(), &context.goal);
+        // The first of two conjugates stays above the axis, however near it.
+        let value = if parts.len() == 2 {
+            Complex64::new(value.re, value.im.max(f64::MIN_POSITIVE))
+        } else {
+            value
+        };
         Checked { value, pair: Pair::normwise(size, residual, goal.terms(size), goal), parts }
     }
 }
@@ -288,17 +314,7 @@ pub(super) fn ranking<S: Scalar>(
 ) -> Vec<usize> {
     let is_second =
         |index: usize| S::PARTS == 1 && values.get(index).is_some_and(|value| value.im < 0.0);
-    let merit = |index: usize| target.merit(values[index]);
-    let mut order: Vec<usize> = (0..values.len()).filter(|&index| !is_second(index)).collect();
-    order.sort_by(|&a, &b| merit(b).total_cmp(&merit(a)));
-    let mut rest = &mut order[..];
-    while let Some(&best) = rest.first() {
-        let tied = rest.partition_point(|&index| {
-            merit(index) >= merit(best) - width(context, values[best].norm())
-        });
-        let (group, after) = rest.split_at_mut(tied.max(1));
-        group.sort_by(|&a, &b| values[b].re.total_cmp(&values[a].re));
-        rest = after;
-    }
+    let mut order = target.ranking(values, |index| width(context, values[index].norm()));
+    order.retain(|&index| !is_second(index));
     order.into_iter().flat_map(|index| index..=index + usize::from(is_second(index + 1))).collect()
 }

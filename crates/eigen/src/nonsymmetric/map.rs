@@ -22,7 +22,42 @@ impl<S: Scalar> Map<S> {
         match self {
             Self::Plain => drop(context.space.step(Step::product(x, 1.0), y)),
             Self::Momentum(momentum) => momentum.apply(&mut context.space, x, y),
-            Self::Inverse(inverse) => inverse.solve(context, x, y),
+            Self::Inverse(inverse) => {
+                context.space.count(1);
+                inverse.solve(context.team, x, y);
+            }
+        }
+    }
+
+    /// Goes over to Tᴴ, for a context whose operator is Aᴴ. A polynomial's coefficients are real.
+    pub fn take_adjoint(&mut self) {
+        if let Self::Inverse(inverse) = self {
+            inverse.is_adjoint = true;
+        }
+    }
+
+    /// The θ of an eigenvalue.
+    pub fn at(&self, value: Complex64) -> Complex64 {
+        match self {
+            Self::Plain => value,
+            Self::Momentum(momentum) => momentum.at(value),
+            Self::Inverse(inverse) => (value - inverse.shift).inv(),
+        }
+    }
+
+    /// |dλ/dθ| at an eigenvalue.
+    pub fn stretch(&self, value: Complex64) -> f64 {
+        match self {
+            Self::Plain => 1.0,
+            Self::Momentum(momentum) => momentum.slope(value).recip(),
+            Self::Inverse(inverse) => (value - inverse.shift).norm_sqr(),
+        }
+    }
+
+    pub fn flops(&self, context: &Context<'_, S>) -> f64 {
+        match self {
+            Self::Inverse(inverse) => inverse.flops,
+            _ => self.products() as f64 * context.problem.product_flops(),
         }
     }
 

@@ -123,11 +123,17 @@ impl Momentum {
         directions.map(|z| self.at(target.onto(merit, z)).norm()).fold(f64::MAX, f64::min)
     }
 
-    fn at(&self, value: Complex64) -> Complex64 {
+    pub fn at(&self, value: Complex64) -> Complex64 {
         let z = (value - self.centre) / self.radius;
         (1..self.degree)
             .fold((z, 2.0.into()), |(p, older): (_, Complex64), _| (z * p - self.beta * older, p))
             .0
+    }
+
+    /// |p′|, by a difference.
+    pub fn slope(&self, value: Complex64) -> f64 {
+        let step = 1e-6 * self.radius.abs();
+        (self.at(value + step) - self.at(value - step)).norm() / (2.0 * step)
     }
 
     /// |w|.

@@ -4,7 +4,6 @@ use eigend_kernels::{Buffer, Scalar};
 use num_complex::Complex64;
 
 use super::arnoldi::{Arnoldi, Ritz};
-use super::drift::Drift;
 use super::locked::width;
 use super::map::Map;
 use super::{SPARE_VALUES, Search};
@@ -12,7 +11,7 @@ use crate::context::Context;
 use crate::{Shortfall, Stage};
 
 /// The cost of a sorted Schur form, in a product's flops for each cube of its order.
-const TEST_FLOPS: f64 = 60.0;
+pub(super) const TEST_FLOPS: f64 = 60.0;
 /// The steps after which the map is reconsidered.
 pub(super) const SKETCH_STEPS: usize = 16;
 /// After so many restarts the basis doubles, up to this many times.
@@ -61,12 +60,12 @@ impl<S: Scalar> Search<'_, '_, S> {
         context.allow(self.map.products())?;
         let mut arnoldi = Arnoldi::new(context, &mut self.locked.basis, locked, start.as_deref());
         let (mut steps, mut restarts, mut untested_flops, mut deadline) = (0, 0, 0.0, usize::MAX);
-        let mut drift = Drift::default();
         loop {
             arnoldi.step(context, &mut self.locked.basis, &mut self.map);
             let sweep = (8 * n * (locked + arnoldi.active)) as f64;
-            untested_flops += self.map.products() as f64 * context.problem.product_flops() + sweep;
-            steps += 1;
+            let flops = self.map.flops(context) + (S::PARTS * S::PARTS) as f64 * sweep;
+            (untested_flops, self.allowance) = (untested_flops + flops, self.allowance - flops);
+            (steps, self.steps) = (steps + 1, self.steps + 1);
             let (mut permission, is_whole) =
                 (context.allow(self.map.products()), arnoldi.is_whole(context));
             let (is_full, must_end) =
@@ -79,6 +78,7 @@ impl<S: Scalar> Search<'_, '_, S> {
                 continue;
             }
             untested_flops = 0.0;
+            self.allowance -= TEST_FLOPS * (S::PARTS * S::PARTS * arnoldi.active.pow(3)) as f64;
             let rank = |theta| self.map.rank(self.target, theta);
             let ritz = match arnoldi.ritz(context, &rank) {
                 Err(halt) if halt.is_halt() => {
@@ -98,12 +98,15 @@ impl<S: Scalar> Search<'_, '_, S> {
                 }
                 return Err(shortfall);
             }
-            drift.watch(&ritz, wanted);
             let has_converged = excess <= 1.0 || is_whole;
+            if self.allowance < 0.0 && !has_converged {
+                return Err(Shortfall::Outpaced);
+            }
             if let Some(Bars { outer, .. }) = bars.filter(|_| wanted == 0) {
                 // Where the next eigenvalue is too near for the bound, its convergence must do.
                 deadline = if has_converged { deadline.min(2 * steps) } else { usize::MAX };
                 if is_whole || steps >= deadline || self.rules_out(&arnoldi, &ritz, outer, n) {
+                    self.neighbours.extend(&ritz.thetas);
                     return Ok(Finding::Nothing);
                 }
             }
@@ -116,14 +119,7 @@ impl<S: Scalar> Search<'_, '_, S> {
                 let best = self.map.rank(self.target, ritz.thetas[0]);
                 let is_only_tied = bars.is_some_and(|bars| best <= bars.inner);
                 let is_last = lacking == 1 && locked == 0 && self.is_alone(&arnoldi, &ritz, n);
-                let drifted =
-                    drift.condition(&ritz, wanted, &|theta| self.map.rank(self.target, theta));
-
-                self.locked.condition = self
-                    .locked
-                    .condition
-                    .max(arnoldi.condition(context, &ritz, wanted))
-                    .max(drifted);
+                self.neighbours = ritz.thetas[wanted..].to_vec();
                 arnoldi.restart(&mut self.locked.basis, &ritz, wanted);
                 return Ok(Finding::Subspace { count: wanted, is_last, is_only_tied });
             }

@@ -1,7 +1,7 @@
 //! The Schur form A = Q T Qᴴ of a dense matrix, with its eigenvalues in any order.
 //!
 //! A real matrix stays real, with a block of two rows for each pair of conjugates. faer keeps its
-//! own form private.
+//! own form private, and this one is unblocked, for projected problems.
 
 use eigend_kernels::Scalar;
 use eigend_kernels::dense::{self, Mat};

@@ -5,6 +5,7 @@ use num_complex::Complex64;
 
 use super::arnoldi::{Arnoldi, Ritz};
 use super::inverse::Inverse;
+use super::left::Lead;
 use super::locked::{Locked, width};
 use super::map::Map;
 use super::momentum::Momentum;
@@ -26,6 +27,8 @@ const DEGREE_PER_PRODUCT: f64 = 5.0;
 /// then moves until the ratio is the second number, a few times at most.
 const WIDEST_RANGE: [f64; 2] = [1e4, 1e2];
 const MOVES: usize = 5;
+/// How far a shift moves off an exact eigenvalue, as a share of ‖A‖.
+const NUDGE: f64 = 1e-10;
 
 /// What a plain run may change to.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,6 +50,11 @@ pub(super) struct Search<'a, 'b, S> {
     moves: usize,
     /// The highest that has been used; 1 without momentum.
     pub degree: usize,
+    /// The flops that are left before a dense solve would have been cheaper.
+    pub allowance: f64,
+    pub steps: usize,
+    /// The Ritz values of this map that the last runs did not want.
+    pub neighbours: Vec<Complex64>,
 }
 
 impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
@@ -66,6 +74,9 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
             acceleration,
             moves: 0,
             degree: 1,
+            allowance: f64::INFINITY,
+            steps: 0,
+            neighbours: Vec::new(),
         }
     }
 
@@ -76,8 +87,19 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
         matrix: &General<S>,
     ) -> Result<(), Shortfall> {
         let Target::Nearest(sigma) = self.target else { return Ok(()) };
-        self.map = Map::Inverse(Inverse::new(context, matrix, sigma, self.bytes(context))?.into());
+        let (entries, nudge, beside) =
+            (matrix.entries.clone(), NUDGE * context.goal.terms(sigma.norm()), self.bytes(context));
+        let (resources, memory) = (context.resources(), context.request.memory);
+        self.map = Map::Inverse(
+            Inverse::new(context.team, resources, memory, entries, nudge, sigma, beside)?.into(),
+        );
         Ok(())
+    }
+
+    /// The left vectors may take as many steps again, and a few times that for all their digits.
+    pub fn into_lead(self, is_exact: bool) -> Lead<S> {
+        let most_steps = (self.steps + self.size) * if is_exact { 4 } else { 2 };
+        Lead { map: self.map, neighbours: self.neighbours, size: self.size, most_steps, is_exact }
     }
 
     pub fn find_all(&mut self, context: &mut Context<'_, S>) -> Result<Settled, Shortfall> {
@@ -147,6 +169,10 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
                 self.locked.correct(context, self.target, inverse)?;
             }
         }
+        // The floor may have been set by small rows, while the vectors lie on larger ones.
+        if let (Map::Inverse(inverse), false) = (&self.map, self.locked.is_sound(context)) {
+            context.goal.learn(self.locked.terms(&inverse.columns()));
+        }
         Ok(self.locked.is_sound(context))
     }
 
@@ -200,12 +226,14 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
                 self.moves += 1;
                 let farthest = context.goal.norm() + inverse.shift.norm();
                 inverse.move_to(
-                    context,
+                    context.team,
+                    context.resources(),
                     inverse.shift + least.recip().min(farthest) / WIDEST_RANGE[1],
                 )?;
             }
             _ => return Ok(false),
         }
+        self.neighbours.clear();
         Ok(true)
     }
 
@@ -234,6 +262,7 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
     fn distrust_momentum(&mut self) {
         if let Map::Momentum(_) = self.map {
             self.map = Map::Plain;
+            self.neighbours.clear();
             self.acceleration = match self.acceleration {
                 Acceleration::Ellipse => Acceleration::Disk,
                 _ => Acceleration::None,

@@ -6,7 +6,7 @@ use crate::basis::{Basis, blocks, slices_mut};
 use crate::context::Context;
 use crate::goal::{FEW_ROUNDINGS, FLOOR_ROUNDINGS, Goal};
 use crate::space::Space;
-use crate::wanted::{Choice, Level};
+use crate::wanted::{Choice, Level, Selection};
 use crate::{Stage, Which};
 
 /// Pairs that are kept beside the wanted ones, so that they are not found again.
@@ -29,7 +29,7 @@ pub(crate) struct Pair {
     /// How far the value can be from an eigenvalue.
     pub error: f64,
     pub polish: Polish,
-    /// Whether the value is known from the matrix's structure.
+    /// Whether the value is known from the matrix's structure, or is zero to within rounding.
     pub is_exact: bool,
 }
 
@@ -39,6 +39,8 @@ pub(crate) enum Polish {
     /// The vector has turned a little since its check.
     Turned,
     Done,
+    /// Its value has been computed beyond the rounding of its terms.
+    Compensated,
 }
 
 impl Pair {
@@ -62,9 +64,13 @@ impl Pair {
         self.residual <= self.target(goal).max(goal.floor(self.value))
     }
 
-    pub fn is_numerical_zero(&self, goal: &Goal) -> bool {
-        let noise = self.error + FEW_ROUNDINGS * f64::EPSILON * self.terms;
-        self.value.abs() <= noise.min(goal.floor(self.value) / self.mass_length)
+    pub fn has_its_digits(&self, goal: &Goal) -> bool {
+        self.is_exact || self.error <= goal.allowed_error(self.value)
+    }
+
+    /// Whether its `error` is as small as the criterion asks.
+    pub fn is_accurate(&self, goal: &Goal) -> bool {
+        !goal.judges_values() || self.has_its_digits(goal)
     }
 
     pub fn level(&self, goal: &Goal, which: Which) -> Level {
@@ -108,6 +114,30 @@ impl<'a, S: Scalar> Found<'a, S> {
 
     pub fn choose(&self, context: &Context<'_, S>) -> Choice {
         context.which.choose(self.count, &self.levels(context))
+    }
+
+    /// As `choose`, where the search was for more than is `wanted`.
+    pub fn select(&self, context: &Context<'_, S>, wanted: Selection) -> Choice {
+        let choose = |is_sharp: bool| {
+            let level = |pair: &Pair| {
+                let terms = if is_sharp && pair.polish == Polish::Compensated {
+                    pair.value.abs()
+                } else {
+                    pair.terms
+                };
+                Pair { terms, ..*pair }.level(&context.goal, wanted.which)
+            };
+            wanted.which.choose(wanted.k, &Vec::from_iter(self.pairs.iter().map(level)))
+        };
+        // Values still tie, and are on an interval's end, to within the rounding of the entries. That
+        // of a graph's weights moves each value by a rounding of its own size only.
+        match wanted.which {
+            Which::Interval(..) => choose(false),
+            _ if context.problem.components.is_some_and(|known| known.value() == 0.0) => {
+                choose(true)
+            }
+            _ => Choice { is_split: choose(false).is_split, ..choose(true) },
+        }
     }
 
     /// Orthonormalizes and checks the next `count` columns, and takes them as pairs.
@@ -183,7 +213,7 @@ impl<'a, S: Scalar> Found<'a, S> {
         self.assess(context, index, r)
     }
 
-    fn normalize(&mut self, context: &Context<'_, S>, index: usize) {
+    pub fn normalize(&mut self, context: &Context<'_, S>, index: usize) {
         let space = Space::new(context.team, context.problem.operator);
         space.under(context.problem.metric()).normalize(self.basis.column_mut(index));
     }
@@ -218,7 +248,7 @@ impl<'a, S: Scalar> Found<'a, S> {
         }
     }
 
-    pub(super) fn swap(&mut self, a: usize, b: usize) {
+    pub fn swap(&mut self, a: usize, b: usize) {
         self.pairs.swap(a, b);
         self.basis.swap(a, b);
     }

@@ -286,7 +286,7 @@ impl<S: Scalar> Driver<'_, S> {
         let passed_at_once = matches!(self.first_test, Some((..=2, true)));
         [
             (Warning::StartIsEigenvector, passed_at_once && self.setup.random_share == 0.0),
-            (Warning::ClusterSplit, self.method.has_seen_tie()),
+            (Warning::ClusterSplit { pair: 1 }, self.method.has_seen_tie()),
         ]
         .into_iter()
         .filter_map(|(warning, applies)| applies.then_some(warning))

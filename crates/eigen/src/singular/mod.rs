@@ -5,6 +5,7 @@
 
 mod centring;
 mod golub_kahan;
+mod graded;
 mod rectangle;
 mod scaling;
 mod triplets;
@@ -98,7 +99,7 @@ pub fn pca<S: Scalar>(
         &matrix,
         Some(&left),
         request,
-        &mut Relay { observer, translate: &translate },
+        &mut Relay { observer, translate: &translate, has_checkpoints: true },
     );
     let share =
         |value: &f64| ((value / matrix.unit).powi(2) / squares.max(f64::MIN_POSITIVE)).min(1.0);
@@ -110,6 +111,12 @@ pub fn pca<S: Scalar>(
     if outcome.values.iter().any(|&value| variance(value).is_infinite()) {
         (outcome.ending, outcome.completeness) =
             (Err(Shortfall::Overflow), Completeness::Unchecked);
+    }
+    for (bound, value) in outcome.error_bounds.iter_mut().zip(&outcome.values) {
+        *bound = (*bound / root * ((2.0 * value + *bound) / root)).min(f64::MAX);
+    }
+    if let Err(Shortfall::IllConditioned { pair, bound, .. }) = &mut outcome.ending {
+        *bound = outcome.error_bounds[*pair - 1];
     }
     outcome.values.iter_mut().for_each(|value| *value = variance(*value).min(f64::MAX));
     outcome
@@ -132,8 +139,12 @@ fn decompose<S: Scalar>(
     } else {
         Which::Largest
     };
-    let mut found = Triplets::new(context, &rectangle);
+    let mut found = Triplets::new(team, &rectangle);
     let mut closing = plan(context, &mut found);
+    found.add_rounding_errors();
+    if closing.ending.is_ok() && !found.settle_zeros(context) {
+        resolve_small_values(context, &mut found, &mut closing);
+    }
 
     let choice = found.choose(context);
     closing.ending = closing
@@ -147,21 +158,57 @@ fn decompose<S: Scalar>(
         .map(|side| chosen.iter().map(|&j| side.column(j)).collect::<Vec<_>>().concat());
     sides.rotate_left(rectangle.is_wide.into());
     let [right, left] = sides;
-    Outcome { left_vectors: Some(left), ..closing.outcome(context, &pairs, right) }
+    let last = if context.which == Which::Smallest { 0 } else { pairs.len().saturating_sub(1) };
+    Outcome { left_vectors: Some(left), ..closing.outcome(context, &pairs, last, right) }
+}
+
+fn resolve_small_values<S: Scalar>(
+    context: &mut Context<'_, S>,
+    found: &mut Triplets<'_, S>,
+    closing: &mut Closing,
+) {
+    let algorithm = context.request.algorithm;
+    if context.which == Which::Largest
+        && algorithm != Algorithm::Dense
+        && let Some(ending) = graded::by_deflation(context, found)
+    {
+        closing.ending = ending;
+        closing.reason += "; the huge values were deflated";
+        if ending.is_err_and(Shortfall::is_limit) || (ending.is_ok() && found.settle_zeros(context))
+        {
+            return;
+        }
+    }
+    // It holds two decompositions at once.
+    let bytes = 2 * bytes_needed(context, found, Algorithm::Dense);
+    if matches!(algorithm, Algorithm::Auto | Algorithm::Dense) && context.claim("", bytes).is_ok() {
+        let ending = graded::by_levels(context, found);
+        found.settle_zeros(context);
+        let reason = "a wanted value is below the rounding errors of the largest".into();
+        *closing = Closing { ending, algorithm: Algorithm::Dense, reason, warnings: Vec::new() };
+    }
+}
+
+fn bytes_needed<S: Scalar>(
+    context: &Context<'_, S>,
+    found: &Triplets<'_, S>,
+    algorithm: Algorithm,
+) -> u64 {
+    let (short, long) = (context.dimension(), found.matrix.long());
+    let counts = vectors_needed(&Request { algorithm, ..context.request.without_start() }, short);
+    ((counts[0] * short + counts[1] * long) * size_of::<S>()) as u64
 }
 
 fn plan<S: Scalar>(context: &mut Context<'_, S>, found: &mut Triplets<'_, S>) -> Closing {
     let (request, short, long) = (context.request, context.dimension(), found.matrix.long());
-    let bytes = |algorithm: Algorithm| {
-        let counts = vectors_needed(&Request { algorithm, ..request.without_start() }, short);
-        ((counts[0] * short + counts[1] * long) * size_of::<S>()) as u64
-    };
+    let dense_bytes = bytes_needed(context, found, Algorithm::Dense);
     let dense_flops =
         DENSE_FLOPS * (short * short * S::PARTS * S::PARTS) as f64 * (long + 2 * short) as f64;
     let step_flops = context.problem.product_flops() + (8 * short * (2 * request.k + 20)) as f64;
     let is_auto = request.algorithm == Algorithm::Auto;
-    let mut rival = (is_auto && request.memory.admit("", bytes(Algorithm::Dense)).is_ok())
-        .then(|| 2.0 * dense_flops / step_flops);
+    let mut rival =
+        (is_auto && !found.matrix.is_deflated() && request.memory.admit("", dense_bytes).is_ok())
+            .then(|| 2.0 * dense_flops / step_flops);
     let mut next = match (request.algorithm, rival) {
         (_, Some(products)) if dense_flops <= QUICK_FLOPS || products <= FEW_PRODUCTS => {
             (Algorithm::Dense, "one side is short")
@@ -179,10 +226,12 @@ fn plan<S: Scalar>(context: &mut Context<'_, S>, found: &mut Triplets<'_, S>) ->
     };
     loop {
         let (algorithm, reason) = next;
-        let ending = context.claim("the basis", bytes(algorithm)).and_then(|()| match algorithm {
+        let bytes = bytes_needed(context, found, algorithm);
+        let ending = context.claim("the basis", bytes).and_then(|()| match algorithm {
             Algorithm::Dense => by_dense(context, found),
-            Algorithm::GramLanczos => context
-                .until_outpaced(rival, |context| by_squares(context, found, bytes(algorithm))),
+            Algorithm::GramLanczos => {
+                context.until_outpaced(rival, |context| by_squares(context, found, bytes))
+            }
             _ => context.until_outpaced(rival, |context| {
                 let start = found
                     .release()
@@ -263,7 +312,8 @@ fn by_squares<S: Scalar>(
             ..record
         }
     };
-    let squares = context.nested(&problem, &squared, &translate, |context| plan::solve_in(context));
+    let squares =
+        context.nested(&problem, &squared, &translate, |context| plan::solve_unbounded(context));
     let mut vectors: Vec<&[S]> = squares.vectors.chunks(context.dimension()).collect();
     if context.which == Which::Largest {
         vectors.reverse();
@@ -277,7 +327,7 @@ fn by_squares<S: Scalar>(
     }
     Ok(Settled {
         completeness: squares.completeness,
-        has_tie: squares.warnings.contains(&Warning::ClusterSplit),
+        has_tie: matches!(squares.warnings[..], [.., Warning::ClusterSplit { .. }]),
     })
 }
 
@@ -310,10 +360,20 @@ fn by_dense<S: Scalar>(
 
 /// Fails if it is not finite, or is large and the solve is halted.
 fn decomposed<S: Scalar>(context: &Context<'_, S>, a: Mat<S>) -> Result<Svd<S>, Shortfall> {
+    decomposed_as(context, a, false)
+}
+
+fn decomposed_as<S: Scalar>(
+    context: &Context<'_, S>,
+    a: Mat<S>,
+    is_graded: bool,
+) -> Result<Svd<S>, Shortfall> {
     let (long, short) = a.shape();
     let is_short = long * short * short <= QUICK_ORDER.pow(3);
     let bytes = (3 * long + 8 * short) * short * size_of::<S>();
-    let solved = context.resources().abandonable(is_short, bytes as u64, move || S::triplets(a))?;
+    let solved = context
+        .resources()
+        .abandonable(is_short, bytes as u64, move || S::triplets(a, is_graded))?;
     solved.ok_or(Shortfall::Unsettled)
 }
 

@@ -26,9 +26,8 @@ pub(super) struct Triplets<'a, S> {
 }
 
 impl<'a, S: Scalar> Triplets<'a, S> {
-    pub fn new(context: &Context<'a, S>, matrix: &'a Rectangle<'a, S>) -> Self {
-        let [long, short] =
-            [matrix.long(), context.dimension()].map(|n| Basis::new(context.team, None, n));
+    pub fn new(team: &'a Team, matrix: &'a Rectangle<'a, S>) -> Self {
+        let [long, short] = [matrix.long(), matrix.dimension()].map(|n| Basis::new(team, None, n));
         Self { matrix, long, short, pairs: Vec::new() }
     }
 
@@ -151,9 +150,12 @@ impl<'a, S: Scalar> Triplets<'a, S> {
 
     /// Lets go of all but the best `count`.
     pub fn prune(&mut self, context: &Context<'_, S>, count: usize) {
-        let mut dropped =
-            context.which.ranking(&self.levels(context)).split_off(count.min(self.len()));
-        dropped.sort_unstable();
+        let ranking = context.which.ranking(&self.levels(context));
+        self.keep(&ranking[..count.min(self.len())]);
+    }
+
+    pub fn keep(&mut self, kept: &[usize]) {
+        let dropped: Vec<usize> = (0..self.len()).filter(|index| !kept.contains(index)).collect();
         for index in dropped.into_iter().rev() {
             self.pairs.swap_remove(index);
             self.long.swap(index, self.pairs.len());

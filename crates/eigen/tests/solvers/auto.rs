@@ -68,7 +68,7 @@ fn a_tie_goes_to_the_positive_value_and_a_near_tie_to_the_larger() {
         let request = Request { seed, ..Request::default() };
         let tied = run(&toeplitz(300, 0.0, -1.0), &request);
         assert_found(&tied, toeplitz_radius(300), 2.0);
-        assert_eq!(tied.warnings, [Warning::ClusterSplit]);
+        assert_eq!(tied.warnings, [Warning::ClusterSplit { pair: 1 }]);
         for sign in [1.0, -1.0] {
             let values = (0..=1000).map(f64::from).chain([-999.9]).map(|value| sign * value);
             assert_found(&run(&diagonal(values), &request), sign * 1000.0, 1000.0);

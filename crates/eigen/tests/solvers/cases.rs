@@ -53,12 +53,21 @@ impl OnPanic {
         outcome: &Outcome<V>,
     ) -> Self {
         let Request { k, which, algorithm, criterion, tol, .. } = request;
-        let Outcome { ending, reason, matvecs, values, values_imag, residuals, warnings, .. } =
-            outcome;
+        let Outcome {
+            ending,
+            reason,
+            matvecs,
+            values,
+            values_imag,
+            residuals,
+            error_bounds,
+            warnings,
+            ..
+        } = outcome;
         Self(format!(
             "seed {seed}: {what}, k {k}, {which:?}, {algorithm:?}, {criterion:?} {tol:e}\n\
              {:?}, {reason}, {matvecs} products, {ending:?}, {warnings:?}\n\
-             {values:?}\n{values_imag:?}\n{residuals:?}",
+             {values:?}\n{values_imag:?}\n{residuals:?}\n{error_bounds:?}",
             outcome.algorithm
         ))
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use eigend_eigen::{
     Algorithm, Criterion, Hermitian, Observer, Problem, Record, Request, Shortfall, Spectrum,
-    Warning, Which, from_fn, solve,
+    Which, from_fn, solve,
 };
 use eigend_kernels::Team;
 
@@ -32,7 +32,7 @@ fn a_tolerance_of_zero_reaches_the_rounding_floor_under_every_criterion() {
             let outcome = run(&matrix, &Request { criterion, tol: 0.0, ..using(algorithm) });
             assert_found(&outcome, expected, 4.0);
             assert!(outcome.residuals[0] <= 20.0 * f64::EPSILON * 8.0, "{algorithm:?}");
-            assert_eq!(outcome.warnings, [Warning::RoundingFloor]);
+            assert_eq!(outcome.warnings, []);
         }
     }
 }
@@ -53,19 +53,24 @@ fn a_strict_tolerance_below_the_floor_fails_and_says_so() {
 fn a_zero_eigenvalue_ends_on_the_floor() {
     let outcome = run(&ramp(500, 0), &Request { which: Which::Smallest, ..Request::default() });
     assert_found(&outcome, 0.0, 500.0);
-    assert_eq!(outcome.warnings, [Warning::RoundingFloor, Warning::NumericalZero]);
+    assert_eq!((outcome.values[0], outcome.warnings), (0.0, vec![]));
 }
 
 #[test]
 fn an_estimate_that_levels_off_above_one_rounding_ends_on_the_floor() {
     for decades in [8.0, 10.0, 12.0] {
         let matrix = diagonal((0..100).map(|i| 10f64.powf(decades * f64::from(i) / 99.0)));
+        let named = Request { which: Which::Smallest, ..using(Algorithm::Lanczos) };
         let outcome =
-            run(&matrix, &Request { which: Which::Smallest, ..using(Algorithm::Lanczos) });
+            run(&matrix, &Request { criterion: Criterion::Backward, tol: 0.0, ..named.clone() });
         assert_found(&outcome, 1.0, 10f64.powf(decades));
+        assert!((outcome.values[0] - 1.0).abs() < outcome.error_bounds[0].min(1e-4));
+        // Such a residual may vouch for fewer than six digits, and by default the solve goes on.
+        let outcome = run(&matrix, &named);
         assert!(
-            (outcome.values[0] - 1.0).abs() < 1e-4 && outcome.warnings == [Warning::RoundingFloor]
+            outcome.ending.is_ok() && (outcome.values[0] - 1.0).abs() <= outcome.error_bounds[0]
         );
+        assert!(outcome.error_bounds[0] <= 1e-6);
     }
 }
 

@@ -78,6 +78,9 @@ fn operator_case(seed: u64) -> String {
             "{exact}"
         );
     }
+    for ((value, exact), bound) in outcome.values.iter().zip(exact).zip(&outcome.error_bounds) {
+        assert!((value / unit - exact).abs() <= bound / unit + 100.0 * f64::EPSILON * norm);
+    }
     format!("{:?}", outcome.algorithm)
 }
 
@@ -148,7 +151,8 @@ fn components_give_exact_zeros_without_a_search_and_the_largest_come_first() {
         (Algorithm::Components, Completeness::Verified, 1)
     );
     assert!(
-        few.warnings == [Warning::ClusterSplit] && few.vectors[n - 60..].iter().all(|&x| x > 0.1)
+        few.warnings == [Warning::ClusterSplit { pair: 1 }]
+            && few.vectors[n - 60..].iter().all(|&x| x > 0.1)
     );
     let all = solve(&team, &operator.problem(), &asking(60, Which::Smallest), &mut ());
     assert!(all.values[..59] == [0.0; 59] && all.warnings.is_empty());

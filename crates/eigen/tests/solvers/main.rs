@@ -1,6 +1,7 @@
 //! Every method against closed forms and dense solves.
 
 mod auto;
+mod bounds;
 mod cases;
 mod endings;
 mod graded;

@@ -127,6 +127,10 @@ pub fn using<S>(algorithm: Algorithm) -> Request<S> {
     Request { algorithm, ..Request::default() }
 }
 
+pub fn is_split<S>(outcome: &Outcome<S>) -> bool {
+    outcome.warnings.iter().any(|warning| warning.code() == "cluster_split")
+}
+
 pub fn asking<S>(k: usize, which: Which) -> Request<S> {
     Request { k, which, ..Request::default() }
 }

@@ -130,17 +130,15 @@ fn solve_case<S: Scalar>(seed: u64) -> String {
         assert!((residual - stated / scale).abs() <= 1e-14 * norm + 1e-12 * residual);
         assert!(outcome.ending.is_err() || stated / scale <= allowed(&request, value.norm(), norm));
     }
-    if outcome.ending.is_err() {
-        assert!(algorithm != Algorithm::Auto && outcome.completeness == Completeness::Unchecked);
-        return format!("{algorithm:?} stopped short");
-    } else if outcome
-        .warnings
-        .iter()
-        .any(|warning| matches!(warning, Warning::IllConditioned { .. }))
+    let is_vague = outcome.warnings.iter().any(|warning| warning.code() == "ill_conditioned");
+    if is_vague || matches!(outcome.ending, Err(Shortfall::IllConditioned { is_named: false, .. }))
     {
         // Only a sparse block can be defective.
         assert!(shape >= 5);
         return "ill-conditioned".into();
+    } else if outcome.ending.is_err() {
+        assert!(algorithm != Algorithm::Auto && outcome.completeness == Completeness::Unchecked);
+        return format!("{algorithm:?} stopped short");
     }
     let merit = |z: &Complex64| match which {
         Which::Largest => z.re,
@@ -149,9 +147,15 @@ fn solve_case<S: Scalar>(seed: u64) -> String {
         _ => z.norm(),
     };
     let (mut rest, error) = (values, 1e-7 * norm);
-    for value in &found {
+    for (value, bound) in found.iter().zip(&outcome.error_bounds) {
         rest.sort_by(|a, b| (b - value).norm().total_cmp(&(a - value).norm()));
-        assert!((rest.pop().unwrap() - value).norm() <= error, "{value} is not one");
+        let distance = (rest.pop().unwrap() - value).norm();
+        assert!(distance <= error, "{value} is not one");
+        // A planted matrix has the rounding errors of its making; the others' values are computed.
+        assert!(
+            shape >= 5 || distance <= bound / scale + 1e-13 * norm,
+            "{value} is beyond its bound"
+        );
     }
     let last = found.iter().map(merit).fold(f64::MAX, f64::min);
     assert_eq!(rest.iter().find(|value| merit(value) > last + error), None, "it was missed");
@@ -187,7 +191,7 @@ fn momentum_saves_steps_on_a_flat_spectrum_and_finds_the_same() {
 }
 
 #[test]
-fn values_that_a_small_residual_does_not_pin_down_come_with_a_warning() {
+fn values_that_a_small_residual_does_not_pin_down_are_right() {
     for (n, k) in [(60, 2), (300, 3), (1000, 1), (1000, 4)] {
         let given = Start::Vectors((0..n).map(|i| (i as f64).sqrt().sin()).collect());
         for (seed, start) in
@@ -195,12 +199,8 @@ fn values_that_a_small_residual_does_not_pin_down_come_with_a_warning() {
         {
             let request = Request { seed, start, ..asking(k, Which::Largest) };
             let outcome = solve(&convection(n, -0.5, -1.5), &request, 0.0, &mut ());
-            assert!(
-                matches!(outcome.warnings[..], [.., Warning::IllConditioned { digits: 6.. }]),
-                "{n} {k} {seed}: {:?} {:?}",
-                outcome.ending,
-                outcome.warnings
-            );
+            let exact = |j: usize| 3f64.sqrt() * (j as f64 * PI / (n + 1) as f64).cos();
+            assert_values(&outcome, &Vec::from_iter((1..=k).rev().map(exact)), 2.0);
         }
     }
 }
@@ -210,7 +210,7 @@ fn of_a_cycle_s_values_1_comes_first_and_a_split_pair_is_named() {
     let cycle = from_rows(120, |i| vec![((i + 1) % 120, 1.0)]);
     assert_values(&solve(&cycle, &asking(1, Which::LargestMagnitude), 0.0, &mut ()), &[1.0], 1.0);
     let outcome = solve(&cycle, &asking(2, Which::Largest), 0.0, &mut ());
-    assert_eq!(outcome.warnings, [Warning::PairSplit]);
+    assert_eq!(outcome.warnings, [Warning::PairSplit { pair: 1 }]);
     assert!((values_of(&outcome)[0] - Complex64::cis(TAU / 120.0)).norm() < 1e-10);
 }
 

@@ -160,6 +160,12 @@ impl<S: Scalar> Case<S> {
                 "{value} is invented"
             );
         }
+        for (value, bound) in found.iter().zip(&outcome.error_bounds) {
+            assert!(
+                all.iter().any(|exact| (exact - value).abs() <= bound + rounding),
+                "{value} ± {bound:e}"
+            );
+        }
         if let Which::Interval(low, high) = request.which {
             let within = |margin: f64| {
                 self.planted.iter().filter(|&&v| low - margin <= v && v <= high + margin).count()
@@ -190,7 +196,7 @@ impl<S: Scalar> Case<S> {
         let planted = ranked(&self.planted);
         if k < all.len() && !outcome.algorithm.is_single() && !is_loose {
             let gap = self.score(planted[k]) - self.score(planted[k - 1]);
-            let is_split = outcome.warnings.contains(&Warning::ClusterSplit);
+            let is_split = is_split(outcome);
             assert!(is_split || planted[k] != planted[k - 1], "a split went unmentioned");
             assert!(
                 !is_split || gap <= 2.0 * (slack(planted[k]) + slack(planted[k - 1])),

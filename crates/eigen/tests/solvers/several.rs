@@ -38,13 +38,13 @@ fn of_two_that_tie_the_larger_is_taken_with_a_warning() {
         for seed in 0..4 {
             let outcome = run(&matrix, &Request { k: 3, seed, ..using(algorithm) });
             assert_values(&outcome, &[-300.0, 299.0, 300.0], 300.0);
-            assert_eq!(outcome.warnings, [Warning::ClusterSplit]);
+            assert_eq!(outcome.warnings, [Warning::ClusterSplit { pair: 2 }]);
         }
     }
     for algorithm in [Algorithm::ShiftInvert, Algorithm::Dense] {
         let outcome = run(&matrix, &Request { k: 3, which: shifted, ..using(algorithm) });
         assert_values(&outcome, &[7.0, 8.0, 9.0], 300.0);
-        assert_eq!(outcome.warnings, [Warning::ClusterSplit]);
+        assert_eq!(outcome.warnings, [Warning::ClusterSplit { pair: 3 }]);
     }
 }
 
@@ -91,7 +91,7 @@ fn a_penalty_does_not_drown_the_small_eigenvalues() {
             from_rows(n + 2, |i| vec![(i.wrapping_sub(1), -1.0), (i, diagonal(i)), (i + 1, -1.0)]);
         let outcome = run(&matrix, &Request { k, which: Which::Smallest, ..Request::default() });
         assert_values(&outcome, &chain_values(n)[..k], 4.0);
-        assert!(!outcome.warnings.contains(&Warning::NumericalZero));
+        assert!(outcome.error_bounds.iter().all(|&bound| bound < 1e-11));
     }
 }
 
@@ -183,7 +183,7 @@ fn a_tolerance_of_zero_reaches_the_floor_and_one_below_it_fails() {
         };
         let outcome = run(&matrix, &Request { tol: 0.0, ..request.clone() });
         assert_values(&outcome, &chain_values(300)[..4], 4.0);
-        assert_eq!(outcome.warnings, [Warning::RoundingFloor]);
+        assert_eq!(outcome.warnings, []);
         let strict = run(&matrix, &Request { tol: 1e-20, ..request });
         assert!(matches!(strict.ending, Err(Shortfall::BelowRoundingFloor { .. })));
         assert!(strict.values.len() == 4 && strict.residuals.iter().all(|&r| r < 1e-13));

@@ -164,7 +164,7 @@ fn a_zero_matrix_has_n_zeros() {
         for algorithm in [Algorithm::Auto, Algorithm::ShiftInvert, Algorithm::ChebyshevLanczos] {
             let some = run(&zero, &Request { algorithm, ..asking(2, Which::Smallest) });
             assert_values(&some, &[0.0; 2], 0.0);
-            assert!(some.warnings.contains(&Warning::ClusterSplit), "{algorithm:?}");
+            assert!(is_split(&some), "{algorithm:?}");
         }
     }
 }

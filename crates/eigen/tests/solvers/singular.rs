@@ -125,6 +125,11 @@ fn solve_case<S: Scalar>(seed: u64) -> String {
         (value - exact).abs() <= 2.0 * allowed(&request, *exact, norm)
     };
     assert!(found.len() == request.k && found.iter().zip(&exact).all(is_close), "{exact:?}");
+    for ((value, exact), bound) in
+        found.iter().zip(&exact).zip(&outcome.error_bounds).filter(|_| !is_pca)
+    {
+        assert!((value - exact).abs() <= bound / scale + 100.0 * f64::EPSILON * norm);
+    }
     assert_ne!(outcome.completeness, Completeness::Unchecked);
     format!("{:?}", outcome.algorithm)
 }

@@ -11,7 +11,7 @@ fn symmetry(file: &str) -> Symmetry {
 }
 
 #[test]
-fn a_difference_of_rounding_is_averaged_away() {
+fn a_difference_of_rounding_is_kept_and_the_hermitian_part_averages_it() {
     let single = |x: f32| f64::from(x).to_string();
     for (diagonal, upper, lower) in [
         ("0", "0.1".into(), 0.1f64.next_up().to_string()),
@@ -23,9 +23,11 @@ fn a_difference_of_rounding_is_averaged_away() {
     ] {
         let file = format!("[[{diagonal}, {upper}], [{lower}, {diagonal}]]");
         let Reading { matrix, symmetry, .. } = reading(&file, None).unwrap();
-        assert!(matches!(symmetry, Symmetry::Symmetrized(_)), "{file}");
+        assert!(matches!(symmetry, Symmetry::Nearly(_)), "{file}");
         let mean = (upper.parse::<f64>().unwrap() + lower.parse::<f64>().unwrap()) / 2.0;
-        assert_eq!((rows_of(&matrix)[0][1], rows_of(&matrix)[1][0]), (mean, mean));
+        assert_eq!(rows_of(&matrix)[0][1], upper.parse::<f64>().unwrap());
+        let part = rows_of(&matrix.hermitian_part());
+        assert_eq!((part[0][1], part[1][0]), (mean, mean));
     }
 }
 
@@ -44,8 +46,37 @@ fn any_other_difference_is_kept() {
         &market("coordinate complex symmetric", "2 2 1 / 2 1 1 1"),
         &market("coordinate complex hermitian", "1 1 1 / 1 1 1 1"),
     ] {
-        assert!(matches!(symmetry(file), Symmetry::NotHermitian(_)), "{file}");
+        assert!(
+            matches!(symmetry(file), Symmetry::NotHermitian(_) | Symmetry::ButForSupports(_)),
+            "{file}"
+        );
     }
+}
+
+#[test]
+fn a_dense_matrix_may_keep_the_rounding_errors_of_what_was_cancelled() {
+    let with_noise = |noise: f64| {
+        let entry = |i: i32, j: i32| 1e-5 / f64::from(1 + (i - j).abs()) + noise * f64::from(i % 3);
+        symmetry(&format!(
+            "{:?}",
+            Vec::from_iter((0..20).map(|i| Vec::from_iter((0..20).map(|j| entry(i, j)))))
+        ))
+    };
+    assert!(matches!(with_noise(2e-16), Symmetry::Nearly(_)));
+    assert!(matches!(with_noise(2e-12), Symmetry::NotHermitian(_)));
+}
+
+#[test]
+fn rows_that_were_replaced_for_supports_are_told_from_other_differences() {
+    assert!(matches!(
+        symmetry("[[1, 0, 0], [-1, 2, -1], [0, -1, 2]]"),
+        Symmetry::ButForSupports(_)
+    ));
+    let text = "entry (2, 3) is -1.0 but (3, 2) is -2.0 (counting from 1)";
+    assert_eq!(
+        symmetry("[[1, 0, 0], [-9, 2, -1], [0, -2, 2]]"),
+        Symmetry::NotHermitian(text.into())
+    );
 }
 
 #[test]
