@@ -1464,6 +1464,7 @@ components:
       - too_many_requests
       - not_converged
       - stagnated
+      - ill_conditioned
       - diverged
       - time_limit
       - unavailable
@@ -1629,7 +1630,7 @@ components:
           $ref: '#/components/schemas/Status'
           description: |-
             `succeeded` means that every pair met the criterion, by a residual computed from the stored
-            matrix and the returned vector.
+            matrix and the returned vector; and by default, that every value has six digits or is zero.
       example:
         attempts: 1
         created_at: 2026-01-15T09:30:01.000000Z
@@ -1647,6 +1648,8 @@ components:
           algorithm: lanczos
           completeness: probed
           converged: true
+          error_bounds:
+          - 3.1e-15
           matvecs: 3
           planned_bytes: 416
           reason: asked for by name
@@ -1860,6 +1863,16 @@ components:
             random vector met no better one, else `unchecked`.
         converged:
           type: boolean
+        error_bounds:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: |-
+            How far each value may be from a true one, to first order; for `pagerank`, the ranks' error in the
+            1-norm. Jobs that an earlier version solved have none.
         explained_variance_ratio:
           type:
           - array
@@ -2027,6 +2040,7 @@ components:
           description: What its file left open.
         hermitian:
           type: boolean
+          description: Whether Hermitian problems accept it. They use its Hermitian part.
         id:
           type: string
           format: uuid
@@ -2148,7 +2162,7 @@ components:
                 $ref: '#/components/schemas/Status'
                 description: |-
                   `succeeded` means that every pair met the criterion, by a residual computed from the stored
-                  matrix and the returned vector.
+                  matrix and the returned vector; and by default, that every value has six digits or is zero.
             example:
               attempts: 1
               created_at: 2026-01-15T09:30:01.000000Z
@@ -2166,6 +2180,8 @@ components:
                 algorithm: lanczos
                 completeness: probed
                 converged: true
+                error_bounds:
+                - 3.1e-15
                 matvecs: 3
                 planned_bytes: 416
                 reason: asked for by name
@@ -2222,6 +2238,7 @@ components:
                 description: What its file left open.
               hermitian:
                 type: boolean
+                description: Whether Hermitian problems accept it. They use its Hermitian part.
               id:
                 type: string
                 format: uuid
@@ -2437,9 +2454,7 @@ components:
       properties:
         code:
           type: string
-          description: |-
-            `symmetrized`, `format_guessed`, `rounding_floor`, `numerical_zero`, `cluster_split`,
-            `fewer_than_k`, `start_is_eigenvector`, `ill_conditioned` or `undirected`. Later versions may add codes.
+          description: '`symmetrized`, `format_guessed`, `cluster_split`, `fewer_than_k`, `start_is_eigenvector`, `ill_conditioned` or `undirected`. Later versions may add codes.'
           example: symmetrized
         message:
           type: string

@@ -237,7 +237,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
             part.into_iter().map(S::complex)
         };
         match S::PARTS {
-            1 => part(1.0.into())
+            1 if by.iter().any(|z| z.im != 0.0) => part(1.0.into())
                 .zip(part(-Complex64::i()))
                 .map(|(re, im)| re + im * Complex64::i())
                 .collect(),

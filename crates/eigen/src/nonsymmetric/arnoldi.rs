@@ -7,6 +7,7 @@ use eigend_kernels::Scalar;
 use eigend_kernels::dense::{self, Mat};
 use num_complex::Complex64;
 
+use super::condition::Sample;
 use super::map::Map;
 use super::momentum::Sketch;
 use super::schur::Schur;
@@ -23,6 +24,8 @@ pub(super) struct Arnoldi<S> {
     /// H, with bᴴ below it.
     projection: Mat<S>,
     pub evidence: Evidence,
+    /// Of the locked values' left vectors.
+    pub samples: Vec<Sample>,
 }
 
 /// The Schur form of H, the best first.
@@ -49,7 +52,7 @@ impl<S: Scalar> Arnoldi<S> {
     ) -> Self {
         let mut evidence = Evidence::default();
         evidence.is_void = basis.begin(locked, start, &mut || context.next_seed());
-        Self { locked, active: 0, projection: dense::zeros(1, 0), evidence }
+        Self { locked, active: 0, projection: dense::zeros(1, 0), evidence, samples: Vec::new() }
     }
 
     /// Whether V and the locked vectors span everything.
@@ -70,6 +73,7 @@ impl<S: Scalar> Arnoldi<S> {
         if let Map::Plain = map {
             context.goal.learn(length(&terms, 0));
         }
+        self.samples.iter_mut().for_each(|sample| sample.step(terms.col_as_slice(0)));
         self.active += 1;
         self.projection.resize_with(j + 2, j + 1, |_, _| S::default());
         let end = terms.nrows().min(context.dimension());
@@ -108,6 +112,7 @@ impl<S: Scalar> Arnoldi<S> {
     pub fn restart(&mut self, basis: &mut Basis<'_, S>, ritz: &Ritz<S>, kept: usize) {
         let Ritz { schur, thetas, tails } = ritz;
         basis.rotate(self.locked, schur.q.get(.., ..kept));
+        self.samples.iter_mut().for_each(|sample| sample.restart(schur.q.get(.., ..kept)));
         basis.swap(self.locked + kept, self.locked + self.active);
         let entry =
             |i: usize, j: usize| if i == kept { tails[j] } else { schur.t[(i, j)] * schur.unit };

@@ -7,7 +7,7 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 
 use eigend_kernels::vector::{self, CHUNK};
-use eigend_kernels::{Csr, Scalar, Team, compensated};
+use eigend_kernels::{Csr, Product, Scalar, Team, compensated};
 use num_complex::Complex64;
 
 use super::balance::Scaling;
@@ -83,6 +83,13 @@ impl<'a, S: Scalar> Assessor<'a, S> {
     pub fn unbounded(&self, value: Complex64, vector: Vec<Complex64>, residual: f64) -> Eigenpair {
         let most = self.matrix.norm_at_least * (vector.len() as f64).sqrt() * self.matrix.unit;
         Eigenpair { value, vector, residual, bound: value.norm() + most, is_zero: false }
+    }
+
+    /// The bound κ‖r‖, for a value with the condition number κ.
+    pub fn normwise(&self, pair: &Eigenpair, condition: f64) -> f64 {
+        let General { entries, unit, norm_at_least, .. } = self.matrix;
+        let terms = norm_at_least * unit * (entries.nnz() as f64 / entries.rows() as f64).sqrt();
+        condition * (pair.residual + VALUE_ROUNDINGS * f64::EPSILON * terms)
     }
 
     /// Gives the pair its residual and its bound, with more digits if it needs them. Returns the size
@@ -197,11 +204,18 @@ pub(super) fn residual<S: Scalar>(
     value: Complex64,
     x: &[Complex64],
 ) -> f64 {
-    let value = value / matrix.unit;
-    let squares = team.sum(x.chunks(CHUNK).enumerate(), |(chunk, own)| {
-        let rows = (chunk * CHUNK..).zip(own);
-        rows.map(|(i, own)| (row_product(matrix, i, x).0 - value * own).norm_sqr()).sum()
-    });
+    let (value, product) = (value / matrix.unit, Product::plain(matrix.entries.clone()));
+    let mut r: Vec<Complex64> = x.iter().map(|x| -value * x).collect();
+    // In a real field the two parts go one after the other.
+    let is_split = S::PARTS == 1 && x.iter().any(|x| x.im != 0.0);
+    let mut image = vec![S::default(); x.len()];
+    for turn in [1.0.into(), Complex64::i()].into_iter().take(1 + usize::from(is_split)) {
+        let part: Vec<S> =
+            x.iter().map(|x| x * turn.conj()).map(|x| S::from_parts(x.re, x.im)).collect();
+        product.multiply(team, &part, &mut image);
+        r.iter_mut().zip(&image).for_each(|(r, image)| *r += image.complex() * turn);
+    }
+    let squares = vector::dot(team, &r, &r);
     squares.sqrt() * matrix.unit
 }
 

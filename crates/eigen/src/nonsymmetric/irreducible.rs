@@ -9,7 +9,7 @@ use eigend_kernels::{Csr, Product, Scalar, Team};
 use num_complex::Complex64;
 
 use super::balance::Scaling;
-use super::bounds::{Assessor, Findings, normalize, row_lengths};
+use super::bounds::{Assessor, Eigenpair, Findings, normalize, row_lengths};
 use super::locked::Locked;
 use super::search::{Acceleration, Search};
 use super::target::Target;
@@ -33,6 +33,11 @@ const MOST_RESCALINGS: usize = 6;
 const LEAST_GAIN: f64 = 30.0;
 /// A value or a row that is this share of the norm is lost in the rounding errors of the largest rows.
 const GRADING: f64 = 1e-4;
+
+/// From this order on, the probe's condition estimates stand in for the left vectors, if they leave the
+/// bounds smaller than is needed by the second number.
+const SAMPLED_ORDER: usize = 20_000;
+const SAMPLED_MARGIN: f64 = 30.0;
 
 pub(super) struct Block<S> {
     pub entries: Arc<Csr<S>>,
@@ -269,6 +274,7 @@ impl<S: Scalar> Pass<'_, S> {
         if self.may_be_dense {
             search.allowance = DENSE_FLOPS * (S::PARTS * S::PARTS) as f64 * (n as f64).powi(3);
         }
+        search.samples_conditions = n >= SAMPLED_ORDER;
         let mut ending = search.invert(context, matrix).and_then(|()| search.find_all(context));
         let (algorithm, why) = match (target, search.degree) {
             (Target::Nearest(_), _) => {
@@ -281,20 +287,33 @@ impl<S: Scalar> Pass<'_, S> {
         if algorithm == Algorithm::MomentumArnoldi {
             reason += &format!("; the momentum's degree is {}", search.degree);
         }
+        let conditions = std::mem::take(&mut search.conditions);
         let lead = search.into_lead(self.request.tol == 0.0);
         if context.resources().is_halted() {
             // The search may have been halted before it had taken up its checkpoint.
             let _ends_as_it_has = locked.recall(context, target);
         }
-        let (pairs, beyond) = locked.into_pairs(self.assessor, self.request.k);
+        let (mut pairs, beyond, basis) = locked.into_pairs(self.assessor, self.request.k);
         let mut lefts = Vec::new();
-        if let Ok(settled) = ending {
+        let bounds: Vec<f64> = pairs
+            .iter()
+            .zip(conditions)
+            .map(|(pair, condition)| self.assessor.normwise(pair, condition))
+            .collect();
+        let is_ample = |(pair, bound): (&Eigenpair, &f64)| {
+            SAMPLED_MARGIN * bound <= goal.allowed_error(pair.value.norm())
+        };
+        if ending.is_ok() && bounds.len() == pairs.len() && pairs.iter().zip(&bounds).all(is_ample)
+        {
+            pairs.iter_mut().zip(bounds).for_each(|(pair, bound)| pair.bound = bound);
+        } else if let Ok(settled) = ending {
             let adjoint = adjoint(context.team, matrix, target);
             let problem = adjoint.as_ref().map_or(Problem { ..*context.problem }, |operator| {
                 Problem { operator, ..*context.problem }
             });
-            let run =
-                |context: &mut Context<'_, S>| left::vectors(context, lead, &pairs, matrix.unit);
+            let run = |context: &mut Context<'_, S>| {
+                left::vectors(context, lead, basis, &pairs, matrix.unit)
+            };
             ending = context
                 .aside(&problem, &self.request.without_start(), run)
                 .map(|found| lefts = found)

@@ -15,7 +15,7 @@ use crate::context::Context;
 use crate::{Shortfall, Stage};
 
 /// The error that a left vector may have, in proportion to its overlap with the right one.
-const ERROR: f64 = 0.05;
+const ERROR: f64 = 0.25;
 /// Values whose distance is within this many residuals are copies of one.
 const COPIES: f64 = 4.0;
 
@@ -46,6 +46,7 @@ struct Sought {
 pub(super) fn vectors<S: Scalar>(
     context: &mut Context<'_, S>,
     mut lead: Lead<S>,
+    mut basis: Basis<'_, S>,
     pairs: &[Eigenpair],
     unit: f64,
 ) -> Result<Vec<Option<Left>>, Shortfall> {
@@ -60,8 +61,7 @@ pub(super) fn vectors<S: Scalar>(
         start.iter_mut().zip(&pair.vector).for_each(|(sum, x)| *sum += entry(x) * weight);
     }
     lead.map.take_adjoint();
-    let (mut basis, size) =
-        (Basis::new(context.team, None, n), lead.size.max(4 * pairs.len()).min(n));
+    let size = lead.size.max(4 * pairs.len()).min(n);
     basis.reserve(size + 1, 0);
     let (mut arnoldi, mut untested_flops) =
         (Arnoldi::new(context, &mut basis, 0, Some(&start)), 0.0);
@@ -183,7 +183,11 @@ impl<S: Scalar> Run<'_, '_, S> {
             let overlap = own.copies.iter().map(along).sum::<f64>().sqrt().min(1.0);
             own.condition = overlap.recip().min(1e300);
             // One that has not converged may still show how to scale the matrix.
-            let overlap = if own.condition <= *most { overlap } else { 0.0 };
+            let overlap = if own.condition <= *most {
+                overlap * (1.0 - ERROR * own.condition / most)
+            } else {
+                0.0
+            };
             lefts.push(y.iter().all(|y| y.is_finite()).then_some(Left {
                 vector: y,
                 overlap,

@@ -5,8 +5,10 @@ use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Scalar, Step, Team};
 use num_complex::Complex64;
 
-use super::bounds::{Assessor, Eigenpair};
+use super::bounds::{Assessor, Eigenpair, normalize};
+use super::condition::Sample;
 use super::inverse::Inverse;
+use super::map::Map;
 use super::schur::Schur;
 use super::target::Target;
 use super::{QUICK_ORDER, no_form};
@@ -31,6 +33,8 @@ pub(super) struct Checked<S> {
     pub value: Complex64,
     /// With the value's magnitude.
     pub pair: Pair,
+    /// Of the vector, in Q.
+    coefficients: Vec<Complex64>,
     /// The vector; in a real field, its real part and any imaginary one.
     parts: Vec<Buffer<S>>,
 }
@@ -46,7 +50,7 @@ impl<S: Scalar> Checked<S> {
     fn conjugate(&self) -> Self {
         let mut parts: Vec<_> = self.parts.iter().map(|part| Buffer::from(&part[..])).collect();
         parts[1].iter_mut().for_each(|entry| *entry = S::default() - *entry);
-        Self { value: self.value.conj(), pair: self.pair, parts }
+        Self { value: self.value.conj(), pair: self.pair, coefficients: Vec::new(), parts }
     }
 }
 
@@ -69,14 +73,14 @@ impl<'a, S: Scalar> Locked<'a, S> {
         self.checked.iter().all(|checked| checked.pair.is_sound(&context.goal))
     }
 
-    /// The checked pairs, without the conjugates of a real field; and the next value, if one is known.
+    /// The checked pairs, without the conjugates of a real field; the next value, if one is known;
+    /// and the basis, whose memory is at hand.
     pub fn into_pairs(
         self,
         assessor: &Assessor<'_, S>,
         k: usize,
-    ) -> (Vec<Eigenpair>, Vec<Complex64>) {
+    ) -> (Vec<Eigenpair>, Vec<Complex64>, Basis<'a, S>) {
         let (Self { basis, values, checked, .. }, unit) = (self, assessor.matrix.unit);
-        drop(basis);
         let is_first = |value: Complex64| S::PARTS == 2 || value.im >= 0.0;
         let pair = |checked: Checked<S>| {
             let (value, residual) = (checked.value * unit, checked.pair.residual * unit);
@@ -84,7 +88,27 @@ impl<'a, S: Scalar> Locked<'a, S> {
         };
         let next = values.into_iter().skip(k).find(|&value| is_first(value));
         let pairs = checked.into_iter().filter(|checked| is_first(checked.value)).map(pair);
-        (pairs.collect(), Vec::from_iter(next.map(|value| value * unit)))
+        (pairs.collect(), Vec::from_iter(next.map(|value| value * unit)), basis)
+    }
+
+    /// One for each pair that `into_pairs` gives.
+    pub fn samples(&self, team: &Team, map: &Map<S>) -> Vec<Sample> {
+        let sample = |checked: &Checked<S>| {
+            // So far from the value, its copies all weigh alike.
+            let shift = checked.value + 1e-12 * checked.value.norm() + 4.0 * checked.pair.residual;
+            let entry =
+                |i: usize, j: usize| self.projection[(i, j)].complex() - shift * f64::from(i == j);
+            let mut y = checked.coefficients.clone();
+            dense::Lu::of(Mat::from_fn(self.len(), self.len(), entry).as_ref()).solve(&mut y, true);
+            normalize(team, &mut y);
+            let overlap = vector::inner_product(team, &y, &checked.coefficients).norm();
+            Sample::new(map.at(checked.value), y, overlap)
+        };
+        self.checked
+            .iter()
+            .filter(|checked| S::PARTS == 2 || checked.value.im >= 0.0)
+            .map(sample)
+            .collect()
     }
 
     /// The size of the terms of A x for the checked vectors, from the lengths of A's `columns`.
@@ -286,7 +310,12 @@ impl<'a, S: Scalar> Locked<'a, S> {
         } else {
             value
         };
-        Checked { value, pair: Pair::normwise(size, residual, goal.terms(size), goal), parts }
+        Checked {
+            value,
+            pair: Pair::normwise(size, residual, goal.terms(size), goal),
+            coefficients: coefficients.into(),
+            parts,
+        }
     }
 }
 

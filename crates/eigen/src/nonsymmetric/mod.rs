@@ -8,6 +8,7 @@ mod arnoldi;
 mod balance;
 mod blocks;
 mod bounds;
+mod condition;
 mod dense;
 mod eigenvectors;
 mod inverse;

@@ -59,6 +59,9 @@ impl<S: Scalar> Search<'_, '_, S> {
         self.make_room(context, locked)?;
         context.allow(self.map.products())?;
         let mut arnoldi = Arnoldi::new(context, &mut self.locked.basis, locked, start.as_deref());
+        if bars.is_some() && self.samples_conditions {
+            arnoldi.samples = self.locked.samples(context.team, &self.map);
+        }
         let (mut steps, mut restarts, mut untested_flops, mut deadline) = (0, 0, 0.0, usize::MAX);
         loop {
             arnoldi.step(context, &mut self.locked.basis, &mut self.map);
@@ -107,6 +110,8 @@ impl<S: Scalar> Search<'_, '_, S> {
                 deadline = if has_converged { deadline.min(2 * steps) } else { usize::MAX };
                 if is_whole || steps >= deadline || self.rules_out(&arnoldi, &ritz, outer, n) {
                     self.neighbours.extend(&ritz.thetas);
+                    self.conditions =
+                        arnoldi.samples.iter().map_while(|sample| sample.condition(n)).collect();
                     return Ok(Finding::Nothing);
                 }
             }

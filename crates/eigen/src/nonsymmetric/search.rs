@@ -55,6 +55,9 @@ pub(super) struct Search<'a, 'b, S> {
     pub steps: usize,
     /// The Ritz values of this map that the last runs did not want.
     pub neighbours: Vec<Complex64>,
+    /// Whether a probe estimates the wanted values' condition numbers; and those, as far as it could.
+    pub samples_conditions: bool,
+    pub conditions: Vec<f64>,
 }
 
 impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
@@ -77,6 +80,8 @@ impl<'a, 'b, S: Scalar> Search<'a, 'b, S> {
             allowance: f64::INFINITY,
             steps: 0,
             neighbours: Vec::new(),
+            samples_conditions: false,
+            conditions: Vec::new(),
         }
     }
 

@@ -63,26 +63,14 @@ impl Best {
         if self.pairs.is_empty() {
             return context.request.k;
         }
-        let mut discs = vec![(Complex64::default(), [0.0; 2]); block.rows()];
-        for (entry, (i, j)) in block.iter() {
-            if i == j {
-                discs[i as usize].0 = entry.complex();
-            } else {
-                discs[i as usize].1[0] += entry.complex().norm();
-                discs[j as usize].1[1] += entry.complex().norm();
-            }
-        }
-        let reach = |side: usize| {
-            discs
-                .iter()
-                .map(|disc| self.target.merit(disc.0) + disc.1[side])
-                .fold(f64::MIN, f64::max)
+        let disc = |i: usize| {
+            let row = block.outer_view(i).expect("it is a row");
+            let centre = row.get(i).map_or(0.0.into(), |entry| entry.complex());
+            self.target.merit(centre)
+                + row.iter().filter(|entry| entry.0 != i).map(|entry| entry.1.abs()).sum::<f64>()
         };
-        let most = reach(0).min(reach(1)).min(if let Target::Nearest(_) = self.target {
-            0.0
-        } else {
-            f64::MAX
-        });
+        let most = (0..block.rows()).map(disc).fold(f64::MIN, f64::max);
+        let most = if let Target::Nearest(_) = self.target { most.min(0.0) } else { most };
         let better = self
             .pairs
             .iter()

@@ -324,6 +324,30 @@ fn the_shift_is_no_eigenvalue_of_a_convection_matrix() {
 }
 
 #[test]
+fn a_large_matrix_s_values_are_within_the_bounds_that_the_probe_estimates() {
+    // Two rows that lead into a long chain, and whose values have condition numbers that grow with t.
+    let (n, top) = (30_000, [4.0, 3.0]);
+    for t in [1.0, 1024.0] {
+        let chain = band(n, [0.25, 0.0, 0.25]).into_iter().map(|(i, j, a)| (i + 2, j + 2, a));
+        let best = [
+            (0, 0, top[0]),
+            (0, 1, 0.5),
+            (1, 0, 0.5),
+            (1, 1, top[1]),
+            (0, 9, t),
+            (1, 9, t),
+            (2, 0, 1e-200),
+        ];
+        let both_ways = (2..n + 2).step_by(97).flat_map(|j| [(0, j, t / 16.0), (j, 1, 1e-200)]);
+        let request = asking(2, Which::LargestMagnitude);
+        let outcome =
+            general(square(n + 2, &chain.chain(best).chain(both_ways).collect()), &request);
+        let root = 0.5f64.sqrt();
+        assert_right(&outcome, &request, vec![(3.5 + root).into(), (3.5 - root).into()], 0.0);
+    }
+}
+
+#[test]
 fn a_queue_s_right_vector_for_zero_is_constant() {
     let ends = [(0, 0, 1.0), (399, 399, 0.5)];
     let generator = square(400, &band(400, [1.0, -1.5, 0.5]).into_iter().chain(ends).collect());
