@@ -26,7 +26,9 @@ class Result:
             self.values = self.values + 1j * np.array(record["values_imag"], float)
         self.residuals: Array = np.array(record["residuals"], float)
         # Jobs that an earlier version solved have none.
-        self.error_bounds: Array = np.array(record.get("error_bounds", np.nan * self.residuals), float)
+        self.error_bounds: Array = np.array(
+            record.get("error_bounds", np.nan * self.residuals), float
+        )
         shares = record.get("explained_variance_ratio")
         self.explained_variance_ratio: Array | None = None if shares is None else np.array(shares)
         self.converged: bool = record["converged"]

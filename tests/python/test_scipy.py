@@ -323,6 +323,14 @@ def test_what_scipy_refuses_is_refused(name, options):
             getattr(module, name)(**{"A": path(30), **options})
 
 
+def test_eigs_keeps_a_difference_in_the_last_digit():
+    ring = np.roll(np.eye(40), 1, axis=1)
+    drift = 1.00001 * ring + ring.T
+    turn = np.exp(2j * np.pi / 40)
+    found = eigend.eigs(drift, 3, which="LR", return_eigenvectors=False)
+    assert abs(found[1] - (1.00001 * turn + 1 / turn)) < 1e-9
+
+
 def test_rounding_errors_in_a_product_are_no_asymmetry():
     Q, values = scipy.linalg.hadamard(64) / 8, np.linspace(-1, 1, 64)
     Q = Q @ scipy.linalg.qr(np.random.default_rng(0).standard_normal((64, 64)))[0]

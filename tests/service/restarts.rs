@@ -89,7 +89,7 @@ fn a_job_that_is_cancelled_while_it_waits_keeps_its_checkpoint_s_pairs() {
     let jobs = [
         json!({"matrix": ramp, "algorithm": "power"}),
         json!({"matrix": ramp, "algorithm": "thick_restart_lanczos", "k": 3, "m": 6}),
-        json!({"matrix": ramp, "problem": "nonsymmetric", "algorithm": "krylov_schur", "k": 3, "m": 7}),
+        json!({"matrix": mesh, "problem": "nonsymmetric", "algorithm": "krylov_schur", "k": 3, "m": 7}),
         json!({"matrix": ramp, "problem": "svd", "algorithm": "golub_kahan", "k": 3, "m": 5}),
         json!({"matrix": ramp, "problem": "svd", "algorithm": "gram_lanczos", "k": 3, "m": 6, "which": "smallest"}),
         json!({"matrix": mesh, "interval": [0.1, 0.5]}),

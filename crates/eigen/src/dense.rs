@@ -31,6 +31,7 @@ pub(crate) fn search<S: Scalar>(
     context.goal.learn(if context.problem.mass.is_none() { terms } else { 0.0 });
 
     // An interval takes what may be in it, and the checked values then decide.
+    let largest = terms;
     let terms = if let Which::Interval(..) = context.which { 16.0 * terms } else { terms };
     let level = |&value: &f64| {
         let exact = Pair::normwise(value, 0.0, terms + value.abs(), &context.goal);
@@ -48,6 +49,8 @@ pub(crate) fn search<S: Scalar>(
     }
     found.count = choice.chosen.len();
     found.adopt(context, found.count);
+    // They were chosen among values whose errors go by the largest, wherever their vectors lie.
+    found.pairs.iter_mut().for_each(|pair| pair.terms = pair.terms.max(largest));
     Ok(Settled { completeness: Completeness::Verified, has_tie: choice.is_split })
 }
 

@@ -150,7 +150,7 @@ impl<S: Scalar> Found<'_, S> {
                 let error = sizes.map_or(residual, |sizes| sizes.error(team, r, value, terms));
                 let old = self.pairs[index];
                 self.pairs[index] =
-                    Pair { value, residual, mass_length, terms, error, is_exact: false, ..old };
+                    Pair { value, residual, mass_length, error, is_exact: false, ..old };
                 let column = self.basis.products_with(pairs.clone(), r);
                 couplings
                     .col_as_slice_mut(index - pairs.start)
@@ -192,8 +192,6 @@ impl<S: Scalar> Found<'_, S> {
         let (others, own) = self.pairs.split_at_mut(pairs.start);
         let (values, norms): (Vec<f64>, Vec<f64>) =
             own.iter().map(|pair| (pair.value, pair.error)).unzip();
-        // A Laplacian has no zeros but those of its components.
-        let may_be_zero = context.problem.components.is_none_or(|known| known.value() != 0.0);
         for (j, pair) in own.iter_mut().enumerate() {
             let distances = others.iter().filter(|other| !other.is_exact);
             let gap = distances.map(|other| (other.value - pair.value).abs());
@@ -213,7 +211,7 @@ impl<S: Scalar> Found<'_, S> {
             };
             let residual = pair.residual.hypot(pair.value * pair.mass_length);
             if let Some(error) = bound_as_zero(pair.value.abs(), pair.error, 0.0, terms)
-                && may_be_zero
+                && !is_laplacian(context)
                 && residual <= context.goal.floor(0.0)
             {
                 *pair = Pair { value: 0.0, residual, error, is_exact: true, ..*pair };
@@ -237,14 +235,23 @@ impl<S: Scalar> Found<'_, S> {
             let Pair { value, residual, mass_length, error, .. } = self.pairs[index];
             let terms = sizes.under(context.team, self.basis.column(index), value);
             remedy.is_local |= terms < SMALL_ROWS * largest;
+            let may_be_zero = value.abs() <= error && !is_laplacian(context);
+            let as_zero = if may_be_zero { f64::EPSILON * terms } else { 0.0 };
             let norm = (residual / mass_length).min(4.0 * f64::EPSILON * terms);
-            let gap = (norm * norm / goal.allowed_error(value)).max(4.0 * reach(value)).max(error);
+            let gap = (norm * norm / goal.allowed_error(value).max(as_zero))
+                .max(4.0 * reach(value))
+                .max(error);
             if gap < terms.max(largest) {
                 remedy.gap = Some(remedy.gap.unwrap_or(0.0).max(value.abs() + 4.0 * gap));
             }
         }
         remedy
     }
+}
+
+/// It has no zeros but those of its graph's components.
+fn is_laplacian<S>(context: &Context<'_, S>) -> bool {
+    context.problem.components.is_some_and(|known| known.value() == 0.0)
 }
 
 /// xᵢᴴA xⱼ, from the residual of the smaller value: the other has that value times a rounding of xᵢᴴB xⱼ.

@@ -108,12 +108,15 @@ impl Closing {
         let verdict = ending.and_then(|settled| judge(context, settled, pairs.iter()));
         let bound = |pair: &Pair| (pair.error * problem.value_unit()).min(f64::MAX);
         let verdict = match pairs.iter().position(|pair| !pair.is_accurate(&context.goal)) {
-            Some(at) => verdict.and(Err(Shortfall::IllConditioned {
-                pair: at + 1,
-                bound: bound(&pairs[at]),
-                is_named: context.request.algorithm != Algorithm::Auto,
-            })),
-            None => verdict,
+            // Such a value explains a large residual too.
+            Some(at) if ending.is_ok() && !verdict.is_err_and(Shortfall::is_halt) => {
+                Err(Shortfall::IllConditioned {
+                    pair: at + 1,
+                    bound: bound(&pairs[at]),
+                    is_named: context.request.algorithm != Algorithm::Auto,
+                })
+            }
+            _ => verdict,
         };
         let value = |pair: &Pair| (pair.value * problem.value_unit()).clamp(f64::MIN, f64::MAX);
         let residual = |pair: &Pair| (pair.residual * problem.unit).min(f64::MAX);

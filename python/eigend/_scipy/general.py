@@ -130,7 +130,9 @@ def _store_if_hermitian(call: Call, A: Any, M: Any, may_be: bool) -> bool:
     """Stores the matrices, and says whether the quicker Hermitian methods can take them."""
     stored = call.store("A", A)
     if M is None:
-        return may_be and stored.is_hermitian
+        # A difference in the last printed digit may be meant, and `eigs` must not average it away.
+        is_exact = all(warning.code != "symmetrized" for warning in stored.warnings)
+        return may_be and stored.is_hermitian and is_exact
     refusal = NotOffered(
         "M is offered only with a Hermitian A, a real sigma, and a which of LM, SM, LR or SR. For a "
         "diagonal M, divide the rows of A by it; else use scipy for this call"

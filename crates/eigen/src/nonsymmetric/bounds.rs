@@ -49,6 +49,8 @@ pub(super) struct Left {
     pub overlap: f64,
     /// From the value to the nearest other.
     pub gap: f64,
+    /// Whether it stands for all the copies of a repeated value, so that its entries say nothing of one.
+    pub is_shared: bool,
 }
 
 /// What a block's bounds are computed from.
@@ -141,6 +143,7 @@ impl<'a, S: Scalar> Assessor<'a, S> {
         let [squares, error, terms, own] =
             [0, 1, 2, 3].map(|at| chunks.iter().map(|sums| sums[at]).sum::<f64>());
         pair.residual = squares.sqrt() * unit;
+        let error = if left.is_shared { squares.sqrt().max(error) } else { error };
         let rounding = VALUE_ROUNDINGS * f64::EPSILON * (terms + own * value.norm());
         (((error + rounding) / left.overlap * unit).min(f64::MAX), terms * unit)
     }

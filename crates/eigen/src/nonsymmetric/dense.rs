@@ -14,7 +14,7 @@ use super::target::Target;
 use crate::context::Context;
 use crate::dense::to_dense;
 use crate::several::BATCH;
-use crate::{Shortfall, start};
+use crate::{Shortfall, accuracy, start};
 
 /// A solve up to this order is over before anyone could cancel it.
 const QUICK_ORDER: usize = 400;
@@ -69,7 +69,7 @@ pub(super) fn search<S: Scalar>(
         let is_pair = S::PARTS == 1 && value.im > 0.0;
         let gap =
             others.fold(if is_pair { 2.0 * value.im } else { f64::INFINITY }, f64::min) * unit;
-        let mut left = Left { vector: left, overlap: 0.0, gap };
+        let mut left = Left { vector: left, overlap: 0.0, gap, is_shared: false };
         let mut pair = assessor.unbounded(value * unit, right, f64::MAX);
         let has_right = normalize(team, &mut pair.vector)
             && residual(team, assessor.matrix, pair.value, &pair.vector)
@@ -271,19 +271,55 @@ fn left_vector(team: &Team, factor: &Lu, x: &[Complex64], steps: usize, gap: f64
         normalize(team, &mut y)
     };
     (0..steps).all(|_| step()).then_some(())?;
-    Some(Left { overlap: vector::inner_product(team, &y, x).norm(), vector: y, gap })
+    Some(Left {
+        overlap: vector::inner_product(team, &y, x).norm(),
+        vector: y,
+        gap,
+        is_shared: false,
+    })
+}
+
+/// One step of inverse iteration at the value itself. For a defective one, any further step does harm.
+fn take_null_vector<S: Scalar>(
+    context: &Context<'_, S>,
+    assessor: &Assessor<'_, S>,
+    pair: &mut Eigenpair,
+) {
+    let (mut matrix, n) = (shifted(assessor, pair.value / assessor.matrix.unit), pair.vector.len());
+    let [mut noise, mut start] = [n; 2].map(|n| vec![0.0; n]);
+    start::randomize(context.team, &mut noise, 1);
+    start::randomize(context.team, &mut start, 2);
+    // A few roundings keep the pivots from being exactly zero.
+    (0..n).for_each(|i| {
+        matrix[(i, i)] += 8.0 * f64::EPSILON * assessor.matrix.norm_at_least * noise[i]
+    });
+    let mut x: Vec<Complex64> = start.iter().map(Complex64::from).collect();
+    Lu::of(matrix.as_ref()).solve(&mut x, false);
+    if normalize(context.team, &mut x) {
+        let residual = residual(context.team, assessor.matrix, pair.value, &x);
+        if residual < pair.residual {
+            (pair.vector, pair.residual) = (x, residual);
+        }
+    }
 }
 
 /// By Rouché's theorem, a circle round the value holds an eigenvalue, defective or not, if the first-order
-/// error is less than the radius all along it. One point stands for the circle, which must be wider than
-/// `least`.
+/// error is less than the radius all along it. It must be wider than `least`. One point
+/// stands for it only because it is so small, whatever `tol` is: beside a value that rounding errors have
+/// made, the resolvent falls quickly toward the outside.
 fn enclose<S: Scalar>(
     context: &Context<'_, S>,
     assessor: &Assessor<'_, S>,
     pair: &mut Eigenpair,
     least: f64,
 ) {
-    let radius = context.goal.allowed_error(pair.value.norm()) / 2.0;
+    let radius = accuracy::allowed_error(0.0) * pair.value.norm() / 2.0;
+    if radius > least
+        && pair.residual
+            > 16.0 * f64::EPSILON * assessor.matrix.norm_at_least * assessor.matrix.unit
+    {
+        take_null_vector(context, assessor, pair);
+    }
     if radius > least && pair.residual < radius {
         let factor =
             Lu::of(shifted(assessor, (pair.value + radius) / assessor.matrix.unit).as_ref());

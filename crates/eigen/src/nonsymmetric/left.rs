@@ -16,8 +16,9 @@ use crate::{Shortfall, Stage};
 
 /// The error that a left vector may have, in proportion to its overlap with the right one.
 const ERROR: f64 = 0.25;
-/// Values whose distance is within this many residuals are copies of one.
-const COPIES: f64 = 4.0;
+/// Values are copies of one if their distance is within this many residuals, or this share of their size.
+const COPIES: f64 = 8.0;
+const CLOSE: f64 = 1e-9;
 
 /// What the search has left for it.
 pub(super) struct Lead<S> {
@@ -112,11 +113,12 @@ fn mirror<S: Scalar>(z: Complex64) -> Complex64 {
 fn sought<S: Scalar>(lead: &Lead<S>, pairs: &[Eigenpair], unit: f64) -> Vec<Sought> {
     let thetas: Vec<Complex64> = pairs.iter().map(|pair| lead.map.at(pair.value / unit)).collect();
     let of = |(pair, &theta): (&Eigenpair, &Complex64)| {
+        let width = (COPIES * pair.residual).max(CLOSE * pair.value.norm());
         let is_copy = |&j: &usize| {
-            (pairs[j].value - pair.value).norm() <= COPIES * (pair.residual + pairs[j].residual)
+            (pairs[j].value - pair.value).norm() <= width.max(COPIES * pairs[j].residual)
         };
         let (copies, others): (Vec<usize>, Vec<usize>) = (0..pairs.len()).partition(is_copy);
-        let near = COPIES * 2.0 * pair.residual / unit / lead.map.stretch(pair.value / unit);
+        let near = width / unit / lead.map.stretch(pair.value / unit);
         let known =
             others.iter().map(|&j| thetas[j]).chain(thetas.iter().map(|&theta| mirror::<S>(theta)));
         let distances =
@@ -192,6 +194,7 @@ impl<S: Scalar> Run<'_, '_, S> {
                 vector: y,
                 overlap,
                 gap: 0.0,
+                is_shared: own.copies.len() > 1,
             }));
         }
         // So large a condition number leaves no digit, however long the run goes on.

@@ -181,7 +181,7 @@ fn resolve_small_values<S: Scalar>(
     }
     // It holds two decompositions at once.
     let bytes = 2 * bytes_needed(context, found, Algorithm::Dense);
-    if matches!(algorithm, Algorithm::Auto | Algorithm::Dense) && context.claim("", bytes).is_ok() {
+    if context.claim("", bytes).is_ok() {
         let ending = graded::by_levels(context, found);
         found.settle_zeros(context);
         let reason = "a wanted value is below the rounding errors of the largest".into();

@@ -348,6 +348,37 @@ fn a_large_matrix_s_values_are_within_the_bounds_that_the_probe_estimates() {
 }
 
 #[test]
+fn grcar_s_rightmost_value_is_right_at_any_tolerance() {
+    let n = 306;
+    let above = (1..=3).flat_map(|by| (by..n).map(move |j| (j - by, j, 1.0)));
+    let grcar = square(n, &band(n, [-1.0, 1.0, 0.0]).into_iter().chain(above).collect());
+    for tol in [1e-10, 1e-3] {
+        let outcome = general(grcar.clone(), &Request { tol, ..asking(1, Which::Largest) });
+        // By LAPACK, after a scaling by powers of 0.85.
+        let error = (values_of(&outcome)[0] - Complex64::new(1.69181884, 1.10725579)).norm();
+        assert!(outcome.ending.is_ok() && error <= outcome.error_bounds[0] + 1e-8, "{error}");
+    }
+}
+
+#[test]
+fn a_dense_solve_does_not_choose_among_values_below_its_rounding_errors() {
+    let (n, tiny) = (150, 2f64.powi(-50));
+    let small = band(7, [-tiny, 2.0 * tiny, -tiny]).into_iter().map(|(i, j, a)| (n + i, n + j, a));
+    let unit = |i: usize| 2f64.powi((i * 7 % 11) as i32 - 5);
+    let entries = band(n, [-1.0, 2.0, -1.0])
+        .into_iter()
+        .chain(small)
+        .map(|(i, j, a)| (i, j, a * unit(i) * unit(j)));
+    let (matrix, mass) =
+        (square(n + 7, &entries.collect()), diagonal((0..n + 7).map(|i| unit(i).powi(2))));
+    for k in 1..7 {
+        let request = asking(k, Which::Smallest);
+        let exact = low_values(7).map(|value| (value * tiny).into()).collect();
+        assert_right(&run_pencil(&matrix, Some(&mass), &request), &request, exact, 0.0);
+    }
+}
+
+#[test]
 fn a_queue_s_right_vector_for_zero_is_constant() {
     let ends = [(0, 0, 1.0), (399, 399, 0.5)];
     let generator = square(400, &band(400, [1.0, -1.5, 0.5]).into_iter().chain(ends).collect());

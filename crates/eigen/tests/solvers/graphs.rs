@@ -78,8 +78,9 @@ fn operator_case(seed: u64) -> String {
             "{exact}"
         );
     }
+    // The dense solve has errors of its own.
     for ((value, exact), bound) in outcome.values.iter().zip(exact).zip(&outcome.error_bounds) {
-        assert!((value / unit - exact).abs() <= bound / unit + 100.0 * f64::EPSILON * norm);
+        assert!((value / unit - exact).abs() <= bound / unit + 400.0 * f64::EPSILON * norm);
     }
     format!("{:?}", outcome.algorithm)
 }

@@ -59,6 +59,11 @@ pub(super) fn find_labels(
         Guess::new(Problem::SQUARE, message)
     }));
     layout.values.retain(|at| has_none || !(texts.contains(at) || ids.contains(at)));
+    if layout.values.is_empty() {
+        return Err(invalid!(
+            "the table has only labels and ids; if the ids are entries, give `label_column=none`"
+        ));
+    }
 
     let index: Vec<usize> = (first..first + head.label_columns).collect();
     let unread = head.columns.clone().filter(|at| is_chosen && !index.contains(at) && is_text(at));
