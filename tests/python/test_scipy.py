@@ -336,8 +336,11 @@ def test_rounding_errors_in_a_product_are_no_asymmetry():
     Q = Q @ scipy.linalg.qr(np.random.default_rng(0).standard_normal((64, 64)))[0]
     A = Q * values @ Q.T
     A[3, 5], A[5, 3], A[3, 3] = 1e-16, -1e-16, 0
+    assert_same(eigend.eigsh(A, 2, which="LA")[0], np.linalg.eigvalsh(A)[-2:])
+    # Only a dense matrix gets this much room from the service.
+    sparse = sp.block_diag([A, A / 2, A / 2])
     with pytest.warns(eigend.EigendWarning, match="symmetrized"):
-        assert_same(eigend.eigsh(A, 2, which="LA")[0], np.linalg.eigvalsh(A)[-2:])
+        assert_same(eigend.eigsh(sparse, 2, which="LA")[0], np.linalg.eigvalsh(A)[-2:])
 
 
 @pytest.mark.parametrize("options", [{}, {"sigma": 0.5, "which": "LA"}])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._client import Client, JobFields
 from .._encoding import Array
-from .._errors import Cancelled, EigendWarning, NoConvergence, StoppedShort, warn
+from .._errors import Cancelled, EigendWarning, IllConditioned, NoConvergence, StoppedShort, warn
 from .._matrix import Matrix
 from .._result import Result
 from .sizes import require_nearly_hermitian, row_lengths
@@ -132,6 +132,8 @@ class Call(ExitStack):
         sizes = abs(result.values) * self._weights(result)
         norm = row_lengths(self._operands["matrix"][1]).max()
         aims = np.maximum(self.fields["tol"] * sizes, _FLOOR * (norm + sizes))
+        if not isinstance(self._shortfall, IllConditioned):
+            return np.asarray(result.residuals <= aims)
         digits = max(_SIX_DIGITS, 10 * self.fields["tol"]) * abs(result.values)
         is_accurate = (result.error_bounds <= digits) | (result.values == 0)
         return np.asarray((result.residuals <= aims) & is_accurate)
