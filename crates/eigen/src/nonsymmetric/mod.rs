@@ -152,12 +152,16 @@ fn search_blocks<S: Scalar>(
         found.pairs.retain(|pair| pair.value.is_finite() && pair.residual.is_finite());
         best.add(context, block, found);
         for (_, pair) in best.pairs.iter_mut().filter(|pair| pair.0 == block) {
+            let has_converged = pair.residual <= vectors::tolerance(&context.goal, pair.value);
             if was_scaled {
                 pair.residual = bounds::residual(context.team, &stored, pair.value, &pair.vector);
             }
             if ending.is_ok() && (pair.is_accurate(&context.goal) || !context.goal.judges_values())
             {
                 ending = vectors::mend(context, &stored, pair).and(ending);
+            } else if has_converged && matches!(ending, Err(Shortfall::OutOfProducts { .. })) {
+                // The solve has failed already, and the pair stays as it is if this does too.
+                let _ = vectors::mend(context, &stored, pair);
             }
         }
         closing = Closing { ending, ..own };

@@ -15,9 +15,14 @@ use crate::{General, Shortfall};
 const HUGE: f64 = 1e100;
 const ITERATIONS: usize = 3;
 
-/// The residual that a pair is to have, with room for the other blocks' share.
+/// The residual that a pair is to have.
+pub(super) fn tolerance(goal: &Goal, value: Complex64) -> f64 {
+    goal.target(value.norm()).max(goal.floor(value.norm()))
+}
+
+/// Leaves room for the other blocks' share.
 fn aim(goal: &Goal, value: Complex64) -> f64 {
-    goal.target(value.norm()).max(goal.floor(value.norm())) / 2.0
+    tolerance(goal, value) / 2.0
 }
 
 /// Scaling back magnifies a vector's errors where D is large. Inverse iteration on the stored block
@@ -27,7 +32,7 @@ pub(super) fn mend<S: Scalar>(
     block: &General<S>,
     pair: &mut Eigenpair,
 ) -> Result<(), Shortfall> {
-    let (team, aim) = (context.team, 2.0 * aim(&context.goal, pair.value));
+    let (team, aim) = (context.team, tolerance(&context.goal, pair.value));
     if pair.residual <= aim {
         return Ok(());
     }
