@@ -141,7 +141,7 @@ fn rows_of_another_width_and_other_damage_are_refused() {
     assert_invalid("90%,10%\n50%,50%", "line 1, cell 2");
     assert_invalid("ann,1.5,2\nbob,4,5,6\ncy,6,7,8", "line 1, cell 4");
     assert_invalid("a\t\t1.5\t2\nb\t3\t\t4\nc\t5\t6\t", "line 1, cell 2");
-    assert_invalid(",Id\n5,1\n1,2\n7,3\n9,4", "only labels and ids");
+    assert_invalid("name,Id\na,1\nb,2\nc,3\nd,4", "only labels and ids");
     assert_invalid("Not Found", "error message");
     assert_invalid("Forbidden", "no known format");
     assert_invalid("# nothing", "comments");
