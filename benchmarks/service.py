@@ -15,6 +15,7 @@ import requests
 import scipy.sparse as sp
 
 ROOT = Path(__file__).resolve().parent.parent
+BINARY = str(ROOT / "target/release/eigend")
 
 
 @dataclass
@@ -49,6 +50,8 @@ def running(command: list[str], port: int) -> Iterator[Service]:
         try:
             service = Service(f"http://127.0.0.1:{port}", process.pid)
             for _ in range(3000):
+                if process.poll() is not None:
+                    raise RuntimeError(f"{' '.join(command)} ended with code {process.returncode}")
                 try:
                     requests.get(service.url + "/healthz", timeout=30)
                     break
@@ -65,9 +68,9 @@ def data_folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def serving(
-    data: str, port: int, *flags: str, role: str = "serve"
+    data: str, port: int, *flags: str, role: str = "serve", binary: str = BINARY
 ) -> AbstractContextManager[Service]:
-    command = [str(ROOT / "target/release/eigend"), role, "--data-dir", data]
+    command = [binary, role, "--data-dir", data]
     return running([*command, "--listen", f"127.0.0.1:{port}", *flags], port)
 
 
