@@ -135,6 +135,15 @@ pub fn sparse<S: Field>(dense: &Dense, scale: f64) -> Arc<Csr<S>> {
     Arc::new(Csr::new(dense.shape(), starts, columns, values))
 }
 
+/// The reverse.
+pub fn dense<S: Field>(matrix: &Csr<S>, scale: f64) -> Dense {
+    let mut dense = Dense::zeros(matrix.rows(), matrix.cols());
+    for (entry, (i, j)) in matrix.iter() {
+        dense[(i as usize, j as usize)] = entry.complex() / scale;
+    }
+    dense
+}
+
 pub fn columns<S: Field>(entries: &[S], length: usize) -> Dense {
     Dense::from_iterator(
         length,

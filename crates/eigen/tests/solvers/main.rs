@@ -9,6 +9,7 @@ mod endings;
 mod graded;
 mod graphs;
 mod halted;
+mod inputs;
 mod matrices;
 mod meshes;
 mod nonsymmetric;

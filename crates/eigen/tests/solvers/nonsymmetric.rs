@@ -12,18 +12,18 @@ use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 
 use crate::cases::*;
+use crate::inputs::Input;
 use crate::matrices::*;
 
 fn solve<S: Field>(
     matrix: &Arc<Csr<S>>,
     options: &Options<S>,
-    sigma_imag: f64,
+
     monitor: &mut dyn Monitor,
 ) -> Outcome<Complex64> {
     let team = Team::solo();
-    let (matrix, options) =
-        (SparseMatrix::new(&team, matrix.clone()), Options { sigma_imag, ..options.clone() });
-    eigend_eigen::solve(&team, &Nonsymmetric::new(&matrix), &options, monitor)
+    let matrix = SparseMatrix::new(&team, matrix.clone());
+    eigend_eigen::solve(&team, &Nonsymmetric::new(&matrix), options, monitor)
 }
 
 fn values_of(outcome: &Outcome<Complex64>) -> Vec<Complex64> {
@@ -116,12 +116,18 @@ fn solve_case<S: Field>(seed: u64) -> String {
     };
     let algorithm = pick(random, &[Algorithm::Auto, named[0], named[1]]);
     let options = Options { which, algorithm, ..any_options::<S>(random, n, n.min(40)) };
-    let entries = sparse::<S>(&matrix, scale);
-    let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| {
-        solve(&entries, &options, sigma.im * scale, keeper)
-    });
-    let _case =
-        OnPanic::describe(seed, format!("n {n}, shape {shape}, {sigma}"), &options, &outcome);
+    let options = Options { sigma_imag: sigma.im * scale, ..options };
+    let input = Input { matrix: sparse::<S>(&matrix, scale), mass: None, options, values, scale };
+    check(input.saved_if_asked(), seed, shape < 5)
+}
+
+/// The values are the matrix's over its scale. A planted matrix is not defective.
+fn check<S: Field>(input: Input<S>, seed: u64, is_planted: bool) -> String {
+    let Input { matrix: entries, options, values, scale, .. } = input;
+    let (matrix, n, Options { which, algorithm, .. }) =
+        (dense(&entries, scale), values.len(), &options);
+    let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| solve(&entries, &options, keeper));
+    let _case = OnPanic::describe(seed, format!("n {n}, planted {is_planted}"), &options, &outcome);
 
     let found: Vec<Complex64> = values_of(&outcome).iter().map(|value| value / scale).collect();
     let (vectors, norm) = (columns(&outcome.vectors, n), matrix.singular_values().max());
@@ -136,16 +142,16 @@ fn solve_case<S: Field>(seed: u64) -> String {
     if is_vague || matches!(outcome.ending, Err(StopReason::IllConditioned { is_named: false, .. }))
     {
         // Only a sparse block can be defective.
-        assert!(shape >= 5);
+        assert!(!is_planted);
         return "ill-conditioned".into();
     } else if outcome.ending.is_err() {
-        assert!(algorithm != Algorithm::Auto && outcome.completeness == Completeness::Unchecked);
+        assert!(*algorithm != Algorithm::Auto && outcome.completeness == Completeness::Unchecked);
         return format!("{algorithm:?} {STOPPED}");
     }
     let merit = |z: &Complex64| match which {
         Which::Largest => z.re,
         Which::Smallest => -z.re,
-        Which::Nearest(_) => -(z - sigma).norm(),
+        Which::Nearest(re) => -(z - Complex64::new(*re, options.sigma_imag) / scale).norm(),
         _ => z.norm(),
     };
     let (mut rest, error) = (values, 1e-7 * norm);
@@ -155,13 +161,13 @@ fn solve_case<S: Field>(seed: u64) -> String {
         assert!(distance <= error, "{value} is not one");
         // A planted matrix has the rounding errors of its making; the others' values are computed.
         assert!(
-            shape >= 5 || distance <= bound / scale + 1e-13 * norm,
+            !is_planted || distance <= bound / scale + 1e-13 * norm,
             "{value} is beyond its bound"
         );
     }
     let last = found.iter().map(merit).fold(f64::MAX, f64::min);
     assert_eq!(rest.iter().find(|value| merit(value) > last + error), None, "it was missed");
-    assert!(found.len() == options.k && (shape >= 5 || vectors.singular_values().min() > 1e-4));
+    assert!(found.len() == options.k && (!is_planted || vectors.singular_values().min() > 1e-4));
     format!("{:?}", outcome.algorithm)
 }
 
@@ -174,7 +180,7 @@ fn no_request_succeeds_with_a_wrong_answer() {
 
 #[test]
 fn each_copy_of_a_repeated_value_is_within_its_bound() {
-    assert_eq!(solve_case::<f64>(571), "MomentumArnoldi");
+    assert_eq!(check(Input::<f64>::load("repeated_nonsymmetric"), 0, true), "MomentumArnoldi");
 }
 
 /// Its eigenvalues are 2√(`below`·`above`) cos(jπ/(n + 1)).
@@ -188,7 +194,7 @@ fn momentum_saves_steps_on_a_flat_spectrum_and_finds_the_same() {
     let exact = |j: f64| 2.0 * (0.999f64 * 1.001).sqrt() * (j * PI / 1501.0).cos();
     for algorithm in [Algorithm::KrylovSchur, Algorithm::MomentumArnoldi] {
         let options = Options { algorithm, ..asking(3, Which::Largest) };
-        let outcome = solve(&matrix, &options, 0.0, &mut ());
+        let outcome = solve(&matrix, &options, &mut ());
         assert_values(&outcome, &[3.0, 2.0, 1.0].map(exact), 2.0);
         assert_eq!((outcome.algorithm, outcome.warnings), (algorithm, vec![]));
         let degree = outcome.reason.split_once("degree is ").map_or(1, |d| d.1.parse().unwrap());
@@ -205,7 +211,7 @@ fn values_that_a_small_residual_does_not_pin_down_are_right() {
             [(0, Start::Random), (1, Start::Random), (2, Start::Random), (0, given)]
         {
             let options = Options { seed, start, ..asking(k, Which::Largest) };
-            let outcome = solve(&convection(n, -0.5, -1.5), &options, 0.0, &mut ());
+            let outcome = solve(&convection(n, -0.5, -1.5), &options, &mut ());
             let exact = |j: usize| 3f64.sqrt() * (j as f64 * PI / (n + 1) as f64).cos();
             assert_values(&outcome, &Vec::from_iter((1..=k).rev().map(exact)), 2.0);
         }
@@ -215,8 +221,8 @@ fn values_that_a_small_residual_does_not_pin_down_are_right() {
 #[test]
 fn of_a_cycle_s_values_1_comes_first_and_a_split_pair_is_named() {
     let cycle = from_rows(120, |i| vec![((i + 1) % 120, 1.0)]);
-    assert_values(&solve(&cycle, &asking(1, Which::LargestMagnitude), 0.0, &mut ()), &[1.0], 1.0);
-    let outcome = solve(&cycle, &asking(2, Which::Largest), 0.0, &mut ());
+    assert_values(&solve(&cycle, &asking(1, Which::LargestMagnitude), &mut ()), &[1.0], 1.0);
+    let outcome = solve(&cycle, &asking(2, Which::Largest), &mut ());
     assert_eq!(outcome.warnings, [Warning::PairSplit { pair: 1 }]);
     assert!((values_of(&outcome)[0] - Complex64::cis(TAU / 120.0)).norm() < 1e-10);
 }
@@ -229,7 +235,7 @@ fn a_singular_generator_gives_the_values_nearest_zero() {
         row.sort_by_key(|entry| entry.0);
         row
     });
-    let outcome = solve(&ring, &asking(5, Which::Nearest(0.0)), 0.0, &mut ());
+    let outcome = solve(&ring, &asking(5, Which::Nearest(0.0)), &mut ());
     let decay = |j: f64| 3.0 * ((j * TAU / n as f64).cos() - 1.0);
     assert_values(&outcome, &[2.0, 2.0, 1.0, 1.0, 0.0].map(decay), 6.0);
     assert_eq!(outcome.algorithm, Algorithm::ShiftInvert);
@@ -238,13 +244,13 @@ fn a_singular_generator_gives_the_values_nearest_zero() {
 #[test]
 fn a_solve_that_stops_short_keeps_its_best_pairs_and_one_that_goes_on_saves_work() {
     let (matrix, options) = (convection(1500, 0.999, 1.001), asking(3, Which::Largest));
-    let short = solve(&matrix, &Options { max_matvecs: 300, ..options.clone() }, 0.0, &mut ());
+    let short = solve(&matrix, &Options { max_matvecs: 300, ..options.clone() }, &mut ());
     assert_eq!(short.ending, Err(StopReason::OutOfProducts { limit: 300 }));
     assert!(short.values.len() == 3 && short.values[0] > 1.9 && short.matvecs <= 312);
     let mut keeper = Keeper::saving(1);
-    let whole = solve(&matrix, &options, 0.0, &mut keeper);
+    let whole = solve(&matrix, &options, &mut keeper);
     let mut later = Keeper::resuming(&keeper.saved[keeper.saved.len() * 3 / 4]);
-    let resumed = solve(&matrix, &options, 0.0, &mut later);
+    let resumed = solve(&matrix, &options, &mut later);
     assert_values(&resumed, &whole.values, 2.0);
     assert!(resumed.matvecs - later.resumed_at.unwrap() < whole.matvecs * 4 / 5);
 }

@@ -12,6 +12,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::cases::*;
+use crate::inputs::Input;
 use crate::matrices::*;
 use crate::tallies::count;
 
@@ -137,6 +138,23 @@ impl<S: Field> Case<S> {
             planted,
             scale,
         }
+    }
+
+    fn load(name: &str) -> Self {
+        let input = Input::load(name);
+        let (values, Input { matrix, mass, options, scale, .. }) = (input.real_values(), input);
+        Self { matrix, mass, options, planted: values.clone(), values, scale }
+    }
+
+    fn save_if_asked(&self) {
+        Input {
+            matrix: self.matrix.clone(),
+            mass: self.mass.clone(),
+            options: self.options.clone(),
+            values: self.planted.iter().map(Complex64::from).collect(),
+            scale: self.scale,
+        }
+        .saved_if_asked();
     }
 
     /// The lower, the more wanted.
@@ -302,6 +320,7 @@ fn solve_case<S: Field>(seed: u64, is_interrupted: bool) -> Option<Algorithm> {
 }
 
 fn solve<S: Field>(case: Case<S>, seed: u64, is_interrupted: bool) -> Option<Algorithm> {
+    case.save_if_asked();
     let Options { k, which, algorithm, criterion, tol, .. } = case.options;
     let (n, finite) = (case.matrix.rows(), case.mass.as_ref().map(|_| case.values.len()));
     let _request = OnPanic(format!(
@@ -328,10 +347,9 @@ fn solve<S: Field>(case: Case<S>, seed: u64, is_interrupted: bool) -> Option<Alg
 }
 
 #[test]
-fn cases_that_once_failed_succeed() {
-    // Rounding errors in the mass's light rows, of either sign, and eigenvectors of unlike terms.
-    for seed in [3791, 6050, 9814, 8875] {
-        assert_eq!(solve_case::<f64>(seed, false), Some(Algorithm::ShiftInvert));
+fn rounding_errors_in_light_rows_of_the_mass_and_vectors_of_unlike_scales_do_no_harm() {
+    for name in ["light_rows_1", "light_rows_2", "light_rows_3", "light_rows_4"] {
+        assert_eq!(solve(Case::<f64>::load(name), 0, false), Some(Algorithm::ShiftInvert));
     }
 }
 
@@ -376,39 +394,52 @@ fn nor_does_a_request_for_one_side_of_a_point() {
     run_cases("200", 0.998, |seed| {
         if seed % 3 == 0 { one_side::<Complex64>(seed) } else { one_side::<f64>(seed) }
     });
-    // The solve that settles the values at the point once lost some.
-    assert_eq!([one_side::<f64>(544), one_side::<Complex64>(3414)], ["right"; 2]);
+}
+
+#[test]
+fn settling_the_values_at_the_point_loses_none_beside_it() {
+    assert!(solve(Case::<f64>::load("values_at_the_point"), 0, false).is_some());
+    assert!(solve(Case::<Complex64>::load("complex_values_at_the_point"), 0, false).is_some());
+}
+
+fn check_count<S: Field>(case: Case<S>) {
+    case.save_if_asked();
+    let Case { matrix, mass, planted, scale, options, .. } = case;
+    let Which::Interval(low, high) = options.which else { panic!("a count has an interval") };
+    let within =
+        |margin: f64| planted.iter().filter(|&&v| low - margin <= v && v <= high + margin).count();
+    let allowed = within(0.0)..=within(2000.0 * f64::EPSILON * scale);
+    let count = count(&matrix, mass.as_ref(), low, high);
+    assert!(allowed.contains(&count), "{count} from {low:e} to {high:e}, not {allowed:?}");
 }
 
 #[test]
 fn nor_does_a_count() {
     fn counted<S: Field>(seed: u64) -> String {
         let random = &mut Random::seed_from_u64(seed);
-        let Case::<S> { matrix, mass, planted, scale, .. } = Case::new(random);
-        let (a, b) = (point(random, &planted), point(random, &planted));
+        let mut case = Case::<S>::new(random);
+        let (a, b) = (point(random, &case.planted), point(random, &case.planted));
         let (low, high) = (a.min(b), a.max(b));
         let (low, high) =
             pick(random, &[(low, high), (f64::NEG_INFINITY, high), (low, f64::INFINITY)]);
-        let within = |margin: f64| {
-            planted.iter().filter(|&&v| low - margin <= v && v <= high + margin).count()
-        };
-        let (count, allowed) = (
-            count(&matrix, mass.as_ref(), low, high),
-            within(0.0)..=within(2000.0 * f64::EPSILON * scale),
-        );
-        assert!(
-            allowed.contains(&count),
-            "seed {seed}: {count} from {low:e} to {high:e}, not {allowed:?}"
-        );
+        case.options.which = Which::Interval(low, high);
+        check_count(case);
         "right".into()
     }
     run_cases("200", 1.0, |seed| {
         if seed % 3 == 0 { counted::<Complex64>(seed) } else { counted::<f64>(seed) }
     });
-    // An infinite end under a singular mass, whose rounding errors a count there once took for eigenvalues.
-    assert_eq!([1192, 1729].map(counted::<f64>), ["right"; 2]);
-    // The search for the values on its end once went round in circles.
-    assert_eq!(counted::<Complex64>(3801), "right");
+}
+
+#[test]
+fn a_count_at_an_infinite_end_takes_no_rounding_error_of_a_singular_mass_for_a_value() {
+    check_count(Case::<f64>::load("infinite_end_1"));
+    check_count(Case::<f64>::load("infinite_end_2"));
+}
+
+#[test]
+fn the_search_for_the_values_on_an_end_comes_to_rest() {
+    check_count(Case::<Complex64>::load("values_on_an_end"));
 }
 
 fn solve_cases(default: &str, is_interrupted: bool) {

@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 
 use crate::cases::{OnPanic, Random, STOPPED, any_options, perhaps_resumed, pick, run_cases};
+use crate::inputs::Input;
 use crate::matrices::{
     Keeper, assert_values, chain_values, from_rows, is_split, ramp, run, run_observed, run_pencil,
     toeplitz, with_spectrum,
@@ -124,12 +125,18 @@ fn mesh<S: Field>(seed: u64) -> String {
         start.remove(random.random_range(0..options.k));
         options.start = Start::Vectors(start.concat());
     }
-    let outcome = perhaps_resumed(seed, random.random_bool(0.2), |keeper| {
-        run_observed(&stored.stiffness, stored.mass.as_ref(), &options, keeper)
+    let scale = stored.values[n - 1].abs().max(shift.abs());
+    let values = stored.values.iter().map(Complex64::from).collect();
+    let input = Input { matrix: stored.stiffness, mass: stored.mass, options, values, scale };
+    check_mesh(input.saved_if_asked(), seed, random.random_bool(0.2))
+}
+
+fn check_mesh<S: Field>(input: Input<S>, seed: u64, is_interrupted: bool) -> String {
+    let (values, Input { matrix, mass, options, scale, .. }) = (input.real_values(), input);
+    let outcome = perhaps_resumed(seed, is_interrupted, |keeper| {
+        run_observed(&matrix, mass.as_ref(), &options, keeper)
     });
-    let what = format!(
-        "{sides:?} of order {n}, mass {has_mass}, free {is_free}, {copies:?}, shift {shift}"
-    );
+    let what = format!("order {}, mass {}", values.len(), mass.is_some());
     let _description = OnPanic::describe(seed, what.clone(), &options, &outcome);
     if outcome.ending.is_err() {
         return format!(
@@ -137,15 +144,13 @@ fn mesh<S: Field>(seed: u64) -> String {
             options.k, outcome.ending, outcome.reason
         );
     }
-    let (scale, k) = (stored.values[n - 1].abs().max(shift.abs()), options.k);
-    assert_values(&outcome, &stored.values[..k], scale);
+    let k = options.k;
+    assert_values(&outcome, &values[..k], scale);
     assert_eq!(outcome.completeness, Completeness::Probed);
-    for ((value, exact), bound) in
-        outcome.values.iter().zip(&stored.values).zip(&outcome.error_bounds)
-    {
+    for ((value, exact), bound) in outcome.values.iter().zip(&values).zip(&outcome.error_bounds) {
         assert!((value - exact).abs() <= bound + 8.0 * f64::EPSILON * scale);
     }
-    assert!(is_split(&outcome) || stored.values[k] != stored.values[k - 1]);
+    assert!(is_split(&outcome) || values[k] != values[k - 1]);
     "right".into()
 }
 
@@ -158,12 +163,16 @@ fn it_finds_the_modes_of_meshes_whatever_the_start_lacks() {
 
 #[test]
 fn an_exact_start_does_not_leave_the_probe_a_poor_preconditioner() {
-    assert_eq!([63, 87].map(mesh::<Complex64>), ["right"; 2]);
+    for name in ["exact_start_1", "exact_start_2"] {
+        assert_eq!(check_mesh(Input::<Complex64>::load(name), 0, false), "right");
+    }
 }
 
 #[test]
 fn the_block_grows_to_hold_a_cluster_of_nearly_equal_values() {
-    assert_eq!([178, 344].map(mesh::<f64>), ["right"; 2]);
+    for (name, is_interrupted) in [("crowded_block_1", false), ("crowded_block_2", true)] {
+        assert_eq!(check_mesh(Input::<f64>::load(name), 344, is_interrupted), "right");
+    }
 }
 
 #[test]

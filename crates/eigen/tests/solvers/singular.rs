@@ -8,6 +8,7 @@ use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 
 use crate::cases::*;
+use crate::inputs::Input;
 use crate::matrices::*;
 
 fn any_matrix<S: Field>(random: &mut Random, (rows, cols): (usize, usize), shape: u32) -> Dense {
@@ -47,7 +48,7 @@ fn any_matrix<S: Field>(random: &mut Random, (rows, cols): (usize, usize), shape
 }
 
 fn solve_case<S: Field>(seed: u64) -> String {
-    let (random, team) = (&mut Random::seed_from_u64(seed), Team::solo());
+    let random = &mut Random::seed_from_u64(seed);
     let (is_pca, shape) = (random.random_bool(0.4), random.random_range(0..5));
     let [rows, cols] = [1 + usize::from(is_pca), 1].map(|least| {
         let most = pick(random, &[4, 60, 220, 220]);
@@ -63,17 +64,21 @@ fn solve_case<S: Field>(seed: u64) -> String {
     let mut options =
         Options { which, algorithm, ..any_options::<S>(random, cols, rows.min(cols)) };
     options.max_matvecs = 20_000;
-    let entries = DataMatrix::new(&team, held(&sparse::<S>(&matrix, scale), seed % 3 == 1));
+    let (matrix, values) = (sparse::<S>(&matrix, scale), Vec::new());
+    check(Input { matrix, mass: None, options, values, scale }.saved_if_asked(), seed, is_pca)
+}
+
+fn check<S: Field>(input: Input<S>, seed: u64, is_pca: bool) -> String {
+    let (Input { matrix, options, scale, .. }, team) = (input, Team::solo());
+    let (entries, (rows, cols)) =
+        (DataMatrix::new(&team, held(&matrix, seed % 3 == 1)), matrix.shape());
+    let (mut matrix, which, algorithm) = (dense(&matrix, scale), options.which, options.algorithm);
     let outcome = perhaps_resumed(seed, seed % 4 == 1, |keeper| match is_pca {
         true => solve(&team, &Pca { samples: &entries, scale: false }, &options, keeper),
         false => solve(&team, &Svd(&entries), &options, keeper),
     });
-    let _case = OnPanic::describe(
-        seed,
-        format!("{rows} by {cols}, shape {shape}, pca {is_pca}"),
-        &options,
-        &outcome,
-    );
+    let _case =
+        OnPanic::describe(seed, format!("{rows} by {cols}, pca {is_pca}"), &options, &outcome);
 
     let mut found: Vec<f64> = outcome.values.iter().map(|value| value / scale).collect();
     let mut offset = 0.0;
@@ -138,7 +143,7 @@ fn solve_case<S: Field>(seed: u64) -> String {
 
 #[test]
 fn a_graded_matrix_that_the_dense_solve_blurs_still_succeeds() {
-    assert!(!solve_case::<Complex64>(2160).contains("short"));
+    assert!(!check(Input::<Complex64>::load("graded_singular_values"), 0, false).contains("short"));
 }
 
 #[test]
