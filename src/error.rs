@@ -72,6 +72,7 @@ impl Error {
             StopReason::BelowRoundingFloor { .. }
             | StopReason::AboveRoundingFloor
             | StopReason::Stalled
+            | StopReason::NoLeftVectors
             | StopReason::Unsettled => Code::Stagnated,
             StopReason::IllConditioned { .. } => Code::IllConditioned,
             StopReason::Diverged { .. } => Code::Diverged,
@@ -82,6 +83,7 @@ impl Error {
             | StopReason::CommonNullVector
             | StopReason::SingularPencil
             | StopReason::InfiniteEigenvalues
+            | StopReason::NoFiniteEnd
             | StopReason::TooFewFinite
             | StopReason::NeedsDefiniteMass => Code::InvalidRequest,
             StopReason::NoEntries | StopReason::SwitchOver => return Some(Self::internal(stop)),

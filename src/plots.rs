@@ -1,5 +1,6 @@
-//! Charts of jobs: their residuals, and their eigenvalues.
+//! Charts of jobs: their residuals, their eigenvalues, and their vectors.
 
+use eigend_formats::Vectors;
 use eigend_plot::{Chart, Colour, Point, Scale, Series, Stroke, thinned};
 
 use crate::fields::word_of;
@@ -37,7 +38,7 @@ impl Trace {
     }
 
     pub fn extend(&mut self, records: impl IntoIterator<Item = LogRecord>) {
-        for record in records {
+        for record in records.into_iter().filter(|record| record.done.is_none()) {
             // A job that has gone on from a checkpoint does again what came after that.
             while self.records.pop_if(|last| last.matvecs > record.matvecs).is_some() {}
             self.records.push(record);
@@ -181,7 +182,7 @@ fn by_job(traces: &[Trace]) -> Vec<Series> {
 
 /// The job's own, or else from the Ritz values of another on the same matrix.
 fn predicted_rate(job: &Job, others: &[Trace]) -> Option<f64> {
-    let JobRequest { matrix, mass, options } = &job.request;
+    let JobRequest { matrix, mass, options, .. } = &job.request;
     let alike = others.iter().map(|other| &other.job).filter(|other| {
         let JobRequest { matrix: theirs, options: asked, .. } = &other.request;
         (theirs, asked.problem(), asked.operator())
@@ -206,7 +207,7 @@ pub fn eigenvalues(job: &Job) -> Chart {
         None => (1..).zip(values).map(|(number, &value)| (f64::from(number), value)).collect(),
     };
     let (title, x, y) = match job.request.options.problem() {
-        ProblemKind::Nonsymmetric => {
+        ProblemKind::Nonsymmetric | ProblemKind::Quadratic => {
             ("Eigenvalues found", ("real part", Scale::Linear), "imaginary part")
         }
         ProblemKind::Svd => ("Singular values found", ("triplet", Scale::Count), "singular value"),
@@ -228,6 +229,25 @@ pub fn eigenvalues(job: &Job) -> Chart {
                 .then(|| Series::new(name, Colour::Numbered(colour), Stroke::Dots, points)),
         ),
         if_empty: if job.status.has_ended() { "There are none." } else { "None yet." },
+    }
+}
+
+/// The entries of one of the vectors, counted from 0, against their rows.
+pub fn vector(vectors: &Vectors, index: usize) -> Chart {
+    let width = vectors.parts_per_entry();
+    let parts = &vectors.parts[index * vectors.length * width..][..vectors.length * width];
+    let names = if vectors.is_complex { &["real part", "imaginary part"][..] } else { &[""] };
+    let series = names.iter().enumerate().map(|(at, name)| {
+        let points = (0..).map(f64::from).zip(parts[at..].iter().step_by(width).copied());
+        let stroke = if vectors.length == 1 { Stroke::Dots } else { Stroke::Solid };
+        Series::new(*name, Colour::Numbered(at), stroke, points.collect())
+    });
+    Chart {
+        title: format!("Vector {}", index + 1),
+        x: ("row, from 0", Scale::Count),
+        y: ("entry", Scale::Linear),
+        series: series.collect(),
+        if_empty: "",
     }
 }
 

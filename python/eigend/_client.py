@@ -17,7 +17,7 @@ from ._transport import Transport, given, route
 
 Stored = Matrix | str
 Problem = Literal[
-    "hermitian", "nonsymmetric", "svd", "pca", "pagerank", "buckling", "count", "density"
+    "hermitian", "nonsymmetric", "quadratic", "svd", "pca", "pagerank", "buckling", "count", "density"
 ]
 
 
@@ -41,6 +41,7 @@ class JobFields(TypedDict, total=False):
     problem: Problem
     operator: Literal["matrix", "laplacian", "normalized_laplacian", "normalized_adjacency"]
     mass: Stored | None
+    damping_matrix: Stored | None
     transpose: bool
     scale: bool
     component: Literal["all", "largest"]
@@ -53,6 +54,7 @@ class JobFields(TypedDict, total=False):
     bins: int
     fixed: Iterable[int | str] | None
     directions: Stored | None
+    left: bool | None
     tol: float
     criterion: Literal["relative", "backward", "absolute"]
     algorithm: str
@@ -98,7 +100,7 @@ class Client:
 
     def submit(
         self,
-        matrix: Stored | Iterable[tuple[Stored, float]],
+        matrix: Stored | Iterable[tuple[Stored, complex]],
         *,
         key: str | None = None,
         **fields: Unpack[JobFields],
@@ -112,7 +114,7 @@ class Client:
 
     def solve(
         self,
-        matrix: Stored | Iterable[tuple[Stored, float]],
+        matrix: Stored | Iterable[tuple[Stored, complex]],
         *,
         key: str | None = None,
         progress: bool = False,
@@ -190,9 +192,11 @@ def _terms(matrix: Any) -> object:
 
 def _term(term: Any) -> dict[str, object]:
     match term:
-        case (matrix, factor) if np.ndim(factor) == 0 and np.imag(factor) == 0:
-            return {"matrix": _id(matrix), "coefficient": float(np.real(factor))}
-    raise TypeError(f"a sum is a list of (matrix, real coefficient) pairs, and has {term!r}")
+        case (matrix, factor) if np.ndim(factor) == 0:
+            real, imaginary = float(np.real(factor)), float(np.imag(factor))
+            term = {"matrix": _id(matrix), "coefficient": real}
+            return given({**term, "coefficient_imag": imaginary if np.iscomplexobj(factor) else None})
+    raise TypeError(f"a sum is a list of (matrix, coefficient) pairs, and has {term!r}")
 
 
 def _by_label(weights: Any) -> dict[str, float]:
@@ -204,10 +208,6 @@ def _by_label(weights: Any) -> dict[str, float]:
     return by_label
 
 
-def _listed(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
 def _rows(rows: Any) -> list[object]:
     listed = [rows] if isinstance(rows, str) or not np.iterable(rows) else list(rows)
     if any(isinstance(row, bool | np.bool_) for row in listed):
@@ -216,11 +216,11 @@ def _rows(rows: Any) -> list[object]:
 
 
 def _on_the_wire(fields: dict[str, Any]) -> dict[str, Any]:
-    for name in fields.keys() & {"mass", "directions"}:
+    for name in fields.keys() & {"mass", "damping_matrix", "directions"}:
         fields[name] = _id(fields[name])
     if "fixed" in fields:
         fields["fixed"] = _rows(fields["fixed"])
-    match _listed(fields.get("interval")):
+    match np.asarray(fields.get("interval"), object).tolist():
         case (low, high):
             fields["interval"] = [None if low == -np.inf else low, None if high == np.inf else high]
     if np.iscomplexobj(sigma := fields.get("sigma", 0)):

@@ -23,7 +23,7 @@ _SILENT_SECONDS = 60
 
 @dataclass(frozen=True)
 class Record:
-    """One convergence test in a job's log."""
+    """One convergence test in a job's log; or, with `done`, the progress of a long factorization."""
 
     seq: int
     matvecs: int
@@ -31,6 +31,7 @@ class Record:
     residual: float
     stage: str
     seconds: float
+    done: float | None = None
 
 
 class Job:
@@ -88,7 +89,7 @@ class Job:
                     for event in self._events(after, patience):
                         if "status" not in event:
                             after = event["seq"]
-                            yield Record(*(event[field.name] for field in fields(Record)))
+                            yield Record(*(event.get(field.name) for field in fields(Record)))
                     break
                 except (Busy, *BROKEN) as fault:
                     patience.outlast(fault)

@@ -19,7 +19,9 @@ def bar() -> Iterator[Callable[[dict[str, Any]], None]]:
     def show(job: dict[str, Any]) -> None:
         nonlocal highest
         meter.set_description_str(job["status"], refresh=False)
-        if progress := job["progress"]:
+        if (progress := job["progress"]) and (work := progress.get("work")):
+            meter.set_postfix_str(f"{work['stage']} {work['done']:.0%}", refresh=False)
+        elif progress:
             request, residual = job["request"], max(progress["residual"], _LEAST)
             size = 1 if request.get("criterion") == "absolute" else abs(progress["value"])
             highest = max(highest, residual, size)

@@ -36,6 +36,7 @@ class Result:
         self.explained_variance_ratio = _array(record.get("explained_variance_ratio"))
         modal, density = record.get("modal", {}), record.get("density", {})
         self.frequencies = _array(modal.get("frequencies"))
+        self.damping_ratios = _array(modal.get("damping_ratios"))
         self.participation_factors = _array(modal.get("participation_factors"))
         self.effective_mass_ratios = _array(modal.get("effective_mass_ratios"))
         self.count: int | None = record.get("count")
@@ -54,6 +55,7 @@ class Result:
 
     @cached_property
     def left_vectors(self) -> Array:
+        """Of svd and pca; and of nonsymmetric and quadratic, with `left` if the matrix is large."""
         return self._download("left")
 
     @cached_property

@@ -10,27 +10,35 @@ use tokio::task::spawn_blocking;
 
 use super::progress::Bar;
 use super::resources::Resources;
-use super::solve::{Answer, Order, Upload};
+use super::solve::{Answer, OTHER_FLAGS, Order};
 use crate::error::{Error, Result, invalid_request};
 use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands};
-use crate::matrices::ReadMatrix;
+use crate::matrices::{JobFiles, MatrixFile, ReadMatrix};
 use crate::solver::{Prepared, Task};
 use crate::stamp;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<Answer> {
-    let Order { matrix, mass, stored_vectors, job: mut options, vectors: files } = order;
+    let Order {
+        files: JobFiles { matrix, others },
+        stored_vectors,
+        job: mut options,
+        vectors: files,
+    } = order;
     let (memory, limits) = (resources.memory(), resources.reading_limits());
-    let read = |Upload { file, options }: Upload| {
+    let read = |MatrixFile { file, options }| {
         spawn_blocking(move || options.read(file, limits, &|_| true))
     };
     let mut matrices = vec![read(matrix).await??];
-    if let Some(mass) = mass {
-        matrices.push(read(mass).await?.map_err(|error| error.about("`--mass`"))?);
+    let (matrix, mut ids) = (matrices[0].record.id.clone(), [None, None]);
+    for ((file, id), flag) in others.into_iter().zip(&mut ids).zip(OTHER_FLAGS) {
+        let Some(file) = file else { continue };
+        let other = read(file).await?.map_err(|error| error.about(flag))?;
+        *id = Some(other.record.id.clone());
+        matrices.push(other);
     }
-    let (matrix, mass) =
-        (matrices[0].record.id.clone(), matrices.get(1).map(|mass| mass.record.id.clone()));
+    let [mass, damping_matrix] = ids;
     let mut vector_labels = Margins::default();
     if let Some((flag, vectors)) = stored_vectors {
         let vectors = read(vectors).await?.map_err(|error| error.about(flag))?;
@@ -43,7 +51,8 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
         ));
     }
     let records: Vec<_> = matrices.iter().map(|matrix| matrix.record.clone()).collect();
-    let mut request = JobRequest { matrix: MatrixChoice::Stored(matrix), mass, options };
+    let mut request =
+        JobRequest { matrix: MatrixChoice::Stored(matrix), mass, damping_matrix, options };
     if request.earlier_job().is_some() {
         return Err(invalid_request!(
             "a `start` from a job needs the `--server` that has that job"

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::table::printable;
 use crate::jobs::words::Criterion;
 use crate::jobs::{JobOptions, LogRecord};
 
@@ -37,7 +38,15 @@ impl Bar {
         self.bar.is_hidden()
     }
 
-    pub fn show(&mut self, &LogRecord { matvecs, value, residual, .. }: &LogRecord) {
+    pub fn show(&mut self, record: &LogRecord) {
+        let LogRecord { matvecs, value, residual, .. } = *record;
+        if let Some(done) = record.done {
+            return self.bar.set_message(format!(
+                "{} {:.0}%",
+                printable(&record.stage),
+                100.0 * done
+            ));
+        }
         let first = *self.first_residual.get_or_insert(residual);
         let target = if self.is_relative { self.tol * value.abs() } else { self.tol };
         let share = (first / residual).ln() / (first / target.max(first * f64::EPSILON)).ln();

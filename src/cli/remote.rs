@@ -9,10 +9,11 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::progress::Bar;
-use super::solve::{Answer, Order, Upload};
+use super::solve::{Answer, OTHER_FLAGS, Order};
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::fields::{query_of, word_of};
-use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Start};
+use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Side, Start, Status};
+use crate::matrices::{JobFiles, MatrixFile};
 
 /// A service that restarts is given this many seconds to come back.
 const RETRIES: u32 = 30;
@@ -25,16 +26,21 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
     reqwest::Url::parse(&base)
         .map_err(|cause| invalid_request!("`--server` is not a URL: {cause}"))?;
 
-    let Order { mut matrix, mass, stored_vectors, job: mut options, vectors: files } = order;
-    let post_file = |route: &str, Upload { file, options }: Upload| {
+    let Order {
+        files: JobFiles { mut matrix, others },
+        stored_vectors,
+        job: mut options,
+        vectors: files,
+    } = order;
+    let post_file = |route: &str, MatrixFile { file, options }| {
         client.post(format!("{base}/{route}")).query(&query_of(&options)).body(file)
     };
-    let mass = match mass {
-        Some(mass) => Some(
-            store(post_file("matrices", mass)).await.map_err(|error| error.about("`--mass`"))?,
-        ),
-        None => None,
-    };
+    let mut ids = [None, None];
+    for ((file, id), flag) in others.into_iter().zip(&mut ids).zip(OTHER_FLAGS) {
+        let Some(file) = file else { continue };
+        *id = Some(store(post_file("matrices", file)).await.map_err(|error| error.about(flag))?);
+    }
+    let [mass, damping_matrix] = ids;
     if let Some((flag, vectors)) = stored_vectors {
         let matrix =
             store(post_file("matrices", vectors)).await.map_err(|error| error.about(flag))?;
@@ -44,11 +50,18 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
     let request = if has_list || matches!(options.start, Some(Start::Vector(_))) {
         // It may be too long for a query.
         let matrix = MatrixChoice::Stored(store(post_file("matrices", matrix)).await?);
-        client.post(format!("{base}/jobs")).json(&JobRequest { matrix, mass, options })
+        client.post(format!("{base}/jobs")).json(&JobRequest {
+            matrix,
+            mass,
+            damping_matrix,
+            options,
+        })
     } else {
         // The job's own options say it.
         matrix.options.read_for = None;
-        post_file("solve?wait=0", matrix).query(&[("mass", mass)]).query(&query_of(&options))
+        post_file("solve?wait=0", matrix)
+            .query(&[("mass", mass), ("damping_matrix", damping_matrix)])
+            .query(&query_of(&options))
     };
     let job_url = format!("{base}/jobs/{}", fetch_job(request).await?.0.id);
 
@@ -67,7 +80,11 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
         }
     };
     let mut vectors = Vec::new();
-    for (side, format) in files.into_iter().filter(|_| job.result.is_some()) {
+    let has_left = job.status == Status::Succeeded || job.request.options.problem().is_singular();
+    for (side, format) in files
+        .into_iter()
+        .take_while(|it| job.result.is_some() && (has_left || !matches!(it.0, Side::Left)))
+    {
         let query = [("side", word_of(side)), ("format", word_of(format))];
         let response = send(client.get(format!("{job_url}/vectors")).query(&query));
         vectors.push(response.await?.bytes().await.map_err(unreachable)?.into());

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use bytes::Bytes;
 use clap::{Args, ValueEnum};
+use num_complex::Complex64;
 
 use super::progress::Bar;
 use super::resources::Resources;
@@ -13,10 +13,13 @@ use super::{local, remote, table};
 use crate::error::{Result, invalid_request};
 use crate::jobs::words::ProblemKind;
 use crate::jobs::{Job, JobOptions, Side, Status, VectorFormat};
-use crate::matrices::{Format, UploadOptions};
+use crate::matrices::{Format, JobFiles, MatrixFile, OtherVariables, UploadOptions};
 
 pub const EXIT_STATUS: &str = "Exit status: 0 if the job succeeded; 1 if it stopped short; 2 if the \
     file or an option was refused; 3 if the service or an output failed.";
+
+/// Of the matrices beside the first.
+pub const OTHER_FLAGS: [&str; 2] = ["`--mass`", "`--damping-matrix`"];
 
 #[derive(Args)]
 pub struct Solve {
@@ -24,18 +27,20 @@ pub struct Solve {
     /// table in text, Parquet or xlsx; also compressed or in an archive; a folder of Parquet parts or
     /// from 10x; - for standard input.
     file: PathBuf,
-    /// The mass matrix B of A x = λ B x, or the geometric stiffness for buckling, in any of those formats. The options for a file apply to it
-    /// too, as far as they can.
+    /// The mass matrix, or the geometric stiffness for buckling, in any of those formats. The options
+    /// for a file apply to it too, as far as they can.
     #[arg(long, value_name = "FILE")]
     mass: Option<PathBuf>,
-    /// As --variable, for the mass.
-    #[arg(long, value_name = "NAME", requires = "mass")]
-    mass_variable: Option<String>,
+    /// Likewise the damping matrix C of a quadratic problem, (K + λ C + λ² M) x = 0.
+    #[arg(long, alias = "damping_matrix", value_name = "FILE")]
+    damping_matrix: Option<PathBuf>,
+    #[command(flatten)]
+    variables: OtherVariables,
     /// For pagerank, a matrix with a row for each node. Each column is a personalization.
     #[arg(long, value_name = "FILE", conflicts_with = "personalization")]
     seeds: Option<PathBuf>,
     /// With a mass, a matrix whose columns are rigid displacements, for the modes' effective masses.
-    #[arg(long, value_name = "FILE", requires = "mass", conflicts_with = "seeds")]
+    #[arg(long, value_name = "FILE", conflicts_with = "seeds")]
     directions: Option<PathBuf>,
     /// As --variable, for the directions.
     #[arg(long, value_name = "NAME", requires = "directions")]
@@ -46,7 +51,7 @@ pub struct Solve {
     /// Writes the vectors, as .npy, .mtx, .json, .csv or .parquet by the name's ending.
     #[arg(long, value_name = "FILE")]
     vectors: Option<PathBuf>,
-    /// Likewise the left vectors of svd or pca, whose right ones are those above.
+    /// Likewise the left vectors of svd, pca, nonsymmetric or quadratic.
     #[arg(long, value_name = "FILE")]
     left_vectors: Option<PathBuf>,
     /// Likewise the means that pca took off the columns.
@@ -61,6 +66,9 @@ pub struct Solve {
     /// The key for that service. The variable keeps it out of the list of processes.
     #[arg(long, env = "EIGEND_API_KEY", value_name = "KEY", hide_env_values = true)]
     api_key: Option<String>,
+    /// In place of `which`: the k eigenvalues or singular values nearest this number, which may be complex: 1+2j.
+    #[arg(long, allow_hyphen_values = true, value_parser = complex_number, help_heading = "Job")]
+    sigma: Option<Complex64>,
     #[command(flatten, next_help_heading = "Job")]
     job: JobOptions,
     #[command(flatten, next_help_heading = "File")]
@@ -71,17 +79,11 @@ pub struct Solve {
 
 /// What either way of solving is given.
 pub struct Order {
-    pub matrix: Upload,
-    pub mass: Option<Upload>,
+    pub files: JobFiles,
     /// The seeds or the directions, with their flag.
-    pub stored_vectors: Option<(&'static str, Upload)>,
+    pub stored_vectors: Option<(&'static str, MatrixFile)>,
     pub job: JobOptions,
     pub vectors: Vec<(Side, VectorFormat)>,
-}
-
-pub struct Upload {
-    pub file: Bytes,
-    pub options: UploadOptions,
 }
 
 /// An ended job.
@@ -103,9 +105,9 @@ impl Solve {
     }
 
     async fn solve(&self) -> Result<Job> {
-        self.job.validate()?;
+        let options = self.options()?;
         let upload =
-            |path: &Path, options| terminal::read(path).map(|file| Upload { file, options });
+            |path: &Path, options| terminal::read(path).map(|file| MatrixFile { file, options });
         if self.seeds.is_some() && self.job.problem() != ProblemKind::Pagerank {
             return Err(invalid_request!("`--seeds` goes only with the `problem` pagerank"));
         } else if self.directions.is_some() && self.job.problem() != ProblemKind::Hermitian {
@@ -113,7 +115,8 @@ impl Solve {
         }
         let for_matrix =
             UploadOptions { read_for: Some(self.job.problem()), ..self.upload.clone() };
-        let for_mass = UploadOptions { variable: self.mass_variable.clone(), ..for_matrix.clone() };
+        let [mass, damping] = [&self.mass, &self.damping_matrix]
+            .map(|path| path.as_deref().map(terminal::read).transpose());
         let for_vectors = UploadOptions {
             read_for: Some(ProblemKind::Svd),
             variable: self.directions_variable.clone(),
@@ -134,18 +137,19 @@ impl Solve {
         };
         let mut order = Order {
             vectors: outputs.clone().map(file).collect::<Result<_>>()?,
-            matrix: upload(&self.file, for_matrix)?,
-            mass: self.mass.as_deref().map(|path| upload(path, for_mass)).transpose()?,
+            files: JobFiles::new(
+                terminal::read(&self.file)?,
+                for_matrix,
+                [mass?, damping?],
+                self.variables.clone(),
+            ),
             stored_vectors: [("`--seeds`", &self.seeds), ("`--directions`", &self.directions)]
                 .into_iter()
                 .find_map(|(flag, path)| Some((flag, path.as_deref()?)))
                 .map(|(flag, path)| upload(path, for_vectors).map(|upload| (flag, upload)))
                 .transpose()?,
-            job: self.job.clone(),
+            job: options,
         };
-        if let Some(mass) = &mut order.mass {
-            share_table_options(&mut order.matrix, mass);
-        }
         if let Some((_, directions)) =
             order.stored_vectors.as_mut().filter(|_| self.directions.is_some())
         {
@@ -154,11 +158,10 @@ impl Solve {
                 eigend_formats::may_be_table(&directions.file).then_some(Format::Dense);
         }
         let bar = Bar::new(&self.job);
-        let Answer { job, json, vectors } =
-            match self.server.as_deref().filter(|url| !url.is_empty()) {
-                Some(url) => remote::solve(url, self.api_key.as_deref(), order, bar).await?,
-                None => local::solve(&self.resources, order, bar).await?,
-            };
+        let Answer { job, json, vectors } = match self.server() {
+            Some(url) => remote::solve(url, self.api_key.as_deref(), order, bar).await?,
+            None => local::solve(&self.resources, order, bar).await?,
+        };
         for ((.., path), vectors) in outputs.zip(vectors) {
             terminal::write(path, &vectors)?;
         }
@@ -166,16 +169,32 @@ impl Solve {
         remark(&table::remarks(&job));
         Ok(job)
     }
+
+    fn options(&self) -> Result<JobOptions> {
+        let mut options = JobOptions { sigma: self.sigma.map(|it| it.re), ..self.job.clone() };
+        if let Some(sigma) = self.sigma.filter(|it| it.im != 0.0)
+            && options.sigma_imag.replace(sigma.im).is_some()
+        {
+            return Err(invalid_request!(
+                "`--sigma` has an imaginary part already; leave out `--sigma-imag`"
+            ));
+        }
+        // No one can ask this process for them later.
+        let is_settled = self.left_vectors.is_some() || self.server().is_none();
+        options.left = (is_settled && options.problem().has_complex_values())
+            .then_some(self.left_vectors.is_some());
+        options.validate().map(|()| options)
+    }
+
+    fn server(&self) -> Option<&str> {
+        self.server.as_deref().filter(|url| !url.is_empty())
+    }
 }
 
-/// Where only one of the two files is a table, the options for tables are meant for that one.
-fn share_table_options(matrix: &mut Upload, mass: &mut Upload) {
-    let other = match [&matrix.file, &mass.file].map(|file| eigend_formats::may_be_table(file)) {
-        [true, false] => mass,
-        [false, true] => matrix,
-        _ => return,
-    };
-    other.options = other.options.clone().without_those_for_tables();
+/// As Python or MATLAB writes one.
+fn complex_number(text: &str) -> Result<Complex64, &'static str> {
+    let bare = text.trim().trim_start_matches('(').trim_end_matches(')');
+    bare.parse().map_err(|_| "it must be a number, such as 2.5, 3j or 1-2j")
 }
 
 fn vector_format(path: &Path, flag: &str) -> Result<VectorFormat> {

@@ -42,6 +42,10 @@ fn pairs(problem: ProblemKind, result: &JobResult) -> Vec<Column> {
     columns.push(small("error bound", 11, result.error_bounds.as_deref().unwrap_or_default()));
     if let Some(modal) = &result.modal {
         columns.push(long("frequency (Hz)", &modal.frequencies));
+        let percent = |ratio: f64| format!("{:.4}%", 100.0 * ratio);
+        columns.extend(
+            modal.damping_ratios.iter().map(|ratios| column("damping", 10, ratios, percent)),
+        );
         let ratios = modal.effective_mass_ratios.as_deref().unwrap_or_default();
         for direction in 0..ratios.first().map_or(0, Vec::len) {
             let shares =

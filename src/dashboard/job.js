@@ -3,7 +3,7 @@
 import * as api from "./api.js";
 import { cancel, downloads, remove } from "./actions.js";
 import * as curl from "./curl.js";
-import { card, facts, failure, fill, h, link, picture, status, table, warning } from "./dom.js";
+import { card, facts, failure, field, fill, h, link, picture, select, status, table, warning } from "./dom.js";
 import * as words from "./words.js";
 
 const REDRAW_SECONDS = 0.4;
@@ -11,10 +11,11 @@ const MOST_ROWS = 1000;
 
 function summary(job) {
   const { result, progress } = job;
-  const live = result ? undefined : progress;
+  const [live, work] = result ? [] : progress?.work ? [undefined, progress.work] : [progress];
   return facts([
     ["Method", words.method(job)],
     ["Products", words.count((result ?? live)?.matvecs)],
+    ["Working on", work && `${work.stage}, ${Math.round(100 * work.done)}%`],
     ["Value so far", live?.value.toPrecision(12)],
     ["Residual", words.small(live?.residual)],
     ["Time", words.seconds(result?.seconds)],
@@ -26,10 +27,27 @@ function summary(job) {
   ]);
 }
 
-const modeHeadings = (modal) => (modal ? ["#Frequency (Hz)", ...(modal.effective_mass_ratios?.[0] ?? []).map((_, at) => `#Mass ${at + 1}`)] : []);
+const percent = (share, digits) => `${(100 * share).toFixed(digits)}%`;
 
-const modeCells = (modal, at) =>
-  modal ? [modal.frequencies[at].toPrecision(7), ...(modal.effective_mass_ratios?.[at] ?? []).map((share) => `${(100 * share).toFixed(2)}%`)] : [];
+function modeHeadings(modal) {
+  if (!modal) return [];
+  return ["#Frequency (Hz)", ...(modal.damping_ratios ? ["#Damping"] : []), ...(modal.effective_mass_ratios?.[0] ?? []).map((_, at) => `#Mass ${at + 1}`)];
+}
+
+function modeCells(modal, at) {
+  if (!modal) return [];
+  const damping = modal.damping_ratios ? [percent(modal.damping_ratios[at], 4)] : [];
+  return [modal.frequencies[at].toPrecision(7), ...damping, ...(modal.effective_mass_ratios?.[at] ?? []).map((share) => percent(share, 2))];
+}
+
+/** With a choice of which. */
+function vectorPlot(path, count, signal) {
+  const plot = picture("The entries of a vector against their rows", signal);
+  const choice = select("pair", Array.from({ length: Math.min(count, MOST_ROWS) }, (_, at) => [at + 1, `${at + 1}`]));
+  choice.onchange = () => plot.load(`${path}/vector.svg?pair=${choice.value}`);
+  choice.onchange();
+  return card(null, count > 1 && h("div.fields", field("Vector", choice)), plot);
+}
 
 function bins({ edges, counts }) {
   const list = table(["#From", "#To", "#Eigenvalues"], counts.map((count, at) => [edges[at].toPrecision(6), edges[at + 1].toPrecision(6), count.toFixed(1)]));
@@ -54,7 +72,7 @@ function results({ id, request, result }, outlet) {
     converged ? `${name}s` : "Best so far, not converged",
     list,
     values.length > MOST_ROWS && h("p.faint", `The first ${MOST_ROWS} of ${values.length}.`),
-    words.isSingular(request) ? [files("Right vectors", "right"), files("Left vectors", "left")] : files(request.problem === "pagerank" ? "Ranks" : "Vectors"),
+    words.isSingular(request) || (request.left && converged) ? [files("Right vectors", "right"), files("Left vectors", "left")] : files(request.problem === "pagerank" ? "Ranks" : "Vectors"),
     shares && files("Means", "means"),
     request.scale && files("Scales", "scales"),
   );
@@ -81,7 +99,7 @@ export async function job(main, signal, id) {
   fill(
     main,
     h("div.heading", heading, state, actions),
-    h("p.faint", job.request.transpose ? "Of the transpose of " : "Of ", subject, job.request.mass && [", with a ", link(`matrices/${job.request.mass}`, job.request.problem === "buckling" ? "geometric stiffness" : "mass matrix")]),
+    h("p.faint", job.request.transpose ? "Of the transpose of " : "Of ", subject, job.request.mass && [", with a ", link(`matrices/${job.request.mass}`, job.request.problem === "buckling" ? "geometric stiffness" : "mass matrix")], job.request.damping_matrix && [" and a ", link(`matrices/${job.request.damping_matrix}`, "damping matrix")]),
     outlet,
     trouble,
     notices,
@@ -108,4 +126,5 @@ export async function job(main, signal, id) {
     left.append(card(null, values));
     values.load(`${path}/values.svg`);
   }
+  if (job.result?.values.length > 0) left.append(vectorPlot(path, job.result.values.length, signal));
 }

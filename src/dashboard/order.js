@@ -3,7 +3,7 @@
 import * as api from "./api.js";
 import { start as startComparison } from "./compare.js";
 import { attempt, button, card, field, h, input, offer, select, valuesOf } from "./dom.js";
-import { OPERATORS, WHICH, nameOf } from "./words.js";
+import { OPERATORS, WHICH, hasComplexValues, isTally, nameOf } from "./words.js";
 
 const SINGULAR_METHODS = ["gram_lanczos", "golub_kahan", "dense"];
 const METHODS = {
@@ -12,7 +12,8 @@ const METHODS = {
     "power", "static_momentum", "dynamic_momentum", "restarted_lanczos", "momentum_lanczos", "power_lanczos",
   ],
   nonsymmetric: ["krylov_schur", "momentum_arnoldi", "shift_invert", "dense"],
-  svd: SINGULAR_METHODS,
+  quadratic: ["shift_invert", "krylov_schur", "dense"],
+  svd: [...SINGULAR_METHODS, "shift_invert"],
   pca: SINGULAR_METHODS,
   pagerank: ["power", "momentum_arnoldi"],
   buckling: [],
@@ -26,7 +27,8 @@ const RANGES = [["above", "The next above a number"], ["below", "The next below 
 const PARTS = {
   hermitian: [...Object.keys(WHICH).map(choiceOf), NEAREST, ...RANGES],
   nonsymmetric: [choiceOf("largest_magnitude"), ["largest", "The largest real parts: stability"], ["smallest", "The smallest real parts"], choiceOf("smallest_magnitude"), NEAREST],
-  svd: SINGULAR_PARTS,
+  quadratic: [choiceOf("smallest_magnitude"), NEAREST, ["largest", "The largest real parts: stability"], ["smallest", "The smallest real parts"], choiceOf("largest_magnitude")],
+  svd: [...SINGULAR_PARTS, NEAREST],
   pca: SINGULAR_PARTS,
   pagerank: [],
   buckling: [["smallest", "The smallest positive"], ["smallest_magnitude", "The smallest of either sign"], ...RANGES],
@@ -42,6 +44,8 @@ function tasksFor({ rows, cols, hermitian, field }) {
   return [
     rows === cols && [hermitian ? "hermitian" : "nonsymmetric", "Eigenvalues"],
     ...(isGraph && hermitian ? operators : []),
+    hermitian && ["nonsymmetric", "Eigenvalues with a B that is indefinite or not symmetric"],
+    rows === cols && ["quadratic", "Damped modes, with this as the stiffness"],
     hermitian && ["buckling", "Buckling loads, with the geometric stiffness as B"],
     hermitian && ["count", "The number of eigenvalues in an interval"],
     hermitian && ["density", "The density of the eigenvalues"],
@@ -54,13 +58,14 @@ function tasksFor({ rows, cols, hermitian, field }) {
 /** What is no number is sent as it was typed, so that the service says what is wrong with it. */
 function requestOf(form, matrix) {
   const typed = ([name, text]) => [name, NUMBERS.includes(name) && isFinite(text) ? Number(text) : text];
-  const { task, which, from, to, transpose, scale, seeds, ...rest } = Object.fromEntries(Object.entries(valuesOf(form)).map(typed));
+  const { task, which, from, to, transpose, scale, left, seeds, ...rest } = Object.fromEntries(Object.entries(valuesOf(form)).map(typed));
   return {
     matrix: matrix.id,
     ...(task in OPERATORS ? { operator: task } : task !== "hermitian" && { problem: task }),
     ...(which === "interval" ? { interval: [from ?? null, to ?? null] } : which in WHICH && { which }),
     ...(transpose && { transpose: true }),
     ...(scale && { scale: true }),
+    ...(left && { left: true }),
     ...(seeds && { personalization: { matrix: seeds } }),
     ...rest,
   };
@@ -82,6 +87,8 @@ export function order(matrix, others, signal) {
   const directions = field("Rigid displacements, for effective masses", select("directions", [["", "None"], ...others.filter(mayDirect).map((other) => [other.id, nameOf(other)])]));
   const damping = field("Chance of following a link", input("damping", "0.85"));
   const mass = field("Mass matrix B, for Ax = λBx", select("mass", [["", "None"], ...masses.map((mass) => [mass.id, nameOf(mass)])]));
+  const dampingMatrix = field("Damping matrix C", select("damping_matrix", [["", "None"], ...masses.map((other) => [other.id, nameOf(other)])]));
+  const left = field("Left vectors", select("left", [["", "For a small matrix"], ["true", "Yes"]]));
   const transpose = field("Transpose", select("transpose", [["", "No"], ["true", "Yes"]]));
   const scale = field("Scale the columns", select("scale", [["", "No"], ["true", "To unit variance"]]));
   const component = field("Part of the graph", select("component", [["", "All of it"], ["largest", "The largest component"]]));
@@ -91,38 +98,40 @@ export function order(matrix, others, signal) {
   const [tolerance, basis] = [field("Tolerance", input("tol", "1e-10")), field("Basis size m", input("m", "Chosen for me"))];
 
   const problem = () => (task.lastChild.value in OPERATORS ? "hermitian" : task.lastChild.value);
-  const isTally = () => problem() === "count" || problem() === "density";
   which.onchange = () => {
+    const [counts, isComplex] = [isTally, hasComplexValues].map((is) => is({ problem: problem() }));
     const show = (isShown, ...labels) => labels.forEach((label) => (label.hidden = label.lastChild.disabled = !isShown));
     const part = which.lastChild.value;
     show(problem() !== "pagerank", which);
-    show(problem() !== "pagerank" && !isTally() && part !== "interval", k);
+    show(problem() !== "pagerank" && !counts && part !== "interval", k);
     show(part === "above", above);
     show(part === "below", below);
     show(problem() === "density", bins);
-    show(!isTally(), method, tolerance, basis);
-    show(["hermitian", "nonsymmetric", "buckling", "count", "density"].includes(task.lastChild.value), fixed);
+    show(!counts, method, tolerance, basis);
+    show(["hermitian", "nonsymmetric", "quadratic", "buckling", "count", "density"].includes(task.lastChild.value), fixed);
     show(task.lastChild.value === "hermitian", directions);
     show(part === "sigma", sigma);
-    show(part === "sigma" && problem() === "nonsymmetric", imaginary);
+    show(part === "sigma" && isComplex, imaginary);
+    show(isComplex, left);
+    show(problem() === "quadratic", dampingMatrix);
     show(part === "interval", from, to);
     show(problem() === "pagerank", damping, seeds);
     show(problem() === "pca", scale);
     show(problem() === "pagerank" || task.lastChild.value in OPERATORS, component);
-    show(["hermitian", "nonsymmetric", "buckling", "count"].includes(problem()), mass);
+    show(["hermitian", "nonsymmetric", "quadratic", "buckling", "count"].includes(problem()), mass);
     show(problem() === "hermitian", beta);
-    show(problem() !== "hermitian" && problem() !== "buckling" && !isTally(), transpose);
+    show(problem() !== "hermitian" && problem() !== "buckling" && !counts, transpose);
   };
   task.onchange = () => {
     offer(which.lastChild, PARTS[problem()]);
     offer(method.lastChild, [["", "Chosen for me"], ...METHODS[problem()].map((name) => [name, name])]);
-    if (problem() === "buckling") mass.closest("details").open = true;
+    if (problem() === "buckling" || problem() === "quadratic") mass.closest("details").open = true;
     if (task.lastChild.value.endsWith("laplacian")) which.lastChild.value = "smallest";
     which.onchange();
   };
   task.onchange();
 
-  const more = h("div.fields", mass, fixed, directions, transpose, method, tolerance, field("Most products", input("max_matvecs", "1000000")), basis, beta);
+  const more = h("div.fields", mass, dampingMatrix, fixed, directions, left, transpose, method, tolerance, field("Most products", input("max_matvecs", "1000000")), basis, beta);
   const [outlet, trouble, solve] = [h("div"), h("div"), h("button.main", "Solve")];
   const compare = button("button", "Compare methods", trouble, () => startComparison(matrix, signal));
   const form = h(

@@ -50,6 +50,8 @@ export function bytes(number) {
 
 export const isTally = ({ problem }) => problem === "count" || problem === "density";
 
+export const hasComplexValues = ({ problem }) => problem === "nonsymmetric" || problem === "quadratic";
+
 export const isSingular = ({ problem }) => problem === "svd" || problem === "pca";
 
 export const valueName = ({ problem }) => ({ svd: "singular value", pca: "variance", buckling: "load factor" })[problem] ?? "eigenvalue";
@@ -59,10 +61,11 @@ export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const complex = (real, imaginary) => (imaginary ? `${real} ${imaginary < 0 ? "−" : "+"} ${String(imaginary).replace(/^-/, "")}i` : `${real}`);
 
 export function wanted(request) {
-  const { problem, operator, k = 1, which = "largest_magnitude", sigma, sigma_imag, above, below, interval } = request;
+  const { problem, operator, k = 1, sigma, sigma_imag, above, below, interval } = request;
+  const which = request.which ?? (problem === "quadratic" ? "smallest_magnitude" : "largest_magnitude");
   const counted = (noun) => (k === 1 ? `The ${noun}` : `${count(k)} ${noun}s`);
   if (problem === "pagerank") return "PageRank";
-  if (isSingular(request)) {
+  if (isSingular(request) && sigma === undefined) {
     return counted(`${which.startsWith("smallest") ? "smallest" : "largest"} ${problem === "pca" ? "principal component" : "singular value"}`);
   }
   const noun = operator in OPERATORS ? `${OPERATORS[operator]} eigenvalue` : valueName(request);
@@ -71,7 +74,7 @@ export function wanted(request) {
   if (interval) return `All ${noun}s${range}`;
   if ((above ?? below) !== undefined) return `${counted(noun)} next ${above === undefined ? `below ${below}` : `above ${above}`}`;
   if (problem === "buckling" && which !== "smallest_magnitude") return counted("lowest load factor");
-  const side = problem === "nonsymmetric" && ["largest", "smallest"].includes(which) && `of ${which} real part`;
+  const side = hasComplexValues(request) && ["largest", "smallest"].includes(which) && `of ${which} real part`;
   return `${counted(noun)} ${sigma === undefined ? side || (WHICH[which]?.[1] ?? which) : `nearest ${complex(sigma, sigma_imag)}`}`;
 }
 

@@ -1,4 +1,4 @@
-//! An upload: the body as it is, or the one file of a multipart form.
+//! An upload: the body as it is, or the files of a multipart form.
 //!
 //! The form is cut where it lies on the disk. A streaming parser would copy the file, and hold all
 //! of a body without boundaries in memory.
@@ -13,6 +13,8 @@ use super::problem::Problem;
 use super::{App, Reply};
 use crate::error::{Error, Result, invalid_request};
 use crate::fields::Fields;
+use crate::matrices::OTHER_MATRICES;
+use crate::stamp::parse_id;
 
 const MOST_PARTS: usize = 64;
 /// Of a part's headers, and of a field's value.
@@ -20,6 +22,8 @@ const LONGEST_TEXT: usize = 64 << 10;
 
 pub struct Upload {
     pub file: Bytes,
+    /// As in [`OTHER_MATRICES`].
+    pub others: [Option<Bytes>; 2],
     /// The query, with the form's other fields.
     query: String,
 }
@@ -33,13 +37,17 @@ impl FromRequest<App> for Upload {
         let boundary = media_type.and_then(|text| parameter(text, "boundary"));
         let delimiter = boundary.map(|boundary| format!("\r\n--{boundary}"));
         let Body(body) = Body::from_request(request, app).await?;
-        let Some(delimiter) = delimiter else { return Ok(Self { file: body, query }) };
+        let Some(delimiter) = delimiter else { return Ok(Self::alone(body, query)) };
         let split = tokio::task::spawn_blocking(move || Self::of_form(body, &delimiter, query));
         Ok(split.await.map_err(Error::from)??)
     }
 }
 
 impl Upload {
+    fn alone(file: Bytes, query: String) -> Self {
+        Self { file, others: Default::default(), query }
+    }
+
     /// Reads the options with `take`, and refuses what that leaves.
     pub fn options<T>(&self, take: impl FnOnce(&mut Fields) -> Result<T>) -> Result<T> {
         Fields::from_query(&self.query)?.take_all(take)
@@ -48,14 +56,28 @@ impl Upload {
     /// A body without the delimiter is a file, whatever its `Content-Type` says.
     pub(crate) fn of_form(body: Bytes, delimiter: &str, query: String) -> Result<Self> {
         let Some(mut parts) = parts(&body, delimiter.as_bytes())? else {
-            return Ok(Self { file: body, query });
+            return Ok(Self::alone(body, query));
         };
         let is_alone = parts.len() == 1;
+        let mut others = <[Option<Bytes>; 2]>::default();
+        for (name, other) in OTHER_MATRICES.into_iter().zip(&mut others).filter(|_| !is_alone) {
+            // Without a file's name it may be an id. A browser sends an empty part if no file was chosen.
+            let is_id =
+                |part: &Part<'_>| str::from_utf8(part.content).ok().and_then(parse_id).is_some();
+            let is_matrix =
+                |part: &mut Part<'_>| part.name == name && (part.is_file || !is_id(part));
+            for part in parts.extract_if(.., is_matrix).filter(|part| !part.content.is_empty()) {
+                if other.replace(body.slice_ref(part.content)).is_some() {
+                    return Err(invalid_request!("the form has `{name}` twice; send it once"));
+                }
+            }
+        }
         let files: Vec<_> =
             parts.extract_if(.., |part| part.is_file || part.name == "file" || is_alone).collect();
         let [file] = &files[..] else {
             return Err(invalid_request!(
-                "the form has {} files, and must have one (with curl, `-F file=@FILE`)",
+                "the form has {} files for the matrix, and must have one (with curl, `-F file=@FILE`); \
+                 further ones must be named `mass` or `damping_matrix`",
                 files.len()
             ));
         };
@@ -67,7 +89,7 @@ impl Upload {
                 || invalid_request!("the form's `{name:.64}` must be an option, as short text");
             query.append_pair(name, text.ok_or_else(refuse)?);
         }
-        Ok(Self { file: body.slice_ref(file.content), query: query.finish() })
+        Ok(Self { file: body.slice_ref(file.content), others, query: query.finish() })
     }
 }
 
@@ -86,7 +108,7 @@ fn parts<'a>(body: &'a [u8], delimiter: &[u8]) -> Result<Option<Vec<Part<'a>>>> 
     while !rest.starts_with(b"--") {
         if parts.len() == MOST_PARTS {
             return Err(invalid_request!(
-                "the form has over {MOST_PARTS} fields; send one file, and options"
+                "the form has over {MOST_PARTS} fields; send the files, and options"
             ));
         }
         let (part, after) = rest.split_at(memmem::find(rest, delimiter).ok_or_else(damaged)?);

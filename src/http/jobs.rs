@@ -12,11 +12,11 @@ use super::extract::{Id, IdempotencyKey, Wait, no_query, query};
 use super::form::Upload;
 use super::keep_alive::{self, HEADERS_WITHIN, PROXY_TIMEOUT};
 use super::page::{Page, Paging};
-use super::spec::{File, Form, MATRIX_EXAMPLE};
+use super::spec::{File, JobForm, MATRIX_EXAMPLE};
 use super::{App, Reply, answer, download};
 use crate::access::Owner;
 use crate::jobs::{Job, JobOptions, JobRequest, Side, Status, VectorFormat, VectorsJson};
-use crate::matrices::UploadOptions;
+use crate::matrices::{JobFiles, OtherVariables, UploadOptions};
 use crate::store::JobFilter;
 
 /// Queue a job
@@ -42,19 +42,20 @@ pub async fn submit_job(
 
 /// Upload and solve in one call
 ///
-/// The body is as for an upload, and the job's fields are in the query. The matrix is deleted with
-/// the job.
+/// The body is as for an upload, and the job's fields are in the query. A form may have a `mass` and a
+/// `damping_matrix` too. What is uploaded is deleted with the job.
 #[utoipa::path(
     post, path = "/v1/solve", tag = "jobs",
     params(
         ("mass" = Option<String>, Query, description = "The id of a stored B, for A x = λ B x."),
-        JobOptions, UploadOptions, Wait, IdempotencyKey,
+        ("damping_matrix" = Option<String>, Query, description = "The id of a stored C, for a quadratic problem."),
+        JobOptions, UploadOptions, OtherVariables, Wait, IdempotencyKey,
     ),
     request_body(content(
         (Vec<Vec<f64>> = "application/json", example = json!([[2, 1], [1, 2]])),
         (String = "text/plain", example = json!(MATRIX_EXAMPLE)),
         (File = "application/octet-stream"),
-        (Form = "multipart/form-data"),
+        (JobForm = "multipart/form-data"),
     )),
     responses(
         (status = 200, description = "It ended, in whatever way, during the wait", body = Job),
@@ -67,16 +68,18 @@ pub async fn solve(
     headers: HeaderMap,
     body: Upload,
 ) -> Reply {
-    let (mass, options, upload, wait) = body.options(|fields| {
+    let (ids, options, upload, variables, wait) = body.options(|fields| {
         Ok((
-            fields.id("mass")?,
+            [fields.id("mass")?, fields.id("damping_matrix")?],
             JobOptions::take_from(fields)?,
             UploadOptions::take_from(fields)?,
+            OtherVariables::take_from(fields)?,
             Wait::take_from(fields)?,
         ))
     })?;
     let (key, arrived) = (IdempotencyKey::of(&headers)?.key, Instant::now());
-    let job = app.clone().solve(owner.clone(), (body.file, upload), mass, options, key).await?;
+    let files = JobFiles::new(body.file, upload, body.others, variables);
+    let job = app.clone().solve(owner.clone(), files, ids, options, key).await?;
     created(app, owner, job, arrived, wait.or_seconds(60.0)).await
 }
 
@@ -171,14 +174,14 @@ pub async fn cancel_job(
 /// Download a job's vectors
 ///
 /// n by k, a column a pair, with the same bits in every format. They are orthonormal, under the mass
-/// if there is one; for `nonsymmetric` they have length 1, and for `pagerank` the sum 1. The entry of
+/// if there is one; for `nonsymmetric` and `quadratic` they have length 1, and for `pagerank` the sum 1. The entry of
 /// largest magnitude is real and positive. A conflict if the job has no result. JSON, CSV and
 /// Parquet have the matrix's labels too.
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/vectors", tag = "jobs",
     params(
         Id, ("format" = inline(Option<VectorFormat>), Query, description = "Default: json."),
-        ("side" = inline(Option<Side>), Query, description = "`left` for `svd` and `pca`; `means` and `scales` for what `pca` took off each column and divided it by. Default: right."),
+        ("side" = inline(Option<Side>), Query, description = "`left` for `svd` and `pca`, and for the y with yᴴA = λ yᴴB of `nonsymmetric` and `quadratic`; `means` and `scales` for what `pca` took off each column and divided it by. Default: right."),
     ),
     responses((status = 200, description = "The vectors", content(
         (VectorsJson = "application/json"), (String = "text/plain"), (String = "text/csv"),

@@ -11,6 +11,7 @@ use super::page::{Page, Paging};
 use super::spec::{File, Form, MATRIX_EXAMPLE};
 use super::{App, Reply, answer, download};
 use crate::access::Owner;
+use crate::error::invalid_request;
 use crate::jobs::words::ProblemKind;
 use crate::matrices::{LabelsJson, MatrixFormat, MatrixRecord, UploadOptions};
 
@@ -45,6 +46,13 @@ pub async fn upload_matrix(
     let options = upload.options(|fields| {
         Ok(UploadOptions { read_for: fields.word("problem")?, ..UploadOptions::take_from(fields)? })
     })?;
+    if upload.others.iter().any(Option::is_some) {
+        let advice = "upload each by itself, or send them with the job to /v1/solve";
+        return Err(invalid_request!(
+            "the form has several matrices, and an upload takes one; {advice}"
+        )
+        .into());
+    }
     let matrix = app.upload(owner, upload.file, options, IdempotencyKey::of(&headers)?.key).await?;
     let location = [(header::LOCATION, format!("/v1/matrices/{}", matrix.id))];
     Ok((StatusCode::CREATED, location, Json(matrix)).into_response())

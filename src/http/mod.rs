@@ -71,6 +71,7 @@ pub fn router(app: App, gate: Gate) -> anyhow::Result<Router> {
         .routes(routes!(log::get_log))
         .routes(routes!(plots::plot_residual))
         .routes(routes!(plots::plot_values))
+        .routes(routes!(plots::plot_vector))
         .routes(routes!(plots::plot_pattern))
         .routes(routes!(plots::get_crossover))
         .routes(routes!(health::metrics))

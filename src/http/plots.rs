@@ -72,6 +72,20 @@ pub async fn plot_values(State(app): State<App>, owner: Owner, Id(id): Id, uri: 
     Ok(picture(plots::eigenvalues(&app.store.job(&owner, &id).await?).svg(width)))
 }
 
+/// Plot one of a job's vectors
+///
+/// Its entries against their rows. A conflict if the job has no result.
+#[utoipa::path(
+    get, path = "/v1/jobs/{id}/vector.svg", tag = "plots",
+    params(Id, Size, ("pair" = Option<u64>, Query, description = "Which one, from 1. Default: 1.")),
+    responses((status = 200, description = "The picture", body = String, content_type = "image/svg+xml")),
+)]
+pub async fn plot_vector(State(app): State<App>, owner: Owner, Id(id): Id, uri: Uri) -> Reply {
+    let (pair, Size { width }) =
+        query(&uri, |fields| Ok((fields.whole_number("pair")?, Size::take_from(fields)?)))?;
+    Ok(picture(app.vector_plot(&owner, &id, pair.unwrap_or(1), width).await?))
+}
+
 /// Plot where a matrix has its nonzeros
 ///
 /// Beyond 140 rows or columns, each cell is shaded by its count.

@@ -27,6 +27,17 @@ pub struct Form {
     file: File,
 }
 
+/// A file for each matrix. Any other field is taken as if it were in the query.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes a body")]
+pub struct JobForm {
+    file: File,
+    #[schema(required = false)]
+    mass: File,
+    #[schema(required = false)]
+    damping_matrix: File,
+}
+
 #[derive(OpenApi)]
 #[openapi(
     info(

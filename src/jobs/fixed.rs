@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::JobOptions;
 use super::words::GivenWord;
+use super::words::ProblemKind;
 use crate::error::{Result, invalid_request};
 use crate::fields;
 
@@ -76,7 +77,7 @@ impl JobOptions {
             parts[place_of(row, &places, length)?] = 1.0;
         }
         let free = parts.iter().filter(|&&part| part == 0.0).count();
-        if self.k() > free as u64 {
+        if self.k() > (free << u8::from(self.problem() == ProblemKind::Quadratic)) as u64 {
             return Err(invalid_request!(
                 "`fixed` leaves {free} of the {length} rows free, which is too few; fix fewer, or lower `k`"
             ));

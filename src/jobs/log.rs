@@ -8,14 +8,18 @@ use eigend_eigen::{Record, Stage};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Progress, Status};
+use super::{Progress, Status, Work, WorkStage};
+use crate::fields::word_of;
 
 const ALL_KEPT: u64 = 10_000;
 /// After those, a record is kept once the products have grown by this factor, or a second has
 /// passed.
 const THINNED_GROWTH: f64 = 1.001;
+/// Work without products has a record once the log has been silent for so many seconds.
+const LONGEST_SILENCE: f64 = 0.5;
 
-/// One convergence test. Of several pairs, it shows the one that is furthest from its goal.
+/// One convergence test. Of several pairs, it shows the one that is furthest from its goal. Or the progress of a
+/// long ordering, factorization or count, which repeats the last test's numbers: before any, 0 and 1.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct LogRecord {
     /// Counts from 1, and is never used twice.
@@ -24,8 +28,12 @@ pub struct LogRecord {
     pub value: f64,
     /// May be an estimate, unless the stage is `check`.
     pub residual: f64,
-    /// `power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`.
+    /// `power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`; or
+    /// `ordering`, `factoring` or `counting`.
     pub stage: String,
+    /// Only for those three: the share of that work which is done.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub done: Option<f64>,
     /// Of solving, with those before the checkpoint that it went on from.
     pub seconds: f64,
 }
@@ -60,6 +68,14 @@ struct Page {
 }
 
 impl Page {
+    /// Logs the progress as it is.
+    fn keep(&mut self, stage: String, seconds: f64) {
+        let Some(Progress { matvecs, value, residual, work }) = self.progress else { return };
+        (self.last_seq, self.last_kept) = (self.last_seq + 1, (matvecs, seconds));
+        let (seq, done) = (self.last_seq, work.map(|work| work.done));
+        self.unread.push(LogRecord { seq, matvecs, value, residual, stage, done, seconds });
+    }
+
     fn solving_time(&self) -> Duration {
         let since = self.began.map_or(Duration::ZERO, |began| began.elapsed());
         (self.earlier_time + since).saturating_sub(self.waited)
@@ -120,15 +136,30 @@ impl Journal {
         }
         let mut page = self.page();
         let seconds = page.solving_time().as_secs_f64();
-        page.progress = Some(Progress { matvecs, value, residual });
+        page.progress = Some(Progress { matvecs, value, residual, work: None });
         let is_due = matvecs as f64 >= THINNED_GROWTH * page.last_kept.0 as f64
             || seconds >= page.last_kept.1 + 1.0;
         if page.last_seq < ALL_KEPT || stage == Stage::Check || is_due {
-            page.last_seq += 1;
-            page.last_kept = (matvecs, seconds);
-            let (seq, stage) = (page.last_seq, stage.name().into());
-            page.unread.push(LogRecord { seq, matvecs, value, residual, stage, seconds });
+            page.keep(stage.name().into(), seconds);
         }
+    }
+
+    pub fn prepare(&self, work: eigend_eigen::Work, done: f64) {
+        let mut page = self.page();
+        let seconds = page.solving_time().as_secs_f64();
+        if seconds < page.last_kept.1 + LONGEST_SILENCE {
+            return;
+        }
+        let stage = match work {
+            eigend_eigen::Work::Ordering => WorkStage::Ordering,
+            eigend_eigen::Work::Factoring => WorkStage::Factoring,
+            eigend_eigen::Work::Counting => WorkStage::Counting,
+        };
+        let none =
+            Progress { matvecs: page.counted_products, value: 0.0, residual: 1.0, work: None };
+        page.progress =
+            Some(Progress { work: Some(Work { stage, done }), ..page.progress.unwrap_or(none) });
+        page.keep(word_of(stage), seconds);
     }
 
     pub fn advance(&self, matvecs: u64) {
@@ -158,6 +189,21 @@ mod tests {
         }
         assert_eq!(journal.progress().map(|it| (it.matvecs, it.value)), Some((3, 2.0)));
         assert_eq!(journal.take_records().len(), 1);
+    }
+
+    #[test]
+    fn work_without_products_is_logged_once_it_has_lasted() {
+        let journal = Journal::new(0);
+        journal.prepare(eigend_eigen::Work::Ordering, 0.1);
+        assert!(journal.progress().is_none());
+        journal.resume(0, Duration::from_secs(1));
+        journal.prepare(eigend_eigen::Work::Factoring, 0.2);
+        journal.prepare(eigend_eigen::Work::Factoring, 0.3);
+        assert_eq!(journal.progress().unwrap().work.unwrap().done, 0.2);
+        journal.record(Record { matvecs: 4, value: 2.0, residual: 0.5, stage: Stage::ShiftInvert });
+        assert!(journal.progress().unwrap().work.is_none());
+        let records = journal.take_records().into_iter().map(|it| (it.stage, it.done));
+        assert!(records.eq([("factoring".into(), Some(0.2)), ("shift_invert".into(), None)]));
     }
 
     #[test]

@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 pub use solving::DEFAULT_CYCLE;
 use utoipa::ToSchema;
 pub use vectors::{Side, VectorFormat, VectorsJson};
-pub use words::Status;
+pub use words::{Status, WorkStage};
 
 use crate::error::Error;
 use crate::matrices::Warning;
@@ -90,6 +90,17 @@ pub struct Progress {
     pub matvecs: u64,
     pub value: f64,
     pub residual: f64,
+    /// During a long ordering, factorization or count.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub work: Option<Work>,
+}
+
+/// Work that makes no products.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Work {
+    pub stage: WorkStage,
+    /// The share of it that is done.
+    pub done: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -97,13 +108,13 @@ pub struct JobResult {
     pub converged: bool,
     /// Ascending; but singular values and variances descend.
     pub values: Vec<f64>,
-    /// For `nonsymmetric`. They ascend where the real parts are equal.
+    /// For `nonsymmetric` and `quadratic`. They ascend where the real parts are equal.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub values_imag: Option<Vec<f64>>,
     /// For `pca`: each value's share of the variance of all the columns.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub explained_variance_ratio: Option<Vec<f64>>,
-    /// For `hermitian` with a mass.
+    /// For `hermitian` with a mass, and for `quadratic`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub modal: Option<Modal>,
     /// For `count`: the number of eigenvalues in the interval.
@@ -112,7 +123,7 @@ pub struct JobResult {
     /// For `density`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub density: Option<Density>,
-    /// ‖Ax − λBx‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
+    /// ‖Ax − λBx‖ or ‖(K + λC + λ²M)x‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
     /// Aᴴu − σv together.
     pub residuals: Vec<f64>,
     /// How far each value may be from a true one, to first order; for `pagerank`, the ranks' error in the
@@ -144,11 +155,14 @@ pub struct JobResult {
     pub warnings: Vec<Warning>,
 }
 
-/// The values and vectors as a structure's modes, with λ = ω².
+/// The values and vectors as a structure's modes.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Modal {
-    /// √λ/2π, and its negative for a negative λ.
+    /// √λ/2π, and its negative for a negative λ. For `quadratic`, the damped frequency |Im λ|/2π.
     pub frequencies: Vec<f64>,
+    /// For `quadratic`: −Re λ/|λ|, which is negative for a mode that grows, and 0 for λ = 0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub damping_ratios: Option<Vec<f64>>,
     /// With `directions`: xᵀB r, in a list for each mode x with a number for each direction r.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub participation_factors: Option<Vec<Vec<f64>>>,

@@ -2,7 +2,9 @@
 
 use eigend_eigen::{MemoryPlan, Refusal, Shape};
 use eigend_formats::{Margins, Vectors};
+use num_complex::Complex64;
 
+use super::request::Term;
 use super::words::{OperatorKind, ProblemKind};
 use super::{JobOptions, JobRequest};
 use crate::error::{Code, Error, Result, invalid_request};
@@ -23,11 +25,11 @@ const FOR_A_LIST: &str = "If its file lists edges or entries, upload that with `
 /// Of one shape that suits the problem, and with the same labels where they have any.
 #[derive(Clone)]
 pub struct Operands {
-    /// Of the terms, and then of the mass.
+    /// Of the terms, and then of the mass and the damping.
     records: Vec<MatrixRecord>,
     /// The matrix whose columns are personalizations or directions.
     pub stored_vectors: Option<MatrixRecord>,
-    pub coefficients: Vec<f64>,
+    pub coefficients: Vec<Complex64>,
     /// Of a start, a personalization and the fixed rows, as they are stored.
     pub given_bytes: u64,
     problem: ProblemKind,
@@ -48,10 +50,20 @@ impl Operands {
         if request.mass.is_some() && options.is_on_component() {
             return Err(invalid_request!("`component` does not go with a `mass`; leave one out"));
         }
+        let quadratic = &[eigend_eigen::ProblemKind::Quadratic];
+        let is_damped = request.damping_matrix.is_some();
+        Refusal::first_misplaced(
+            problem.for_solving(),
+            [("`damping_matrix`", is_damped, quadratic)],
+        )?;
+        Refusal::first_of([(
+            problem == ProblemKind::Quadratic && request.mass.is_none(),
+            "a quadratic problem needs its `mass`, the matrix that λ² multiplies",
+        )])?;
         let operands = Self {
             stored_vectors: options.stored_vectors().and_then(|_| records.pop()),
             records,
-            coefficients: request.terms().iter().map(|term| term.coefficient).collect(),
+            coefficients: request.terms().iter().map(Term::complex_coefficient).collect(),
             given_bytes: 0,
             problem,
             is_graph: problem == ProblemKind::Pagerank
@@ -65,6 +77,7 @@ impl Operands {
         for index in 0..operands.records.len() {
             let role = match operands.coefficients.len() {
                 terms if index == terms => "`mass`".into(),
+                terms if index > terms => "`damping_matrix`".into(),
                 1 => "`matrix`".into(),
                 _ => format!("term {} of `matrix`", index + 1),
             };
@@ -155,16 +168,17 @@ impl Operands {
                 "{role} has no eigenvalues: it is {rows} by {cols}, not square. {}",
                 if *cols <= WIDEST_LIST && rows > cols { FOR_A_LIST } else { FOR_A_RECTANGLE }
             ));
-        } else if is_graph && *field == Field::Complex {
+        } else if is_graph && (*field == Field::Complex || self.coefficients[index].im != 0.0) {
             return Err(invalid_request!("{role} is complex, but a graph's weights must be real"));
         }
         // What is taken off a sum may leave no negative weight; the worker looks at that.
-        if let Some(entry) =
-            negative_entry.as_ref().filter(|_| is_graph && self.coefficients == [1.0])
-        {
+        if let Some(entry) = negative_entry.as_ref().filter(|_| is_graph && !self.is_sum()) {
             return Err(Self::negative_weight(entry));
         }
-        let Some(why) = asymmetry.as_ref().filter(|_| self.problem.is_hermitian()) else {
+        let is_judged_in_the_sum = index < self.coefficients.len() && self.sums_stored_entries();
+        let Some(why) =
+            asymmetry.as_ref().filter(|_| self.problem.is_hermitian() && !is_judged_in_the_sum)
+        else {
             return Ok(());
         };
         if *near_symmetry == NearSymmetry::ButForSupports && !is_graph {
@@ -249,11 +263,25 @@ impl Operands {
     }
 
     pub fn is_complex(&self) -> bool {
-        self.has_complex_shift || self.records.iter().any(|record| record.field == Field::Complex)
+        self.has_complex_shift
+            || self.coefficients.iter().any(|it| it.im != 0.0)
+            || self.records.iter().any(|record| record.field == Field::Complex)
     }
 
     pub fn is_sum(&self) -> bool {
-        self.coefficients != [1.0]
+        self.coefficients != [1.0.into()]
+    }
+
+    /// Whether only the sum need be Hermitian, as that of a cell's hoppings with their Bloch phases is. The
+    /// worker looks at that.
+    pub fn sums_stored_entries(&self) -> bool {
+        let terms = &self.records[..self.coefficients.len()];
+        let is_far =
+            |it: &MatrixRecord| it.asymmetry.is_some() && it.near_symmetry == NearSymmetry::None;
+        let has_phase = self.coefficients.iter().any(|it| it.im != 0.0);
+        self.problem.is_hermitian()
+            && !self.is_graph
+            && (has_phase || terms.iter().filter(|it| is_far(it)).count() > 1)
     }
 
     pub fn entry_bytes(&self) -> u64 {
@@ -264,10 +292,7 @@ impl Operands {
     pub fn is_dense(&self) -> bool {
         let is_alone =
             self.records.len() == 1 && !self.is_sum() && !self.is_graph && !self.is_on_subset;
-        is_alone
-            && self.records[0].array_bytes > 0
-            && self.problem != ProblemKind::Nonsymmetric
-            && !self.has_complex_shift
+        is_alone && self.records[0].array_bytes > 0 && !self.problem.has_complex_values()
     }
 
     /// Each matrix is held as stored and in its fast layout, and so is one that is made of them.
@@ -286,14 +311,14 @@ impl Operands {
                 return record.held_bytes() + (1 + u64::from(self.transposes)) * record.array_bytes;
             }
             let is_term = index < self.coefficients.len();
-            let is_copied = is_term || self.problem == ProblemKind::Nonsymmetric || self.has_fixed;
+            let is_copied = is_term || self.problem.has_complex_values() || self.has_fixed;
             let copies = match self.is_sum() && is_term {
-                true => 3,
+                true => 3 + u64::from(record.entry_bytes() < entry),
                 false => 2 * u64::from(record.entry_bytes() < entry),
             };
             // Its Hermitian part; or it and its partner without their supports, and a transpose to test them.
             let symmetric = match record.near_symmetry {
-                _ if self.has_supports() => 4,
+                _ if self.has_supports() || self.sums_stored_entries() => 4,
                 NearSymmetry::WithinRounding => 2,
                 _ => 0,
             };
@@ -352,7 +377,7 @@ impl Operands {
         let [_, needed] = self.shape();
         let fault = if length as u64 != needed {
             format!("have {length} entries, and this one's {needed}")
-        } else if is_complex && !self.is_complex() && self.problem != ProblemKind::Nonsymmetric {
+        } else if is_complex && !self.is_complex() && !self.problem.has_complex_values() {
             "are complex, and the matrix is real".into()
         } else {
             return Ok(());

@@ -25,13 +25,14 @@ pub struct JobOptions {
     #[arg(short, long)]
     pub k: Option<u64>,
     /// The wanted values; also LM, LA or LR, SA or SR, SM and BE. Complex ones are largest or
-    /// smallest by their real parts. Default: largest_magnitude, and for buckling the smallest positive.
+    /// smallest by their real parts. Default: largest_magnitude; for a quadratic problem
+    /// smallest_magnitude, and for buckling the smallest positive.
     #[arg(long, ignore_case = true)]
     pub which: Option<Which>,
-    /// In place of `which`: the k eigenvalues nearest this number.
-    #[arg(long, allow_hyphen_values = true)]
+    /// In place of `which`: the k eigenvalues or singular values nearest this number.
+    #[arg(skip)]
     pub sigma: Option<f64>,
-    /// The imaginary part of `sigma`, for a nonsymmetric problem.
+    /// The imaginary part of `sigma`, for a nonsymmetric or quadratic problem.
     #[arg(long, alias = "sigma_imag", allow_hyphen_values = true)]
     pub sigma_imag: Option<f64>,
     /// In place of `which`: the k eigenvalues next above this number, without any that equal it.
@@ -58,6 +59,10 @@ pub struct JobOptions {
     #[arg(skip)]
     #[schema(format = "uuid")]
     pub directions: Option<String>,
+    /// Whether a nonsymmetric or quadratic problem finds its left vectors too, which takes a second solve.
+    /// Default: up to 2000 rows, where they come easily.
+    #[arg(skip)]
+    pub left: Option<bool>,
     /// The method. Default: auto.
     #[arg(long, ignore_case = true)]
     pub algorithm: Option<AlgorithmName>,
@@ -134,6 +139,7 @@ impl JobOptions {
             bins: fields.whole_number("bins")?,
             fixed: fields.take("fixed", FIXED_FORMS, Fixed::from_value)?,
             directions: fields.id("directions")?,
+            left: fields.boolean("left")?,
             algorithm: fields.word("algorithm")?,
             m: fields.whole_number("m")?,
             beta: fields.number("beta")?,

@@ -1,5 +1,6 @@
 //! A job's request: which stored things it uses, and its options.
 
+use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -21,6 +22,9 @@ pub struct JobRequest {
     /// The id of a stored B, for A x = λ B x. For `buckling`, the geometric stiffness.
     #[schema(format = "uuid")]
     pub mass: Option<String>,
+    /// For `quadratic`, the id of a stored C in (K + λ C + λ² M) x = 0, where `matrix` is K and `mass` M. Default: zero.
+    #[schema(format = "uuid")]
+    pub damping_matrix: Option<String>,
     #[serde(flatten)]
     pub options: JobOptions,
 }
@@ -37,20 +41,24 @@ pub enum MatrixChoice {
 pub struct Term {
     #[schema(format = "uuid")]
     pub matrix: String,
-    /// Real. Default: 1.
+    /// Default: 1, or 0 beside an imaginary part.
     #[schema(required = false)]
     pub coefficient: f64,
+    /// Its imaginary part. In a Hermitian problem the sum must be Hermitian, but its terms need not be.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coefficient_imag: Option<f64>,
 }
 
 impl JobRequest {
     pub fn from_json(body: Value) -> Result<Self> {
         let mut fields = Fields::from_json(body)?;
         let matrix = fields.take("matrix", MATRIX_FORMS, MatrixChoice::from_value)?.transpose()?;
-        let (mass, options) = (fields.id("mass")?, JobOptions::take_from(&mut fields)?);
+        let (mass, damping_matrix) = (fields.id("mass")?, fields.id("damping_matrix")?);
+        let options = JobOptions::take_from(&mut fields)?;
         fields.finish()?;
         let missing =
             || invalid_request!("`matrix` is missing; give the id from POST /v1/matrices");
-        Ok(Self { matrix: matrix.ok_or_else(missing)?, mass, options })
+        Ok(Self { matrix: matrix.ok_or_else(missing)?, mass, damping_matrix, options })
     }
 
     /// The most memory that this JSON takes as a tree of values.
@@ -67,17 +75,20 @@ impl JobRequest {
     /// At least one.
     pub fn terms(&self) -> Vec<Term> {
         match &self.matrix {
-            MatrixChoice::Stored(id) => vec![Term { matrix: id.clone(), coefficient: 1.0 }],
+            MatrixChoice::Stored(id) => {
+                vec![Term { matrix: id.clone(), coefficient: 1.0, coefficient_imag: None }]
+            }
             MatrixChoice::Sum(terms) => terms.clone(),
         }
     }
 
-    /// The ids of the terms, and then of the mass and the stored vectors.
+    /// The ids of the terms, and then of the mass, the damping and the stored vectors.
     pub fn matrix_ids(&self) -> Vec<String> {
         self.terms()
             .into_iter()
             .map(|term| term.matrix)
             .chain(self.mass.clone())
+            .chain(self.damping_matrix.clone())
             .chain(self.options.stored_vectors().map(String::from))
             .collect()
     }
@@ -117,8 +128,14 @@ impl Term {
     fn from_json(term: Value) -> Result<Self> {
         let mut fields = Fields::from_json(term)?;
         let (matrix, coefficient) = (fields.id("matrix")?, fields.number("coefficient")?);
+        let coefficient_imag = fields.number("coefficient_imag")?;
         fields.finish()?;
         let matrix = matrix.ok_or_else(|| invalid_request!("its `matrix` is missing"))?;
-        Ok(Self { matrix, coefficient: coefficient.unwrap_or(1.0) })
+        let coefficient = coefficient.unwrap_or(f64::from(coefficient_imag.is_none()));
+        Ok(Self { matrix, coefficient, coefficient_imag })
+    }
+
+    pub fn complex_coefficient(&self) -> Complex64 {
+        Complex64::new(self.coefficient, self.coefficient_imag.unwrap_or(0.0))
     }
 }

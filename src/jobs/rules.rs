@@ -1,7 +1,9 @@
 //! What can be checked of a job's options without its matrices. The rules here are those of how its
 //! fields combine. The solver crate has the rest.
 
-use eigend_eigen::ProblemKind::{Buckling, Count, Density, Hermitian, Nonsymmetric, PageRank, Pca};
+use eigend_eigen::ProblemKind::{
+    Buckling, Count, Density, Hermitian, Nonsymmetric, PageRank, Pca, Quadratic, Svd,
+};
 use eigend_eigen::{self as eigen, Algorithm, Refusal};
 
 use super::words::OperatorKind;
@@ -21,9 +23,10 @@ impl JobOptions {
                     self.operator() != OperatorKind::Matrix,
                     &[Hermitian, Count, Density],
                 ),
-                // To the solver, a shift of zero is smallest_magnitude, which an SVD has too.
-                ("`sigma`", self.sigma == Some(0.0), &[Hermitian, Nonsymmetric]),
-                ("`sigma_imag`", self.sigma_imag.is_some(), &[Nonsymmetric]),
+                // To the solver, a shift of zero is smallest_magnitude, which more problems have.
+                ("`sigma`", self.sigma == Some(0.0), &[Hermitian, Nonsymmetric, Quadratic, Svd]),
+                ("`sigma_imag`", self.sigma_imag.is_some(), &[Nonsymmetric, Quadratic]),
+                ("`left`", self.left.is_some(), &[Nonsymmetric, Quadratic]),
                 ("`scale`", self.scales(), &[Pca]),
                 (
                     "`component`",
@@ -33,7 +36,7 @@ impl JobOptions {
                 (
                     "`fixed`",
                     self.fixed.is_some(),
-                    &[Hermitian, Nonsymmetric, Buckling, Count, Density],
+                    &[Hermitian, Nonsymmetric, Quadratic, Buckling, Count, Density],
                 ),
                 ("`directions`", self.directions.is_some(), &[Hermitian]),
                 ("`bins`", self.bins.is_some(), &[Density]),

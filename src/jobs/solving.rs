@@ -9,6 +9,8 @@ use super::{JobOptions, Start};
 
 /// The largest basis in Barletta, Marshall and Pollock's tables, and the best on most of their matrices.
 pub const DEFAULT_CYCLE: usize = 64;
+/// Up to here a second solve is too short to be worth asking about.
+const MOST_ROWS_WITH_LEFT_VECTORS: u64 = 2000;
 
 impl JobOptions {
     pub fn algorithm(&self) -> eigen::Algorithm {
@@ -43,6 +45,14 @@ impl JobOptions {
         }
     }
 
+    pub fn left_vectors(&self, rows: u64) -> eigen::LeftVectors {
+        match self.left {
+            Some(true) => eigen::LeftVectors::Required,
+            None if rows <= MOST_ROWS_WITH_LEFT_VECTORS => eigen::LeftVectors::Attempted,
+            _ => eigen::LeftVectors::Omitted,
+        }
+    }
+
     fn wanted(&self) -> eigen::Which {
         let interval = self.interval.map(|[low, high]| {
             eigen::Which::Interval(low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY))
@@ -54,6 +64,7 @@ impl JobOptions {
         ];
         near_a_point.into_iter().fold(interval, Option::or).unwrap_or(match self.which {
             None if self.problem() == ProblemKind::Buckling => eigen::Which::Smallest,
+            None if self.problem() == ProblemKind::Quadratic => eigen::Which::Nearest(0.0),
             None | Some(Which::LargestMagnitude) => eigen::Which::LargestMagnitude,
             Some(Which::Largest) => eigen::Which::Largest,
             Some(Which::Smallest) => eigen::Which::Smallest,

@@ -28,7 +28,7 @@ impl Side {
     pub fn is_given_by(self, problem: ProblemKind) -> bool {
         match self {
             Self::Right => !problem.for_solving().is_tally(),
-            Self::Left => problem.is_singular(),
+            Self::Left => problem.is_singular() || problem.has_complex_values(),
             Self::Means | Self::Scales => problem == ProblemKind::Pca,
         }
     }
@@ -40,7 +40,8 @@ impl Side {
             }
             Self::Right => invalid_request!("a count or a density has no vectors"),
             Self::Left => invalid_request!(
-                "only the `problem` svd or pca has left vectors; for left eigenvectors, solve with `transpose`"
+                "this job has no left vectors. The `problem` svd or pca has them, and nonsymmetric or quadratic with \
+                 `left=true`; those of a Hermitian problem are its right ones"
             ),
         }
     }

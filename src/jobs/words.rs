@@ -24,11 +24,25 @@ impl Status {
     }
 }
 
-words!(ProblemKind { Hermitian, Nonsymmetric, Svd, Pca, Pagerank, Buckling, Count, Density });
+words!(ProblemKind {
+    Hermitian,
+    Nonsymmetric,
+    Quadratic,
+    Svd,
+    Pca,
+    Pagerank,
+    Buckling,
+    Count,
+    Density
+});
 
 impl ProblemKind {
     pub fn is_singular(self) -> bool {
         self.for_solving().is_singular()
+    }
+
+    pub fn has_complex_values(self) -> bool {
+        self.for_solving().has_complex_values()
     }
 
     /// Whether its matrices must be Hermitian.
@@ -45,7 +59,7 @@ impl ProblemKind {
     pub fn for_reading(self) -> Problem {
         match self {
             Self::Hermitian | Self::Buckling | Self::Count | Self::Density => Problem::Hermitian,
-            Self::Nonsymmetric => Problem::Nonsymmetric,
+            Self::Nonsymmetric | Self::Quadratic => Problem::Nonsymmetric,
             Self::Svd => Problem::Svd,
             Self::Pca => Problem::Pca,
             Self::Pagerank => Problem::Pagerank,
@@ -57,6 +71,7 @@ impl ProblemKind {
         match self {
             Self::Hermitian => eigen::ProblemKind::Hermitian,
             Self::Nonsymmetric => eigen::ProblemKind::Nonsymmetric,
+            Self::Quadratic => eigen::ProblemKind::Quadratic,
             Self::Svd => eigen::ProblemKind::Svd,
             Self::Pca => eigen::ProblemKind::Pca,
             Self::Pagerank => eigen::ProblemKind::PageRank,
@@ -70,6 +85,8 @@ impl ProblemKind {
 words!(OperatorKind { Matrix, Laplacian, NormalizedLaplacian, NormalizedAdjacency });
 
 words!(Component { All, Largest });
+
+words!(WorkStage { Ordering, Factoring, Counting });
 
 words!(Which {
     #[value(alias = "LM")]

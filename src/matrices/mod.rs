@@ -1,5 +1,6 @@
 //! What is said of a stored matrix.
 
+mod files;
 pub mod subprocess;
 mod upload;
 
@@ -7,6 +8,7 @@ use std::sync::Arc;
 
 use clap::ValueEnum;
 use eigend_formats::{Guess, Labels, Margins, Reading, Storage, Symmetry};
+pub use files::{JobFiles, MatrixFile, OTHER_MATRICES, OtherVariables};
 use serde::{Deserialize, Serialize};
 pub use upload::{Format, ReadMatrix, UploadOptions};
 use utoipa::ToSchema;

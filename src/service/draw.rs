@@ -5,7 +5,8 @@ use tokio::task::spawn_blocking;
 
 use super::Service;
 use crate::access::Owner;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, invalid_request};
+use crate::jobs::Side;
 use crate::plots::{self, Trace};
 
 impl Service {
@@ -28,6 +29,31 @@ impl Service {
             traces.push(trace);
         }
         Ok(spawn_blocking(move || plots::residuals(&traces).svg(width)).await?)
+    }
+
+    /// Pairs are counted from 1.
+    pub async fn vector_plot(
+        &self,
+        owner: &Owner,
+        id: &str,
+        pair: u64,
+        width: u32,
+    ) -> Result<String> {
+        // A point takes twice the memory of its entry.
+        let share =
+            self.share_for(owner, 2 * self.store.vectors_bytes(owner, id).await?, false).await?;
+        let vectors = self.store.vectors(owner, id, Side::Right).await?;
+        if !(1..=vectors.count() as u64).contains(&pair) {
+            let count = vectors.count();
+            return Err(invalid_request!(
+                "`pair` is {pair}, but counts from 1, and the job has {count}"
+            ));
+        }
+        let draw = move || {
+            let _share = share;
+            plots::vector(&vectors, pair as usize - 1).svg(width)
+        };
+        Ok(spawn_blocking(draw).await?)
     }
 
     pub async fn pattern_plot(&self, owner: &Owner, id: &str, width: u32) -> Result<String> {

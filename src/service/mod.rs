@@ -60,8 +60,8 @@ impl Service {
 
     pub async fn delete_job(self: Arc<Self>, owner: Owner, id: String) -> Result<()> {
         to_completion(async move {
-            let matrix = self.store.delete_job(&owner, &id).await?;
-            matrix.iter().for_each(|matrix| self.ledger.forget(matrix));
+            let matrices = self.store.delete_job(&owner, &id).await?;
+            matrices.iter().for_each(|matrix| self.ledger.forget(matrix));
             Ok(())
         })
         .await

@@ -11,7 +11,9 @@ use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
-use crate::matrices::{MatrixRecord, ReadMatrix, UploadOptions};
+use crate::matrices::{
+    JobFiles, MatrixFile, MatrixRecord, OTHER_MATRICES, ReadMatrix, UploadOptions,
+};
 use crate::memory::Share;
 use crate::store::{Idempotency, NewJob, NewMatrix};
 
@@ -32,7 +34,7 @@ impl Service {
         options: UploadOptions,
         key: Option<String>,
     ) -> Result<MatrixRecord> {
-        let key = idempotency(&owner, key, &options, file.clone()).await?;
+        let key = idempotency(&owner, key, &options, vec![file.clone()]).await?;
         if let Some(earlier) = self.store.matrix_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
@@ -49,66 +51,86 @@ impl Service {
         request: JobRequest,
         key: Option<String>,
     ) -> Result<Job> {
-        let key = idempotency(&owner, key, &request, Bytes::new()).await?;
+        let key = idempotency(&owner, key, &request, vec![Bytes::new()]).await?;
         if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        let new = NewJob { key, ..self.admit(owner, request, None).await? };
+        let new = NewJob { key, ..self.admit(owner, request, &[]).await? };
         to_completion(async move { self.queue(new).await }).await
     }
 
-    /// An upload and its job, in one transaction.
+    /// Uploads and their job, in one transaction. `ids` name any stored mass and damping.
     pub async fn solve(
         self: Arc<Self>,
         owner: Owner,
-        (file, upload): (Bytes, UploadOptions),
-        mass: Option<String>,
+        files: JobFiles,
+        mut ids: [Option<String>; 2],
         options: JobOptions,
         key: Option<String>,
     ) -> Result<Job> {
-        let key = match &mass {
-            Some(mass) => {
-                idempotency(&owner, key, &(&upload, &options, mass), file.clone()).await?
-            }
-            None => idempotency(&owner, key, &(&upload, &options), file.clone()).await?,
-        };
+        files.require_apart_from(&ids)?;
+        let key = idempotency_of_solve(&owner, key, &files, &ids, &options).await?;
         if let Some(earlier) = self.store.job_with_key(key.as_ref()).await? {
             return Ok(earlier);
         }
-        if file.len() >= LARGE_FILE {
+        if files.matrix.file.len() >= LARGE_FILE {
             self.store.require_room_in_queue(&owner, self.limits.queue).await?;
         }
-        let upload = UploadOptions { read_for: Some(options.problem()), ..upload };
-        let upload = self.read(&owner, file, upload).await?;
-        let matrix = MatrixChoice::Stored(upload.matrix.record.id.clone());
-        let new =
-            self.admit(owner, JobRequest { matrix, mass, options }, Some(&upload.matrix)).await?;
+        let read = |MatrixFile { file, options: upload }| {
+            self.read(&owner, file, UploadOptions { read_for: Some(options.problem()), ..upload })
+        };
+        let mut uploads = vec![read(files.matrix).await?];
+        for ((file, id), field) in files.others.into_iter().zip(&mut ids).zip(OTHER_MATRICES) {
+            let Some(file) = file else { continue };
+            let upload = read(file).await.map_err(|error| error.about(&format!("`{field}`")))?;
+            *id = Some(upload.matrix.record.id.clone());
+            uploads.push(upload);
+        }
+        let (matrix, [mass, damping_matrix]) =
+            (MatrixChoice::Stored(uploads[0].matrix.record.id.clone()), ids);
+        let request = JobRequest { matrix, mass, damping_matrix, options };
+        let mut new = NewJob { key, ..self.admit(owner, request, &uploads).await? };
         to_completion(async move {
-            self.queue(NewJob { matrix: Some(self.stage(upload).await?), key, ..new }).await
+            for upload in uploads {
+                match self.stage(upload).await {
+                    Ok(staged) => new.matrices.push(staged),
+                    Err(error) => {
+                        self.store.discard(new.matrices).await;
+                        return Err(error);
+                    }
+                }
+            }
+            self.queue(new).await
         })
         .await
     }
 
-    /// Checks a request against what it uses, of which `uploaded` is not stored yet.
+    /// Checks a request against what it uses, of which the `uploads` are not stored yet.
     async fn admit(
         &self,
         owner: Owner,
         mut request: JobRequest,
-        uploaded: Option<&ReadMatrix>,
+        uploads: &[Upload],
     ) -> Result<NewJob> {
-        let mut records = Vec::from_iter(uploaded.map(|matrix| matrix.record.clone()));
-        let uploaded_labels = uploaded.map(|matrix| matrix.labels.clone());
-        for id in request.matrix_ids().split_off(records.len()) {
+        let uploaded = |id: &str| uploads.iter().map(|it| &it.matrix).find(|it| it.record.id == id);
+        let mut records = Vec::new();
+        for id in request.matrix_ids() {
             let field = match Some(&id[..]) {
                 id if id == request.mass.as_deref() => "`mass`",
+                id if id == request.damping_matrix.as_deref() => "`damping_matrix`",
                 id if id == request.options.stored_vectors() => {
                     request.options.problem().stored_vectors_field()
                 }
                 _ => "`matrix`",
             };
-            records.push(self.store.matrix(&owner, &id).await.map_err(as_invalid(field))?);
+            records.push(match uploaded(&id) {
+                Some(matrix) => matrix.record.clone(),
+                None => self.store.matrix(&owner, &id).await.map_err(as_invalid(field))?,
+            });
         }
         let mut operands = Operands::new(&request, records)?;
+        let uploaded_labels =
+            operands.labelled().and_then(|it| uploaded(&it.id)).map(|it| it.labels.clone());
         let (labels, _share) = match (uploaded_labels, operands.labelled()) {
             (None, Some(record)) if request.options.names_labels() => {
                 // With a table of them.
@@ -137,7 +159,7 @@ impl Service {
             least_memory,
             most_memory,
             given,
-            matrix: None,
+            matrices: Vec::new(),
             key: None,
         })
     }
@@ -186,9 +208,37 @@ async fn idempotency(
     owner: &Owner,
     key: Option<String>,
     options: &impl Serialize,
-    file: Bytes,
+    files: Vec<Bytes>,
 ) -> Result<Option<Idempotency>> {
     let Some(key) = key else { return Ok(None) };
     let (owner, options) = (owner.clone(), serde_json::to_vec(options).map_err(Error::internal)?);
-    Ok(Some(spawn_blocking(move || Idempotency::new(owner, key, &[&options, &file])).await?))
+    let fingerprint = move || {
+        let parts = [&options[..]].into_iter().chain(files.iter().map(|file| &file[..]));
+        Idempotency::new(owner, key, &Vec::from_iter(parts))
+    };
+    Ok(Some(spawn_blocking(fingerprint).await?))
+}
+
+/// Stored fingerprints must still match, so a request counts only what it has.
+async fn idempotency_of_solve(
+    owner: &Owner,
+    key: Option<String>,
+    JobFiles { matrix, others }: &JobFiles,
+    ids: &[Option<String>; 2],
+    options: &JobOptions,
+) -> Result<Option<Idempotency>> {
+    let files =
+        [matrix].into_iter().chain(others.iter().flatten()).map(|it| it.file.clone()).collect();
+    match (ids, others) {
+        ([None, None], [None, None]) => {
+            idempotency(owner, key, &(&matrix.options, options), files).await
+        }
+        ([Some(mass), None], [None, None]) => {
+            idempotency(owner, key, &(&matrix.options, options, mass), files).await
+        }
+        _ => {
+            let others = others.each_ref().map(|other| other.as_ref().map(|it| &it.options));
+            idempotency(owner, key, &(&matrix.options, options, ids, others), files).await
+        }
+    }
 }

@@ -16,9 +16,9 @@ use std::sync::Arc;
 
 use eigend_eigen::{
     Buckling, Count, DataMatrix, Density, Eigenproblem, Field, Hermitian, Monitor, Nonsymmetric,
-    PageRank, Pca, SparseMatrix, Svd,
+    PageRank, Pca, Quadratic, SparseMatrix, Svd,
 };
-use eigend_formats::{Margins, Matrix, Storage, Vectors};
+use eigend_formats::{Margins, Matrix, Storage, Symmetry, Vectors};
 use eigend_kernels::{Csr, Entries, Team};
 pub use memory::Memory;
 use num_complex::Complex64;
@@ -27,7 +27,7 @@ pub use prepared::Prepared;
 use self::prepared::Operator;
 use self::run::{Run, Solved};
 use self::skew::Skewed;
-use crate::error::{Result, invalid_request};
+use crate::error::{Code, Result, invalid_request};
 use crate::jobs::words::ProblemKind;
 use crate::jobs::{Ending, JobOptions, Journal, Operands};
 use crate::matrices::negative_entry;
@@ -56,15 +56,17 @@ impl Task {
     pub fn solve(mut self, team: &Team, journal: &Journal) -> Solved {
         let mut matrices = std::mem::take(&mut self.matrices);
         let vectors = self.operands.stored_vectors.as_ref().and_then(|_| matrices.pop());
-        let (terms, mass) = matrices.split_at(self.operands.coefficients.len());
-        let mass = mass.first().map(Arc::as_ref);
+        let (terms, others) = matrices.split_at(self.operands.coefficients.len());
+        let mass = others.first().map(Arc::as_ref);
         Run::new(team, self, [mass, vectors.as_deref()], journal)
-            .and_then(|run| solve(run, terms, mass))
+            .and_then(|run| solve(run, terms, others))
             .unwrap_or_else(|error| (Ending::failure(error), Vec::new()))
     }
 }
 
-fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> Result<Solved> {
+/// The `others` are any mass, and any damping.
+fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], others: &[Arc<Prepared>]) -> Result<Solved> {
+    let mass = others.first().map(Arc::as_ref);
     let (team, problem) = (run.team, run.options.problem());
     if run.operands.is_dense() {
         return Ok(solve_array(run, &terms[0]));
@@ -89,14 +91,18 @@ fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> 
         let personalization = run.personalization.take().map(|all| all.parts);
         return Ok(run.solve(&PageRank::new(&links, damping, personalization)));
     } else if !problem.is_hermitian() {
-        let is_real = !run.operands.is_complex();
-        let mass = mass.map(|mass| run.part_of(&mass.entries)).transpose()?;
-        return Ok(match (&matrix, mass.map(|mass| mass.sparse())) {
-            (Matrix::Real(entries), None) if is_real => general(run, entries.clone(), None),
-            (Matrix::Real(entries), Some(Matrix::Real(mass))) if is_real => {
-                general(run, entries.clone(), Some(mass))
-            }
-            (_, mass) => general(run, matrix.to_complex(), mass.map(|mass| mass.to_complex())),
+        let mut all = vec![matrix];
+        for other in others {
+            let part = run.part_of(&other.entries)?.sparse();
+            all.push(if run.options.transposes() { part.transposed(team) } else { part });
+        }
+        let real = all.iter().map(|matrix| match matrix {
+            Matrix::Real(entries) if !run.operands.is_complex() => Some(entries.clone()),
+            _ => None,
+        });
+        return Ok(match real.collect() {
+            Some(real) => general(run, real),
+            None => general(run, all.iter().map(Matrix::to_complex).collect()),
         });
     }
     let graph = run
@@ -143,9 +149,14 @@ fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> 
 
 /// The matrices that are Hermitian only to within rounding, on the rows of the solve.
 fn skewed(run: &Run<'_>, terms: &[Arc<Prepared>], mass: Option<&Prepared>) -> Result<Vec<Skewed>> {
-    let terms = run.operands.coefficients.iter().zip(terms).filter(|term| term.1.has_skew_part());
+    let terms = run
+        .operands
+        .coefficients
+        .iter()
+        .zip(terms)
+        .filter(|term| term.1.has_skew_part() && !run.operands.sums_stored_entries());
     let terms = terms
-        .map(|(&coefficient, term)| Ok(Skewed::Term(coefficient, run.part_of(&term.entries)?)));
+        .map(|(&coefficient, term)| Ok(Skewed::Term(coefficient.re, run.part_of(&term.entries)?)));
     let mass = mass.filter(|mass| mass.has_skew_part());
     terms.chain(mass.map(|mass| run.part_of(&mass.entries).map(Skewed::Mass))).collect()
 }
@@ -172,7 +183,7 @@ fn solve_array(mut run: Run<'_>, stored: &Prepared) -> Solved {
 
 /// The sum of the terms, transposed if that is asked for; with its operator, if that is at hand.
 fn assemble(run: &Run<'_>, terms: &[Arc<Prepared>]) -> Result<(Matrix, Option<Operator>)> {
-    let is_hermitian = run.options.problem().is_hermitian();
+    let is_hermitian = run.options.problem().is_hermitian() && !run.operands.sums_stored_entries();
     let entries =
         terms.iter().map(|term| if is_hermitian { &term.hermitian } else { &term.entries });
     let entries: Vec<Matrix> = entries.map(Storage::sparse).collect();
@@ -183,6 +194,18 @@ fn assemble(run: &Run<'_>, terms: &[Arc<Prepared>]) -> Result<(Matrix, Option<Op
         let terms: Vec<_> = coefficients.zip(&entries).collect();
         let overflow = || invalid_request!("the sum in `matrix` overflows; lower its coefficients");
         (matrix, operator) = (Matrix::sum(&terms).ok_or_else(overflow)?, None);
+    }
+    if run.operands.sums_stored_entries() && !run.operands.has_supports() {
+        matrix = match matrix.symmetry() {
+            Symmetry::Hermitian => matrix,
+            Symmetry::Nearly(_) => matrix.hermitian_part(),
+            Symmetry::ButForSupports(why) | Symmetry::NotHermitian(why) => {
+                return Err(Code::NotHermitian.error(format!(
+                    "the sum in `matrix` is not Hermitian: {why}. Give each term that is not Hermitian its \
+                     adjoint too, with the conjugate coefficient; or set `problem` to nonsymmetric"
+                )));
+            }
+        };
     }
     if run.options.transposes() && !matches!(operator, Some(Operator::Real(_))) {
         (matrix, operator) = (matrix.transposed(run.team), None);
@@ -203,13 +226,19 @@ fn hermitian<S: Field>(run: Run<'_>, matrix: &Hermitian<S>, mass: Option<&Hermit
     }
 }
 
-fn general<S: Field>(run: Run<'_>, entries: Arc<Csr<S>>, mass: Option<Arc<Csr<S>>>) -> Solved {
-    if run.options.problem().is_singular() {
-        return singular(run, entries.into());
+/// With the matrix, any mass, and any damping.
+fn general<S: Field>(run: Run<'_>, mut all: Vec<Arc<Csr<S>>>) -> Solved {
+    let problem = run.options.problem();
+    if problem.is_singular() {
+        return singular(run, all.swap_remove(0).into());
     }
-    let mass = mass.map(|mass| SparseMatrix::new(run.team, mass));
-    let matrix = &SparseMatrix::new(run.team, entries);
-    run.solve(&mass.iter().fold(Nonsymmetric::new(matrix), Nonsymmetric::with_mass))
+    let all = Vec::from_iter(all.into_iter().map(|entries| SparseMatrix::new(run.team, entries)));
+    match problem {
+        ProblemKind::Quadratic => {
+            run.solve(&Quadratic { stiffness: &all[0], mass: &all[1], damping: all.get(2) })
+        }
+        _ => run.solve(&all[1..].iter().fold(Nonsymmetric::new(&all[0]), Nonsymmetric::with_mass)),
+    }
 }
 
 fn singular<S: Field>(run: Run<'_>, entries: Entries<S>) -> Solved {

@@ -1,4 +1,4 @@
-//! The modal results of K x = ω² M x: frequencies, and how much of the structure's mass each mode moves.
+//! Modal results: frequencies, damping ratios, and how much of the structure's mass each mode moves.
 
 use std::f64::consts::TAU;
 
@@ -49,8 +49,20 @@ pub(super) fn modal(values: &[f64], modes: &Vectors, loads: Option<&InertialLoad
             .iter()
             .map(|&value| (value.abs().sqrt() / TAU).copysign(value) + 0.0)
             .collect(),
+        damping_ratios: None,
         participation_factors: for_each(|factor, _| factor),
         effective_mass_ratios: for_each(|factor, total| factor / total * factor),
+    }
+}
+
+/// Of a quadratic problem, whose motions go as exp(λt).
+pub(super) fn damped_modal(real: &[f64], imaginary: &[f64]) -> Modal {
+    let ratio = |(re, im): (&f64, &f64)| 0.0 - re / re.hypot(*im).max(f64::MIN_POSITIVE);
+    Modal {
+        frequencies: imaginary.iter().map(|im| im.abs() / TAU).collect(),
+        damping_ratios: Some(real.iter().zip(imaginary).map(ratio).collect()),
+        participation_factors: None,
+        effective_mass_ratios: None,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use eigend_eigen::{Monitor, RateWatch, Record};
+use eigend_eigen::{Monitor, RateWatch, Record, Work};
 
 use crate::jobs::Journal;
 
@@ -22,6 +22,10 @@ impl Monitor for JobMonitor<'_> {
     fn advance(&mut self, matvecs: u64) {
         self.journal.advance(matvecs);
         self.inner.advance(matvecs);
+    }
+
+    fn prepare(&mut self, work: Work, share: f64) {
+        self.journal.prepare(work, share);
     }
 
     fn is_cancelled(&self) -> bool {

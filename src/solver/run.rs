@@ -5,7 +5,7 @@ use eigend_formats::{Margins, Matrix, Storage, Vectors};
 use eigend_kernels::{Scalar, Team};
 
 use super::component::largest_component;
-use super::modal::{InertialLoads, modal};
+use super::modal::{InertialLoads, damped_modal, modal};
 use super::monitor::JobMonitor;
 use super::subset::Subset;
 use super::{Memory, Prepared, Task, result, skew, stored_vectors};
@@ -92,7 +92,7 @@ impl<'a> Run<'a> {
         let (k, nodes) = (self.options.k(), subset.len());
         self.start = self.start.take().map(|start| subset.restrict(start));
         self.personalization = self.personalization.take().map(|all| subset.restrict(all));
-        if k > nodes as u64 {
+        if k > (nodes * self.operands.for_solving().degree()) as u64 {
             return Err(invalid_request!(
                 "`k` is {k}, but the largest component has only {nodes} nodes"
             ));
@@ -148,8 +148,12 @@ impl<'a> Run<'a> {
             return (Ending { status, result: Some(result), error, needed_bytes }, Vec::new());
         }
         let has_modes = options.problem() == ProblemKind::Hermitian && operands.has_mass();
+        let is_damped = options.problem() == ProblemKind::Quadratic;
         let (loads, sides) = (self.loads.take(), self.sides(outcome));
-        result.modal = has_modes.then(|| modal(&result.values, &sides[0], loads.as_ref()));
+        result.modal = match &result.values_imag {
+            Some(parts) if is_damped => Some(damped_modal(&result.values, parts)),
+            _ => has_modes.then(|| modal(&result.values, &sides[0], loads.as_ref())),
+        };
         (Ending { status, result: Some(result), error, needed_bytes }, sides)
     }
 
@@ -161,6 +165,7 @@ impl<'a> Run<'a> {
                 limit: self.memory.limit,
                 threads: self.team.size(),
             },
+            left_vectors: self.options.left_vectors(self.operands.order()),
             ..self.options.for_solving()
         };
         if let Some(given) = self.start.take().filter(|given| given.count() > 0) {

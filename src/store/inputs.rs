@@ -9,18 +9,20 @@ use crate::access::Owner;
 use crate::error::{Code, Result};
 use crate::jobs::Job;
 
-/// Locks what the job uses, if it still exists, but for a first matrix that `is_new`. Every write
+/// Locks what the job uses, if it still exists, but for the `new` matrices. Every write
 /// locks a job before matrices, and those by their ids, so that no two can deadlock.
 pub(super) async fn require(
     db: &mut AnyConnection,
     owner: &Owner,
     job: &Job,
-    is_new: bool,
+    new: &[&String],
 ) -> Result<()> {
     if let Some(earlier) = job.request.earlier_job() {
         jobs::locked_row(db, owner, earlier).await?;
     }
-    for matrix in BTreeSet::from_iter(job.request.matrix_ids().split_off(is_new.into())) {
+    for matrix in
+        BTreeSet::from_iter(job.request.matrix_ids().into_iter().filter(|id| !new.contains(&id)))
+    {
         matrices::require(db, owner, &matrix).await?;
     }
     Ok(())

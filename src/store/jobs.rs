@@ -17,7 +17,7 @@ use super::{count_column, json_column, to_json, unreadable, word_column};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
-use crate::jobs::{Ending, Job, Side, Status};
+use crate::jobs::{Ending, Job, JobRequest, Side, Status};
 use crate::metrics::METRICS;
 use crate::stamp;
 
@@ -35,8 +35,8 @@ pub struct NewJob {
     pub most_memory: u64,
     /// The arrays that were taken out of its request.
     pub given: Vec<Vectors>,
-    /// A matrix that is stored, and deleted, with the job.
-    pub matrix: Option<NewMatrix>,
+    /// Those that are stored, and deleted, with the job.
+    pub matrices: Vec<NewMatrix>,
     pub key: Option<Idempotency>,
 }
 
@@ -49,7 +49,7 @@ impl Store {
     /// Gives the earlier job instead if the key has been used meanwhile.
     pub async fn insert_job(&self, mut new: NewJob, longest_queue: u64) -> Result<Job> {
         let (id, is_small, key) = (new.job.id.clone(), new.is_small, new.key.clone());
-        let mut staged: Vec<_> = new.matrix.iter().flat_map(|new| new.blobs.clone()).collect();
+        let mut staged: Vec<_> = new.matrices.iter().flat_map(|new| new.blobs.clone()).collect();
         let inserted = async {
             self.require_room()?;
             let start = match &std::mem::take(&mut new.given)[..] {
@@ -167,18 +167,18 @@ impl Store {
         Ok(())
     }
 
-    /// Gives the id of a matrix that went with it.
-    pub async fn delete_job(&self, owner: &Owner, id: &str) -> Result<Option<String>> {
+    /// Gives the ids of the matrices that went with it.
+    pub async fn delete_job(&self, owner: &Owner, id: &str) -> Result<Vec<String>> {
         let attempt = || {
             let (owner, id) = (owner.clone(), id.to_owned());
             self.writer.write("delete_job", move |db| Box::pin(delete(db, owner, id)))
         };
-        let (matrix, blobs) = self.even_if_full(attempt).await?;
+        let (matrices, blobs) = self.even_if_full(attempt).await?;
         self.news.announce(false);
         self.remove_objects(blobs).await;
         self.changes.deleted.notify_one();
         self.changes.announce(id);
-        Ok(matrix)
+        Ok(matrices)
     }
 }
 
@@ -188,14 +188,15 @@ async fn insert(
     start: Option<Staged>,
     (backlogs, longest_queue): (Arc<Backlogs>, u64),
 ) -> Result<Job> {
-    let NewJob { owner, job: queued, is_small, least_memory, most_memory, matrix, key, .. } = new;
+    let NewJob { owner, job: queued, is_small, least_memory, most_memory, matrices, key, .. } = new;
     if let Some(row) = earlier(&mut *db, BY_KEY, key.as_ref()).await? {
         return job(&row);
     }
     backlogs.admit(&mut *db, &owner, longest_queue, 1).await?;
-    inputs::require(db, &owner, &queued, matrix.is_some()).await?;
+    let new_ids = Vec::from_iter(matrices.iter().map(|new| &new.record.id));
+    inputs::require(db, &owner, &queued, &new_ids).await?;
     let first_matrix = queued.request.matrix_ids().swap_remove(0);
-    if let Some(matrix) = &matrix {
+    for matrix in &matrices {
         matrix.insert(db, &owner, None).await?;
     }
     if let Some(start) = start {
@@ -208,7 +209,7 @@ async fn insert(
     )
     .bind(&queued.id)
     .bind(first_matrix)
-    .bind(i64::from(matrix.is_some()))
+    .bind(ownership(&queued.request, &new_ids))
     .bind(to_json(&queued.request)?)
     .bind(&queued.created_at)
     .bind(key.as_ref().map(|key| &key.key[..]))
@@ -259,28 +260,44 @@ async fn cancel(
     Ok(Cancel::Ended { checkpoint: checkpoints::discard(db, &id).await? })
 }
 
-/// Gives the matrix and the blobs that went with the job.
+/// Gives the matrices and the blobs that went with the job.
 async fn delete(
     db: &mut AnyConnection,
     owner: Owner,
     id: String,
-) -> Result<(Option<String>, Vec<String>)> {
+) -> Result<(Vec<String>, Vec<String>)> {
     let row = locked_row(db, &owner, &id).await?;
     if !word_column::<Status>(&row, "status")?.has_ended() {
         return Err(Code::Conflict.error("the job is unfinished; cancel it, or wait for its end"));
     }
     inputs::require_unused(db, "job", &id).await?;
     let mut names = Vec::new();
-    let owns_matrix = count_column(&row, "owns_matrix")? == 1;
-    let matrix: Option<String> = owns_matrix.then_some(row.try_get("matrix_id")?);
-    if let Some(matrix) = &matrix {
+    let mut owned = owned_matrices(&row)?;
+    owned.sort();
+    for matrix in &owned {
         names.extend(matrices::delete(db, matrix, None).await?);
     }
     for name in [row.try_get("vectors")?, Some(start_name(&id))].into_iter().flatten() {
         names.extend(blobs::forget(db, name).await?);
     }
     sqlx::query("DELETE FROM jobs WHERE id = $1").bind(&id).execute(db).await?;
-    Ok((matrix, names))
+    Ok((owned, names))
+}
+
+/// For the column `owns_matrix`: a bit for each of the request's matrices, from the lowest.
+fn ownership(request: &JobRequest, owned: &[&String]) -> i64 {
+    let ids = request.matrix_ids().into_iter().enumerate();
+    ids.filter(|(_, id)| owned.contains(&id)).map(|(at, _)| 1 << at).sum()
+}
+
+fn owned_matrices(row: &AnyRow) -> Result<Vec<String>> {
+    let bits = count_column(row, "owns_matrix")?;
+    // A job whose request is unreadable must still go.
+    let ids = match json_column::<JobRequest>(row, "request") {
+        Ok(request) => request.matrix_ids(),
+        Err(_) => vec![row.try_get("matrix_id")?],
+    };
+    Ok((0..u64::BITS).zip(ids).filter(|(at, _)| bits >> at & 1 == 1).map(|(_, id)| id).collect())
 }
 
 pub(super) async fn row(

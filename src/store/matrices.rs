@@ -22,7 +22,7 @@ const BY_KEY: &str = "SELECT * FROM matrices WHERE owner = $1 AND idempotency_ke
 
 /// A matrix whose entries and labels are durable, and which still needs its row.
 pub struct NewMatrix {
-    record: MatrixRecord,
+    pub(super) record: MatrixRecord,
     pub(super) blobs: Vec<Staged>,
 }
 
@@ -88,6 +88,11 @@ impl Store {
             }
         }
         Ok(NewMatrix { record, blobs })
+    }
+
+    /// For matrices that will get no row.
+    pub async fn discard(&self, staged: Vec<NewMatrix>) {
+        self.settle(Vec::from_iter(staged.into_iter().flat_map(|new| new.blobs)), false).await;
     }
 
     /// Gives the earlier matrix instead if the key has been used meanwhile.

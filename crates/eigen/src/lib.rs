@@ -45,12 +45,13 @@ mod interface;
 
 mod tuning;
 
+pub use eigend_factor::Work;
 use eigend_kernels::{Scalar, Team};
 use num_complex::Complex64;
 
 pub use self::interface::algorithm::{Algorithm, ProblemKind};
 pub use self::interface::monitor::{Monitor, Record, Stage};
-pub use self::interface::options::{Criterion, Memory, Options, Start, Which};
+pub use self::interface::options::{Criterion, LeftVectors, Memory, Options, Start, Which};
 pub use self::interface::outcome::{Centring, Completeness, Outcome, Tally, Warning};
 pub use self::interface::rate::RateWatch;
 pub use self::interface::refusal::Refusal;
@@ -66,6 +67,7 @@ pub use self::problem::graph::GraphOperator;
 pub use self::problem::hermitian::{Eigenproblem, Hermitian, Spectrum};
 pub use self::problem::nonsymmetric::Nonsymmetric;
 pub use self::problem::pagerank::PageRank;
+pub use self::problem::polynomial::Quadratic;
 pub use self::problem::singular::{Pca, Svd};
 pub use self::problem::tally::{Count, Density};
 pub use self::problem::validation::Shape;
@@ -110,6 +112,7 @@ pub struct Solvers<S> {
     hermitian: fn(&Team, &Eigenproblem<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     nonsymmetric:
         fn(&Team, &Nonsymmetric<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<Complex64>,
+    quadratic: fn(&Team, &Quadratic<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<Complex64>,
     buckling: fn(&Team, &Buckling<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     count: fn(&Team, &Count<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     density: fn(&Team, &Density<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
@@ -121,6 +124,7 @@ impl<S: Scalar> Solvers<S> {
     const ALL: Self = Self {
         hermitian: plan::hermitian::solve_hermitian,
         nonsymmetric: plan::nonsymmetric::solve_nonsymmetric,
+        quadratic: plan::polynomial::solve_quadratic,
         buckling: plan::buckling::solve_buckling,
         count: plan::tally::solve_count,
         density: plan::tally::solve_density,
@@ -143,109 +147,34 @@ impl Field for Complex64 {
     }
 }
 
-impl<S: Field> Solvable<S> for Eigenproblem<'_, S> {
-    type Entry = S;
+macro_rules! solvable {
+    ($($problem:ident by $solver:ident gives $entry:ty;)*) => {$(
+        impl<S: Field> Solvable<S> for $problem<'_, S> {
+            type Entry = $entry;
 
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().hermitian)(team, self, options, supervisor)
-        })
-    }
+            fn solve_valid(
+                &self,
+                team: &Team,
+                options: &Options<S>,
+                monitor: &mut dyn Monitor,
+            ) -> Outcome<$entry> {
+                supervise(options, monitor, |supervisor| {
+                    (S::solvers().$solver)(team, self, options, supervisor)
+                })
+            }
+        }
+    )*};
 }
 
-impl<S: Field> Solvable<S> for Nonsymmetric<'_, S> {
-    type Entry = Complex64;
-
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().nonsymmetric)(team, self, options, supervisor)
-        })
-    }
-}
-
-impl<S: Field> Solvable<S> for Svd<'_, S> {
-    type Entry = S;
-
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().svd)(team, self, options, supervisor)
-        })
-    }
-}
-
-impl<S: Field> Solvable<S> for Pca<'_, S> {
-    type Entry = S;
-
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().pca)(team, self, options, supervisor)
-        })
-    }
-}
-
-impl<S: Field> Solvable<S> for Buckling<'_, S> {
-    type Entry = S;
-
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().buckling)(team, self, options, supervisor)
-        })
-    }
-}
-
-impl<S: Field> Solvable<S> for Count<'_, S> {
-    type Entry = S;
-
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().count)(team, self, options, supervisor)
-        })
-    }
-}
-
-impl<S: Field> Solvable<S> for Density<'_, S> {
-    type Entry = S;
-
-    fn solve_valid(
-        &self,
-        team: &Team,
-        options: &Options<S>,
-        monitor: &mut dyn Monitor,
-    ) -> Outcome<Self::Entry> {
-        supervise(options, monitor, |supervisor| {
-            (S::solvers().density)(team, self, options, supervisor)
-        })
-    }
+solvable! {
+    Eigenproblem by hermitian gives S;
+    Nonsymmetric by nonsymmetric gives Complex64;
+    Quadratic by quadratic gives Complex64;
+    Svd by svd gives S;
+    Pca by pca gives S;
+    Buckling by buckling gives S;
+    Count by count gives S;
+    Density by density gives S;
 }
 
 impl Solvable<f64> for PageRank<'_> {

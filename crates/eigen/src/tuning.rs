@@ -392,7 +392,9 @@ pub(crate) const SHIFT_APPROACH: f64 = 1e-3;
 /// Lanczos steps that estimate a norm and the ends of the spectrum to a percent or so, which is all
 /// that a first shift needs.
 pub(crate) const SPECTRAL_BOUND_STEPS: usize = 16;
-/// Half of them give the norm alone to a digit.
+/// A shift stays this share beyond such an end, lest it drown the next values.
+pub(crate) const END_MARGIN: f64 = 0.01;
+/// Half of those steps give the norm alone to a digit.
 pub(crate) const NORM_STEPS: usize = 8;
 /// Tries for a shift that is regular or beyond an end. Each goes four times as far, so these span 10²⁴.
 pub(crate) const SHIFT_TRIES: i32 = 40;
@@ -417,12 +419,29 @@ pub(crate) const SHIFT_MOVES: usize = 5;
 /// How far it moves off an exact eigenvalue, as a share of ‖A‖: too little to change which values
 /// are nearest, to the default `tol`.
 pub(crate) const NONSYMMETRIC_SHIFT_OFFSET: f64 = 1e-10;
+/// The same for a quadratic, where its square must be beyond the rounding of a singular stiffness.
+pub(crate) const QUADRATIC_SHIFT_OFFSET: f64 = 1e-6;
 /// The relative residual that a run on a pencil's (A − σB)⁻¹B goes to, by its own estimate. The solves
 /// that this costs are few, and the pencil's residual then needs little refinement.
 pub(crate) const PENCIL_RUN_TOL: f64 = 1e-13;
 /// That which its pairs must have when the operator is applied again. Each solve has its own error of
 /// ε·cond(A − σB), so only the later check against A and B can be strict.
 pub(crate) const PENCIL_CHECK_TOL: f64 = 1e-4;
+/// Steps of the power method that give the size of a companion matrix's values, to a factor of 2 or so.
+pub(crate) const COMPANION_SCALE_STEPS: usize = 4;
+/// The most steps of iterative refinement in one solve. Each must halve the error.
+pub(crate) const SOLVE_REFINEMENTS: usize = 30;
+/// Up to this order of its linearization, the QR algorithm locates the ends of a pencil in some milliseconds.
+pub(crate) const DENSE_PENCIL_ORDER: usize = 200;
+/// Its SVDs make that cost this many times a standard problem's.
+pub(crate) const DENSE_PENCIL_WEIGHT: f64 = 3.0;
+/// A shift is this share of the gap away from a value that has been located, so that each step gains a digit.
+pub(crate) const LOCATED_OFFSET: f64 = 0.05;
+/// The diagonal block of [αI B; Bᴴ 0], as a share of ‖B‖: far above what a count resolves, and below any
+/// singular value that can have six digits.
+pub(crate) const AUGMENTED_DIAGONAL: f64 = 1e-10;
+/// Left vectors that were not asked for may take this many times the products of the right ones.
+pub(crate) const LEFT_PATIENCE: u64 = 3;
 /// Up to this order a block's LU is quicker dense than ordered and sparse.
 pub(crate) const DENSE_LU_ORDER: usize = 150;
 /// The cycle of GMRES, which is the usual one. It gives way to a factor when a cycle fails to halve the residual.

@@ -140,16 +140,26 @@ impl Analysis {
         WIDTH * self.tree.fronts.iter().map(|front| front.strip_rows()).sum::<usize>()
     }
 
+    /// Of an LDLᴴ.
     pub fn cost<S: Scalar>(&self, threads: usize) -> Cost {
+        self.cost_of::<S>(1, threads)
+    }
+
+    pub fn lu_cost<S: Scalar>(&self, threads: usize) -> Cost {
+        self.cost_of::<S>(2, threads)
+    }
+
+    fn cost_of<S: Scalar>(&self, triangles: usize, threads: usize) -> Cost {
         let fronts = &self.tree.fronts;
-        let entries = self.entries();
+        let entries = triangles * self.entries();
         let indices = fronts.iter().map(|front| 2 * front.size() + 20).sum::<usize>();
         let rows = self.tree.rows.len();
-        let numbers = entries + self.passing_entries(threads) + (SIDES + 4) * rows;
-        let bytes = numbers * size_of::<S>() + (indices + threads * rows) * size_of::<u32>();
+        let numbers = entries + triangles * self.passing_entries(threads) + (SIDES + 4) * rows;
+        let bytes =
+            numbers * size_of::<S>() + triangles * (indices + threads * rows) * size_of::<u32>();
         let kept = (2 * bytes / 3).min(threads * KEPT_BY_ALLOCATOR);
         Cost {
-            flops: self.tree.flops(),
+            flops: triangles as f64 * self.tree.flops(),
             entries,
             bytes: (DELAY_ALLOWANCE * bytes as f64) as u64 + (BYTES_PER_ROW * rows + kept) as u64,
         }

@@ -10,7 +10,7 @@ use feral_metis::{CscPattern, MetisOptions};
 use eigend_kernels::Team;
 
 use crate::graph::Graph;
-use crate::{Failure, Supervisor, uninterruptible};
+use crate::{Failure, Supervisor, Work, uninterruptible};
 
 /// For each edge and each row of a graph: the graph with all its coarser ones.
 pub(crate) const DISSECTION_BYTES: [usize; 2] = [80, 250];
@@ -50,6 +50,8 @@ pub(crate) fn dissection(
     order.resize(graph.len(), 0);
     for level in 0..=LEVELS {
         let cuts = team.map_large(std::mem::take(&mut parts), |part| {
+            let done = level as f64 + part.first as f64 / graph.len() as f64;
+            supervisor.report(Work::Ordering, done / (LEVELS + 1) as f64);
             let (edges, bytes) =
                 (part.graph.neighbours.len(), part.graph.bytes_at(DISSECTION_BYTES));
             uninterruptible(supervisor, edges, bytes, move || part.cut(level < LEVELS))

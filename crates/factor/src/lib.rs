@@ -1,4 +1,4 @@
-//! Sparse LDLᴴ of Hermitian matrices, definite or not, with their inertia.
+//! Sparse LDLᴴ of Hermitian matrices, definite or not, with their inertia; and sparse LU of any others.
 //!
 //! The method is multifrontal, with threshold pivoting: a variable without a stable pivot in its
 //! own front waits for the next. An [`Analysis`] of the pattern serves any number of
@@ -9,15 +9,29 @@ mod dissection;
 mod factor;
 mod front;
 mod graph;
+mod lu;
 mod minimum_degree;
 mod numeric;
+mod scaling;
 mod schedule;
+mod traversal;
 mod tree;
+mod triangle;
 
 pub use analysis::{Analysis, Cost, FillEstimate};
 pub use factor::Factor;
 pub use front::Inertia;
+pub use lu::Lu;
 pub use numeric::{Factorizer, Sum};
+pub use scaling::equilibration;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Work {
+    Ordering,
+    Factoring,
+    /// A factorization for its inertia alone.
+    Counting,
+}
 
 /// Why there is no factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +47,9 @@ pub trait Supervisor: Sync {
     fn is_halted(&self) -> bool {
         false
     }
+
+    /// Told now and then what share of the work is done.
+    fn report(&self, _work: Work, _share: f64) {}
 
     /// Asked before the work holds this many bytes that no [`Cost`] has counted.
     fn allow_extra(&self, _bytes: u64) -> Result<(), Failure> {

@@ -4,7 +4,7 @@ use feral_metis::CscPattern;
 use feral_ordering_core::quotient_graph::{self as amd, Workspace};
 
 use crate::graph::Graph;
-use crate::{Failure, Supervisor};
+use crate::{Failure, Supervisor, Work};
 
 const PIVOTS_BETWEEN_LOOKS: usize = 64;
 
@@ -35,8 +35,9 @@ fn eliminate(graph: &Graph, supervisor: &dyn Supervisor) -> Option<MinimumDegree
     let work = &mut Workspace::new(&pattern, &Default::default()).ok()?;
     let (mut below_diagonal, mut updates) = (0.0, 0.0);
     for count in 1.. {
-        if count % PIVOTS_BETWEEN_LOOKS == 0 && supervisor.is_halted() {
-            return None;
+        if count % PIVOTS_BETWEEN_LOOKS == 0 {
+            supervisor.report(Work::Ordering, work.nel as f64 / work.n as f64);
+            (!supervisor.is_halted()).then_some(())?;
         }
         let next = if work.nel < work.n { amd::select_pivot(work) } else { None };
         let cost = match next {

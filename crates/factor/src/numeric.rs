@@ -1,16 +1,17 @@
-//! The numeric factorization: assembles each front, eliminates, and hands the rest to its parent.
+//! The numeric LDLᴴ factorization: assembles each front, eliminates, and hands the rest to its parent.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use eigend_kernels::{Buffer, Csr, Scalar, Team, prefetch};
 
-use crate::factor::{Factor, Piece};
+use crate::factor::Factor;
 use crate::front::{Front, Inertia, Pivot};
 use crate::graph::columns;
+use crate::scaling::inverse_root;
 use crate::schedule::Group;
-use crate::{Analysis, Failure, Supervisor};
+use crate::traversal::{Traversal, lock};
+use crate::triangle::{Piece, Pivots, Triangle};
+use crate::{Analysis, Failure, Supervisor, Work};
 
 /// Shorter runs of rows are quicker to add entry by entry.
 const LEAST_MEAN_RUN: usize = 8;
@@ -64,13 +65,15 @@ impl<S: Scalar> Factorizer<S> {
     ) -> Result<Factor<S>, Failure> {
         let pass = Pass::new(self, sum, true, supervisor);
         let (inertia, pieces) = pass.run(team)?;
-        Ok(Factor::new(team, pieces, inertia, &self.analysis.tree.places, pass.scales))
+        Ok(Factor::new(
+            Triangle::new(team, pieces, &self.analysis.tree.places, pass.scales),
+            inertia,
+        ))
     }
 }
 
 /// A Schur complement on its way to a front.
 struct Update<S> {
-    parent: usize,
     /// The variables that found no pivot, and then the boundary.
     places: Vec<u32>,
     delayed: usize,
@@ -93,11 +96,7 @@ struct Pass<'a, S> {
     /// For each row a power of two, which brings the entries near 1.
     scales: Vec<f64>,
     keeps_factor: bool,
-    supervisor: &'a dyn Supervisor,
-    /// Updates for another group, by parent and child.
-    crossing: Mutex<BTreeMap<(usize, usize), Update<S>>>,
-    /// Of the factor so far.
-    bytes: AtomicUsize,
+    traversal: Traversal<'a, Update<S>>,
 }
 
 impl<'a, S: Scalar> Pass<'a, S> {
@@ -108,31 +107,22 @@ impl<'a, S: Scalar> Pass<'a, S> {
         supervisor: &'a dyn Supervisor,
     ) -> Self {
         let scales = sum.sizes.iter().map(|&size| inverse_root(size)).collect();
-        let (crossing, bytes) = Default::default();
-        Self { factorizer, sum, scales, keeps_factor, supervisor, crossing, bytes }
+        let kind = if keeps_factor { Work::Factoring } else { Work::Counting };
+        let traversal =
+            Traversal::new(&factorizer.analysis, supervisor, kind, factorizer.allowances);
+        Self { factorizer, sum, scales, keeps_factor, traversal }
     }
 
     /// Gives the pieces of the factor in the schedule's order.
     fn run(&self, team: &Team) -> Result<(Inertia, Vec<Piece<S>>), Failure> {
-        let (mut inertia, mut pieces) = (Inertia::default(), Vec::new());
-        for stage in self.factorizer.analysis.schedule.stages() {
-            // A group that would keep the other threads waiting gets them all.
-            let share = stage.iter().map(|group| group.work).sum::<f64>() / team.size() as f64;
-            let is_large = |group: &Group| group.work > 1.2 * share;
-            let small = team.map_large(stage, |group| {
-                (!is_large(group)).then(|| self.factor_group(&Team::solo(), group))
-            });
-            for (group, small) in stage.iter().zip(small) {
-                let (part, piece) = small.unwrap_or_else(|| self.factor_group(team, group))?;
-                inertia += part;
-                pieces.push(piece);
-            }
-        }
-        Ok((inertia, pieces))
+        let groups = self.traversal.groups(team, &|team, group| self.factor_group(team, group))?;
+        let mut inertia = Inertia::default();
+        groups.iter().for_each(|group| inertia += group.0);
+        Ok((inertia, groups.into_iter().map(|group| group.1).collect()))
     }
 
     fn factor_group(&self, team: &Team, group: &Group) -> Result<(Inertia, Piece<S>), Failure> {
-        let Analysis { tree, schedule } = &self.factorizer.analysis;
+        let tree = &self.factorizer.analysis.tree;
         let mut space = lock(&self.factorizer.workspaces).pop().unwrap_or_else(|| Workspace {
             entries: Buffer::default(),
             positions: vec![0; tree.rows.len()],
@@ -141,40 +131,25 @@ impl<'a, S: Scalar> Pass<'a, S> {
         });
         let kept = if self.keeps_factor { &group.fronts[..] } else { &[] };
         let mut piece = Piece::new(group.stage, kept.iter().map(|&front| &tree.fronts[front]));
-        let (mut inertia, mut stack) = (Inertia::default(), Vec::<Update<S>>::new());
-        for (count, &front) in group.fronts.iter().enumerate() {
-            if count % 256 == 0 && self.supervisor.is_halted() {
-                return Err(Failure::Halted);
-            }
-            let others = stack.iter().rposition(|update| update.parent != front);
-            let mut children = stack.split_off(others.map_or(0, |last| last + 1));
-            if group.stage > 0 {
-                let mut crossing = lock(&self.crossing);
-                let arrived = crossing.extract_if((front, 0)..(front + 1, 0), |_, _| true);
-                children.extend(arrived.map(|(_, update)| update));
-            }
+        let (mut inertia, mut all_pivots) = (Inertia::default(), Vec::new());
+        self.traversal.fronts(group, |front, children| {
             let ready = self.assemble(&mut space, front, children)?;
             let Workspace { entries, places, pivots, .. } = &mut space;
             let (entries, scaled) = entries.split_at_mut(places.len().pow(2));
             pivots.clear();
             let mut dense = Front { entries, places, scaled, pivots, inertia: &mut inertia };
-            if !dense.eliminate(team, ready, &|| self.supervisor.is_halted()) {
+            if !dense.eliminate(team, ready, &|| self.traversal.is_halted()) {
                 return Err(Failure::Halted);
             }
             if self.keeps_factor {
-                self.bytes.fetch_add(piece.push(entries, places, pivots), Relaxed);
+                self.traversal.keep(piece.push_columns(entries, places, pivots.len()));
+                all_pivots.extend(&*pivots);
             }
-            let Some(parent) = tree.fronts[front].parent else {
-                assert!(pivots.len() == ready, "a whole matrix of finite entries has a pivot");
-                continue;
-            };
-            let update = Update::new(parent, entries, places, pivots.len(), ready);
-            if schedule.group_of[parent] == schedule.group_of[front] {
-                stack.push(update);
-            } else {
-                lock(&self.crossing).insert((parent, front), update);
-            }
-        }
+            let is_finished = tree.fronts[front].parent.is_some() || pivots.len() == ready;
+            assert!(is_finished, "a whole matrix of finite entries has a pivot");
+            Ok(Update::new(entries, places, pivots.len(), ready))
+        })?;
+        piece.pivots = Pivots::Hermitian(all_pivots);
         lock(&self.factorizer.workspaces).push(space);
         Ok((inertia, piece))
     }
@@ -198,7 +173,7 @@ impl<'a, S: Scalar> Pass<'a, S> {
 
         let (size, needed) = (places.len(), places.len() * (places.len() + ready + 1));
         if ready > shape.own.len() {
-            self.allow_delays(needed * size_of::<S>())?;
+            self.traversal.allow_delays(needed * size_of::<S>())?;
         }
         if entries.len() < needed {
             *entries = Buffer::default();
@@ -212,15 +187,6 @@ impl<'a, S: Scalar> Pass<'a, S> {
         }
         children.into_iter().for_each(|child| child.add_to(entries, size, positions));
         Ok(ready)
-    }
-
-    /// Delayed pivots can enlarge the factor and a front without bound. What a front gains is held
-    /// once more, as its update or its part of the factor.
-    fn allow_delays(&self, front_bytes: usize) -> Result<(), Failure> {
-        let [factor, front] = self.factorizer.allowances;
-        let extra =
-            self.bytes.load(Relaxed).saturating_sub(factor) + 2 * front_bytes.saturating_sub(front);
-        if extra == 0 { Ok(()) } else { self.supervisor.allow_extra(extra as u64) }
     }
 
     /// The order of elimination is unrelated to that of the rows, so each of their lookups would miss the cache.
@@ -265,13 +231,13 @@ impl<'a, S: Scalar> Pass<'a, S> {
 }
 
 impl<S: Scalar> Update<S> {
-    fn new(parent: usize, front: &[S], places: &[u32], done: usize, ready: usize) -> Self {
+    fn new(front: &[S], places: &[u32], done: usize, ready: usize) -> Self {
         let (size, rest) = (places.len(), places.len() - done);
         let mut entries = Vec::with_capacity(rest * (rest + 1) / 2);
         for column in done..size {
             entries.extend_from_slice(&front[column * size..][column..size]);
         }
-        Self { parent, places: places[done..].to_vec(), delayed: ready - done, entries }
+        Self { places: places[done..].to_vec(), delayed: ready - done, entries }
     }
 
     fn add_to(mut self, front: &mut [S], size: usize, positions: &[u32]) {
@@ -300,14 +266,4 @@ impl<S: Scalar> Update<S> {
             }
         }
     }
-}
-
-/// A power of two within a factor of 2 below 1/√`size`.
-fn inverse_root(size: f64) -> f64 {
-    let exponent = (size.to_bits() >> 52) as i64 - 1023;
-    f64::from_bits(((1023 - (exponent + 2).div_euclid(2)) as u64) << 52)
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

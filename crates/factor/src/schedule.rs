@@ -85,6 +85,6 @@ impl Schedule {
     }
 }
 
-fn work(front: &FrontShape) -> f64 {
+pub(crate) fn work(front: &FrontShape) -> f64 {
     front.flops() + ENTRY_FLOPS * (front.size() as f64 + 4.0).powi(2)
 }

@@ -10,10 +10,10 @@ use crate::{Matrix, ReadError, assemble};
 
 impl Matrix {
     /// Σ c·M over matrices of one shape, at least one. `None` if an entry overflows.
-    pub fn sum(terms: &[(f64, &Self)]) -> Option<Self> {
+    pub fn sum(terms: &[(Complex64, &Self)]) -> Option<Self> {
         let real = terms.iter().map(|(coefficient, matrix)| match matrix {
-            Self::Real(csr) => Some((*coefficient, csr.clone())),
-            Self::Complex(_) => None,
+            Self::Real(csr) if coefficient.im == 0.0 => Some((coefficient.re, csr.clone())),
+            _ => None,
         });
         let sum = match real.collect::<Option<Vec<_>>>() {
             Some(terms) => Self::from(add(terms.into_iter())?),
@@ -47,7 +47,7 @@ impl Matrix {
 }
 
 fn add<S: Scalar + num_traits::Zero>(
-    terms: impl Iterator<Item = (f64, Arc<Csr<S>>)>,
+    terms: impl Iterator<Item = (S, Arc<Csr<S>>)>,
 ) -> Option<Csr<S>> {
     terms.fold(None, |sum, (coefficient, matrix)| {
         let sum = sum.unwrap_or_else(|| Csr::zero(matrix.shape()));

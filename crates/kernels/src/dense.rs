@@ -9,7 +9,8 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, PartialPivLu, SolveCore};
 use faer::linalg::svd::{self, ComputeSvdVectors};
 use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+    solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place,
+    solve_upper_triangular_in_place,
 };
 use faer::{Accum, Conj, Par, Spec};
 pub use faer::{Mat, MatMut, MatRef};
@@ -45,6 +46,9 @@ pub trait Dense: Sized {
 
     /// x ← r⁻¹x.
     fn solve_upper(r: MatRef<'_, Self>, x: MatMut<'_, Self>);
+
+    /// x ← l⁻¹x, for the lower triangle of l with ones on its diagonal.
+    fn solve_unit_lower(l: MatRef<'_, Self>, x: MatMut<'_, Self>);
 
     /// The upper triangular r with rᴴ r = a. `None` if a is not definite.
     fn cholesky(a: Mat<Self>) -> Option<Mat<Self>>;
@@ -186,6 +190,10 @@ macro_rules! dense {
 
             fn solve_upper(r: MatRef<'_, Self>, x: MatMut<'_, Self>) {
                 solve_upper_triangular_in_place(r, x, Par::Seq);
+            }
+
+            fn solve_unit_lower(l: MatRef<'_, Self>, x: MatMut<'_, Self>) {
+                solve_unit_lower_triangular_in_place(l, x, Par::Seq);
             }
 
             fn tridiagonalize(

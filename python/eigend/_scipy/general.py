@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._encoding import Array
-from .._errors import NotHermitian, NotOffered
+from .._errors import IndefiniteMass, InvalidRequest, NotOffered
+from .._matrix import Matrix
 from . import arguments, hermitian
 from .call import Call, Pair
 
@@ -68,27 +69,16 @@ def eigs(  # type: ignore[misc]
     merit = _merit(which, shift, _part(OPpart, shift, is_real), is_real)
     fields = arguments.controls(k, n, dtype, tol, ncv, maxiter, rng)
     fields["start"] = arguments.start(v0, n, not is_real)
-    if shift is None and which in ("LI", "SI") and is_real:
-        raise NotOffered(
-            f"which={which} is not offered for a real A. For A.astype(complex) it goes by the "
-            "imaginary part with its sign; or give a sigma near the wanted eigenvalues"
-        )
-
+    
     with Call(A, np.dtype(dtype.char.upper()), fields) as call:
-        if shift is None and which in ("LI", "SI") and M is None:
-            # A quarter turn makes imaginary parts real ones.
-            call.store("A", -1j * A)
-            turned = call.wanted(problem="nonsymmetric", k=k, which=which[0] + "R")
-            pairs = [pair._replace(value=1j * pair.value) for pair in turned]
-        elif _store_if_hermitian(call, A, M, which in _AS_HERMITIAN and not (shift or 0).imag):
-            real = None if shift is None else shift.real
-            pairs = hermitian.select(call, k, _AS_HERMITIAN[which], real)
-        elif shift is None or (which == "SM" and shift == 0):
-            pairs = call.wanted(problem="nonsymmetric", k=k, which="LM" if shift == 0 else which)
-        elif which == "LM" and not (is_real and shift.imag):
-            pairs = call.wanted(problem="nonsymmetric", k=k, sigma=shift)
-        else:
-            pairs = _search(call, k, which, shift, merit, is_real)
+        is_turned = shift is None and which in ("LI", "SI")
+        # A quarter turn makes imaginary parts real ones.
+        stored = [call.store("A", -1j * A if is_turned and not (is_real and which == "SI") else A)]
+        stored += [] if M is None else [call.store("M", M, as_mass=True)]
+        pairs = _as_hermitian(call, stored, k, which, shift)
+        if pairs is None:
+            call.fields |= {"problem": "nonsymmetric", "left": False}
+            pairs = _as_general(call, k, which, shift, merit, is_real)
         pairs.sort(key=lambda pair: (-merit(pair.value), -pair.value.imag))
         values = np.array([pair.value for pair in pairs], call.dtype)
         call.conclude(pairs, lambda: (values, call.vectors(pairs)))
@@ -126,25 +116,68 @@ def _merit(
     return merit
 
 
-def _store_if_hermitian(call: Call, A: Any, M: Any, may_be: bool) -> bool:
-    """Stores the matrices, and says whether the quicker Hermitian methods can take them."""
-    stored = call.store("A", A)
-    if M is None:
-        # A difference in the last printed digit may be meant, and `eigs` must not average it away.
-        is_exact = all(warning.code != "symmetrized" for warning in stored.warnings)
-        return may_be and stored.is_hermitian and is_exact
-    refusal = NotOffered(
-        "M is offered only with a Hermitian A, a real sigma, and a which of LM, SM, LR or SR. For a "
-        "diagonal M, divide the rows of A by it; else use scipy for this call"
-    )
-    if not may_be:
-        raise refusal
+def _as_hermitian(
+    call: Call, stored: list[Matrix], k: int, which: str, shift: complex | None
+) -> list[Pair] | None:
+    """By the quicker Hermitian methods, if they can take the matrices."""
+    # A difference in the last printed digit may be meant, and `eigs` must not average it away.
+    is_exact = all(warning.code != "symmetrized" for it in stored for warning in it.warnings)
+    is_hermitian = is_exact and all(it.is_hermitian for it in stored)
+    if not is_hermitian or which not in _AS_HERMITIAN or (shift or 0).imag:
+        return None
     try:
-        call.make_hermitian(stored)
-    except NotHermitian:
-        raise refusal from None
-    hermitian.store_mass(call, "M", M)
-    return True
+        return hermitian.select(call, k, _AS_HERMITIAN[which], None if shift is None else shift.real)
+    except (IndefiniteMass, InvalidRequest):
+        # M is indefinite, or singular where that matters.
+        if len(stored) == 1:
+            raise
+        return None
+
+
+def _as_general(
+    call: Call,
+    k: int,
+    which: str,
+    shift: complex | None,
+    merit: Callable[[complex], float],
+    is_real: bool,
+) -> list[Pair]:
+    if shift is None and which == "SI" and is_real:
+        return _among_all(call, k, merit, "which=SI of a real A")
+    if shift is None and which in ("LI", "SI"):
+        count = (k + 1) // 2 if is_real else k
+        turned = call.wanted(k=count, which=which[0] + "R")
+        pairs = [pair._replace(value=1j * pair.value) for pair in turned]
+        return _with_conjugates(call, pairs, k, merit) if is_real else pairs
+    if shift is None or (which == "SM" and shift == 0):
+        return call.wanted(k=k, which="LM" if shift == 0 else which)
+    if which == "LM" and not (is_real and shift.imag):
+        return call.wanted(k=k, sigma=shift)
+    return _search(call, k, which, shift, merit, is_real)
+
+
+def _with_conjugates(
+    call: Call, upper: list[Pair], k: int, merit: Callable[[complex], float]
+) -> list[Pair]:
+    """From the values of a real problem that are highest above the axis. Any on the axis ties with all there."""
+    def side(pair: Pair) -> float:
+        return float(np.sign(pair.value.imag) * (abs(pair.value.imag) > call.errors(pair.result)[pair.column]))
+
+    if any(side(pair) <= 0 for pair in upper):
+        upper = [it._replace(value=1j * it.value) for it in call.wanted(k=k, which="LR")]
+    below = [Pair(it.value.conjugate(), it.result, it.column, True) for it in upper if side(it) > 0]
+    pairs = [pair for pair in upper if side(pair) >= 0] + below
+    return sorted(pairs, key=lambda pair: (-merit(pair.value), -pair.value.imag))[:k]
+
+
+def _among_all(call: Call, k: int, merit: Callable[[complex], float], what: str) -> list[Pair]:
+    """For a choice that no part of the plane holds."""
+    if call.n > _ALL_SEARCHED:
+        raise NotOffered(
+            f"{what} takes all its eigenvalues, which is offered up to {_ALL_SEARCHED} rows. "
+            "Give a sigma near the wanted ones"
+        )
+    return sorted(call.survey(k=call.n), key=lambda pair: (-merit(pair.value), -pair.value.imag))[:k]
 
 
 def _search(
@@ -156,7 +189,7 @@ def _search(
     doubled = [(2 * k + 2) << turn for turn in range(most.bit_length())] if has_bound else []
     sizes = [size for size in doubled if size <= min(most, call.n - 1)]
     for size in sizes + [call.n] * (call.n <= max(most, _ALL_SEARCHED)):
-        pairs = call.survey(problem="nonsymmetric", k=size, sigma=shift)
+        pairs = call.survey(k=size, sigma=shift)
         # Short of the last, where it is in doubt whether a value was seen.
         radius = (1 - 1e-6) * max(abs(pair.value - shift) for pair in pairs)
         if size < call.n:

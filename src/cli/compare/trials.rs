@@ -39,6 +39,7 @@ impl Trials {
         let request = |options| JobRequest {
             matrix: MatrixChoice::Stored(record.id.clone()),
             mass: None,
+            damping_matrix: None,
             options,
         };
         let operands = Operands::new(&request(common.clone()), vec![record.clone()])?;

@@ -22,6 +22,8 @@ pub(crate) struct ConvergenceTest {
     norm: Cell<f64>,
     /// Likewise on ‖B‖.
     mass_norm: Cell<f64>,
+    /// And on the norm of the matrix that λ² multiplies, in a quadratic.
+    quadratic_norm: f64,
     /// The share of the target that a method's own residual must reach.
     caution: Cell<f64>,
 }
@@ -29,6 +31,8 @@ pub(crate) struct ConvergenceTest {
 impl ConvergenceTest {
     pub fn new<S>(problem: &Eigenproblem<'_, S>, options: &Options<S>, map: AffineMap) -> Self {
         let Options { criterion, tol, .. } = *options;
+        let mass_norm = problem.mass.map_or(1.0, |mass| mass.spectrum.norm_at_least);
+        let [mass_norm, quadratic_norm] = problem.higher_norms.unwrap_or([mass_norm, 0.0]);
         Self {
             criterion,
             tol: if criterion == Criterion::Absolute { tol / problem.unit } else { tol },
@@ -40,7 +44,8 @@ impl ConvergenceTest {
             }),
             map,
             norm: problem.spectrum.norm_at_least.into(),
-            mass_norm: problem.mass.map_or(1.0, |mass| mass.spectrum.norm_at_least).into(),
+            mass_norm: mass_norm.into(),
+            quadratic_norm,
             caution: Cell::new(1.0),
         }
     }
@@ -67,6 +72,15 @@ impl ConvergenceTest {
         self.mass_norm.get()
     }
 
+    /// How fast a residual can grow with the value: ‖B‖, or ‖C‖ + 2|λ|·‖M‖ for a quadratic.
+    pub fn slope(&self, value: f64) -> f64 {
+        self.mass_norm() + 2.0 * self.quadratic_term(value)
+    }
+
+    fn quadratic_term(&self, value: f64) -> f64 {
+        if self.quadratic_norm > 0.0 { self.quadratic_norm * self.magnitude(value) } else { 0.0 }
+    }
+
     pub fn floor_suffices(&self) -> bool {
         self.floor_suffices
     }
@@ -89,7 +103,7 @@ impl ConvergenceTest {
 
     /// The residual that `tol` asks for, where ‖Bx‖ is as large as it can be.
     pub fn target(&self, value: f64) -> f64 {
-        self.target_at(value, self.mass_norm())
+        self.target_at(value, self.slope(value))
     }
 
     /// The residual that `tol` asks for, where ‖Bx‖ is `mass_length`.
@@ -118,7 +132,7 @@ impl ConvergenceTest {
 
     /// The normwise backward-error scale ‖A‖ + |λ|·‖B‖.
     pub fn scale(&self, value: f64) -> f64 {
-        self.norm() + self.magnitude(value) * self.mass_norm()
+        self.norm() + self.magnitude(value) * (self.mass_norm() + self.quadratic_term(value))
     }
 
     fn magnitude(&self, value: f64) -> f64 {

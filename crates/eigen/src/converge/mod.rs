@@ -14,6 +14,7 @@ pub(crate) mod mass;
 pub(crate) mod miss_probability;
 pub(crate) mod nonsymmetric_bounds;
 pub(crate) mod pair;
+pub(crate) mod polynomial_bounds;
 pub(crate) mod probe;
 pub(crate) mod refinement;
 pub(crate) mod schur_vectors;

@@ -34,7 +34,7 @@ pub(crate) enum Refinement {
 impl Pair {
     /// Of a unit vector, by a method whose rounding errors go by the norm.
     pub fn normwise(value: f64, residual: f64, scale: f64, test: &ConvergenceTest) -> Self {
-        let (mass_length, error) = (test.mass_norm(), residual / test.mass_norm());
+        let (mass_length, error) = (test.slope(value), residual / test.slope(value));
         Self {
             value,
             residual,

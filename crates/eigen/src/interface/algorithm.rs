@@ -137,6 +137,7 @@ impl Algorithm {
 pub enum ProblemKind {
     Hermitian,
     Nonsymmetric,
+    Quadratic,
     Svd,
     Pca,
     PageRank,
@@ -150,6 +151,7 @@ impl ProblemKind {
         match self {
             Self::Hermitian => "hermitian",
             Self::Nonsymmetric => "nonsymmetric",
+            Self::Quadratic => "quadratic",
             Self::Svd => "svd",
             Self::Pca => "pca",
             Self::PageRank => "pagerank",
@@ -161,6 +163,10 @@ impl ProblemKind {
 
     pub fn is_singular(self) -> bool {
         matches!(self, Self::Svd | Self::Pca)
+    }
+
+    pub fn has_complex_values(self) -> bool {
+        matches!(self, Self::Nonsymmetric | Self::Quadratic)
     }
 
     /// Whether it only counts eigenvalues.
@@ -176,8 +182,8 @@ impl ProblemKind {
             _ if self == Self::Buckling => algorithm == Algorithm::ShiftInvert,
             Algorithm::Dense => self != Self::PageRank,
             Algorithm::Power => matches!(self, Self::Hermitian | Self::PageRank),
-            Algorithm::ShiftInvert => matches!(self, Self::Hermitian | Self::Nonsymmetric),
-            Algorithm::KrylovSchur => self == Self::Nonsymmetric,
+            Algorithm::ShiftInvert => !matches!(self, Self::Pca | Self::PageRank),
+            Algorithm::KrylovSchur => self.has_complex_values(),
             Algorithm::MomentumArnoldi => matches!(self, Self::Nonsymmetric | Self::PageRank),
             Algorithm::GramLanczos | Algorithm::GolubKahan => self.is_singular(),
             _ => self == Self::Hermitian,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use eigend_factor::Work;
+
 /// The kind of work that led to a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
@@ -53,6 +55,9 @@ pub trait Monitor: Send + Sync {
 
     /// Called after products that lead to no record.
     fn advance(&mut self, _matvecs: u64) {}
+
+    /// Called now and then during work that makes no products, with the share of it that is done.
+    fn prepare(&mut self, _work: Work, _share: f64) {}
 
     fn wants_iterates(&self) -> bool {
         false

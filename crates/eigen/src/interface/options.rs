@@ -61,6 +61,15 @@ pub enum Start<S> {
     Vectors(Vec<S>),
 }
 
+/// Whether a nonsymmetric or quadratic problem gives them. They take a second solve, of the transposed problem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LeftVectors {
+    Omitted,
+    /// A solve that cannot find them soon succeeds without.
+    Attempted,
+    Required,
+}
+
 /// In bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Memory {
@@ -102,6 +111,7 @@ pub struct Options<S> {
     pub tol: f64,
     pub start: Start<S>,
     pub seed: u64,
+    pub left_vectors: LeftVectors,
     /// The last check may add one for each pair.
     pub max_matvecs: u64,
     pub time_limit: Duration,
@@ -114,7 +124,27 @@ pub struct Options<S> {
 
 impl<S> Options<S> {
     pub(crate) fn without_start(&self) -> Self {
-        Self { start: Start::Random, ..*self }
+        self.in_field()
+    }
+
+    /// Without the start.
+    pub(crate) fn in_field<T>(&self) -> Options<T> {
+        Options {
+            k: self.k,
+            which: self.which,
+            sigma_imag: self.sigma_imag,
+            algorithm: self.algorithm,
+            criterion: self.criterion,
+            tol: self.tol,
+            start: Start::Random,
+            seed: self.seed,
+            left_vectors: self.left_vectors,
+            max_matvecs: self.max_matvecs,
+            time_limit: self.time_limit,
+            basis_bytes: self.basis_bytes,
+            basis_size: self.basis_size,
+            memory: self.memory,
+        }
     }
 }
 
@@ -129,6 +159,7 @@ impl<S> Default for Options<S> {
             tol: 1e-10,
             start: Start::Random,
             seed: 0,
+            left_vectors: LeftVectors::Omitted,
             max_matvecs: 1_000_000,
             time_limit: Duration::from_secs(24 * 60 * 60),
             basis_bytes: 64 << 20,

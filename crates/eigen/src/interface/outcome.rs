@@ -16,7 +16,7 @@ pub struct Outcome<S> {
     /// One after another, each with a largest entry that is real and positive. Those of a Hermitian
     /// operator are orthonormal under the mass.
     pub vectors: Vec<S>,
-    /// Where those are right singular vectors.
+    /// Those of singular values; and left eigenvectors, if the options ask for them.
     pub left_vectors: Option<Vec<S>>,
     pub centring: Option<Centring<S>>,
     /// The answer of a problem that has no pairs, if it succeeded.

@@ -21,6 +21,10 @@ pub enum Refusal {
     #[error("`k` is {k}, but a matrix of {rows} rows has only {rows} pairs")]
     TooManyPairs { k: usize, rows: usize },
     #[error(
+        "`k` is {k}, but a quadratic problem with {rows} rows has only twice as many eigenvalues"
+    )]
+    TooManyRoots { k: usize, rows: usize },
+    #[error(
         "`k` is {k}, but a {rows} by {columns} matrix has only {} singular values",
         rows.min(columns)
     )]

@@ -68,8 +68,9 @@ pub enum StopReason {
     )]
     CommonNullVector,
     #[error(
-        "`matrix` − σ·`mass` is singular at every σ that was tried, so every number is an \
-         eigenvalue; remove the equations or unknowns that are redundant in both"
+        "`matrix` and `mass` make a singular pencil, of which every number is an eigenvalue; remove the \
+         equations or unknowns that are redundant in both, or hold them with `fixed`, such as one pressure \
+         of an enclosed flow"
     )]
     SingularPencil,
     #[error(
@@ -77,6 +78,16 @@ pub enum StopReason {
          `which=smallest`, a `sigma` or an `interval`"
     )]
     InfiniteEigenvalues,
+    #[error(
+        "`mass` is singular, and the matrices are too large for the dense solve that tells the finite \
+         eigenvalues at an end from the infinite ones; give a `sigma` near those that you want"
+    )]
+    NoFiniteEnd,
+    #[error(
+        "the transposed problem did not give the same values, so there are no left vectors; the result has \
+         the right ones. Leave out `left`, or raise `k` past a cluster"
+    )]
+    NoLeftVectors,
     #[error("`mass` is singular, and fewer than `k` eigenvalues are finite; lower `k`")]
     TooFewFinite,
     #[error(

@@ -10,6 +10,7 @@ use eigend_kernels::{Csr, Entries, Scalar, Team};
 use crate::interface::stop::StopReason;
 use crate::linear::LinearSolver;
 use crate::linear::row_scales::RowScales;
+use crate::operator::sparse::identity;
 use crate::supervisor::limits::{FACTORIZATION, Limits};
 
 pub(crate) struct ShiftedLdl<'a, S> {
@@ -81,14 +82,12 @@ impl<'a, S: Scalar> ShiftedLdl<'a, S> {
         let (n, mut cost) = (matrix.rows(), analysis.cost::<S>(limits.memory.threads));
         cost.bytes += matrix.conversion_bytes() + mass.map_or(0, Entries::conversion_bytes);
         limits.claim(FACTORIZATION, cost.bytes + (vectors * n * size_of::<S>()) as u64)?;
-        let identity =
-            || Csr::new((n, n), (0..=n).collect(), (0..n as u32).collect(), vec![S::real(1.0); n]);
         Ok(Self {
             team,
             limits,
             matrix: matrix.to_csr(),
             scales: RowScales::new(team, matrix, mass).into(),
-            mass: mass.map_or_else(|| identity().into(), Entries::to_csr),
+            mass: mass.map_or_else(|| identity(n).into(), Entries::to_csr),
             factorizer: Factorizer::new(analysis),
             cost,
             factor: None,
@@ -150,6 +149,21 @@ impl<'a, S: Scalar> ShiftedLdl<'a, S> {
                 .map(|inertia| inertia.negative)
                 .map_err(|failure| self.limits.stop_reason(failure))
         }
+    }
+
+    /// The factor of the mass, less this share of the `scales` on its diagonal. `None` unless that is definite.
+    pub fn definite_factor(
+        &self,
+        mass: &Csr<S>,
+        scales: &[f64],
+        share: f64,
+    ) -> Result<Option<LdlFactor<S>>, StopReason> {
+        let sum = Sum { terms: &[(1.0, mass)], sizes: scales, perturbation: -share };
+        let factor = self.factorizer.factor(self.team, sum, &self.limits);
+        let factor = factor.map_err(|failure| self.limits.stop_reason(failure))?;
+        let (dimension, entries) = (mass.rows(), self.cost.entries);
+        let is_definite = factor.inertia() == Inertia::default();
+        Ok(is_definite.then(|| LdlFactor { factor: factor.into(), dimension, entries }))
     }
 
     fn terms(&self, shift: f64) -> [(f64, &Csr<S>); 2] {

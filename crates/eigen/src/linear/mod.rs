@@ -1,9 +1,9 @@
 //! Exact and approximate solves of linear systems.
 
-pub(crate) mod augmented;
 pub(crate) mod conjugate_residual;
 pub(crate) mod gmres;
 pub(crate) mod ldl;
+pub(crate) mod lu;
 pub(crate) mod preconditioner;
 pub(crate) mod row_scales;
 pub(crate) mod shifted_lu;

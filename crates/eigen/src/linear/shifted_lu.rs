@@ -1,14 +1,12 @@
 //! Exact solves with A − λ for complex vectors, at an eigenvalue λ of a nonsymmetric matrix.
 
-use std::sync::Arc;
-
 use eigend_kernels::dense::Lu;
-use eigend_kernels::{Csr, Scalar, Team};
+use eigend_kernels::{Scalar, Team};
 use num_complex::Complex64;
 
 use crate::interface::stop::StopReason;
 use crate::linear::LinearSolver;
-use crate::linear::augmented::AugmentedLdl;
+use crate::linear::lu::Resolvent;
 use crate::operator::sparse::SparseMatrix;
 use crate::space::Space;
 use crate::supervisor::limits::{FACTORIZATION, Limits};
@@ -17,8 +15,8 @@ use crate::tuning::DENSE_LU_ORDER;
 /// Dense if the matrix is small, or has a tenth of its entries nonzero.
 pub(crate) enum ShiftedLu {
     Dense(Lu),
-    Real(Box<AugmentedLdl<f64>>),
-    Complex(Box<AugmentedLdl<Complex64>>),
+    Real(Box<Resolvent<f64>>),
+    Complex(Box<Resolvent<Complex64>>),
 }
 
 impl ShiftedLu {
@@ -30,9 +28,6 @@ impl ShiftedLu {
         matrix: &SparseMatrix<S>,
         value: Complex64,
     ) -> Result<Self, StopReason> {
-        fn converted<S: Scalar, T: Scalar>(matrix: &SparseMatrix<S>) -> Arc<Csr<T>> {
-            Arc::new(matrix.entries.map(|entry| T::from_parts(entry.re(), entry.im())))
-        }
         let (n, norm, planned) = (matrix.entries.rows(), matrix.norm_at_least, limits.planned());
         let offset = 4.0 * f64::EPSILON * norm;
         if n <= DENSE_LU_ORDER || matrix.entries.nnz() > n * n / 10 {
@@ -43,11 +38,13 @@ impl ShiftedLu {
             Ok(Self::Dense(Lu::of(dense.as_ref())))
         } else if S::PARTS == 1 && value.im == 0.0 {
             Ok(Self::Real(
-                AugmentedLdl::new(team, limits, converted(matrix), offset, value, planned)?.into(),
+                Resolvent::new(team, limits, matrix.converted().entries, offset, value, planned)?
+                    .into(),
             ))
         } else {
             Ok(Self::Complex(
-                AugmentedLdl::new(team, limits, converted(matrix), offset, value, planned)?.into(),
+                Resolvent::new(team, limits, matrix.converted().entries, offset, value, planned)?
+                    .into(),
             ))
         }
     }

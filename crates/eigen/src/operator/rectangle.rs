@@ -74,6 +74,16 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
         Self { is_wide, entries, means, products, deflated: None.into(), image }
     }
 
+    /// Whether it is a sparse matrix as that is stored, which a factorization can take.
+    pub fn is_plain(&self) -> bool {
+        self.means.is_none() && self.entries.sparse().is_some() && !self.is_deflated()
+    }
+
+    /// B, before any centring.
+    pub fn to_csr(&self) -> Arc<Csr<S>> {
+        self.entries.to_csr()
+    }
+
     pub fn long(&self) -> usize {
         self.entries.rows()
     }

@@ -30,6 +30,22 @@ impl<S: Scalar> SparseMatrix<S> {
         }
     }
 
+    pub(crate) fn transposed(&self, team: &Team) -> Self {
+        Self { entries: Arc::new(transposed(team, &self.entries, |entry| entry)), ..*self }
+    }
+
+    /// In its own field, or the complex one.
+    pub(crate) fn converted<T: Scalar>(&self) -> SparseMatrix<T> {
+        let Self { unit, norm_at_least, is_nonnegative, .. } = *self;
+        let entries = Arc::new(self.entries.map(|entry| T::from_parts(entry.re(), entry.im())));
+        SparseMatrix { entries, unit, norm_at_least, is_nonnegative }
+    }
+
+    /// Of a copy.
+    pub(crate) fn bytes(&self) -> u64 {
+        (self.entries.nnz() * (size_of::<S>() + 4) + 8 * self.entries.rows()) as u64
+    }
+
     pub(crate) fn adjoint(&self, team: &Team) -> Arc<Csr<S>> {
         Arc::new(transposed(team, &self.entries, S::conj))
     }
@@ -77,4 +93,8 @@ impl<S: Scalar> SparseMatrix<S> {
             y.iter_mut().zip(&image).for_each(|(y, image)| *y += image.complex() * turn);
         }
     }
+}
+
+pub(crate) fn identity<S: Scalar>(n: usize) -> Csr<S> {
+    Csr::new((n, n), (0..=n).collect(), (0..n as u32).collect(), vec![S::real(1.0); n])
 }

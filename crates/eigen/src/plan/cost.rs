@@ -149,9 +149,13 @@ impl<'a, S: Scalar> FactorCost<'a, S> {
 
     /// In products, for a factorization of this size.
     pub fn work(&self, flops: f64, entries: f64) -> f64 {
-        (FACTOR_WEIGHT * flops + ENTRY_WEIGHT * entries) * (S::PARTS * S::PARTS) as f64
-            / self.problem.product_flops()
+        factor_flops::<S>(flops, entries) / self.problem.product_flops()
     }
+}
+
+/// The time of shift-and-invert with a factor of this size, in a product's flops.
+pub(crate) fn factor_flops<S: Scalar>(flops: f64, entries: f64) -> f64 {
+    (FACTOR_WEIGHT * flops + ENTRY_WEIGHT * entries) * (S::PARTS * S::PARTS) as f64
 }
 
 /// Gives way to a method whose cost is known.

@@ -72,6 +72,7 @@ impl MemoryPlan {
             ProblemKind::Svd | ProblemKind::PageRank => 2,
             ProblemKind::Pca => 3,
             ProblemKind::Nonsymmetric => 4,
+            ProblemKind::Quadratic => 2,
         }
     }
 }
@@ -90,10 +91,12 @@ pub(crate) fn vector_bytes<S>(shape: &Shape, options: &Options<S>, algorithm: Al
         (ProblemKind::Nonsymmetric, Algorithm::Dense) => {
             [dense_qr_vectors(n) + nonsymmetric_answer_vectors(k), 0]
         }
-        (ProblemKind::Nonsymmetric, _) => {
-            [krylov_schur_vectors(k, schur_basis_size(k, *basis_size), n), 0]
+        (ProblemKind::Nonsymmetric | ProblemKind::Quadratic, _) => {
+            let (size, degree) = (schur_basis_size(k, *basis_size), shape.degree());
+            [degree * krylov_schur_vectors(k, size, degree * n), 0]
         }
         (_, Algorithm::Dense) => [12 * n + 2 * k, 3 * n + sides],
+        (_, Algorithm::ShiftInvert) => [2 * sides; 2],
         (_, Algorithm::GolubKahan) => {
             [(k + SPARE_PAIRS + bidiagonal_basis_size(k, *basis_size, *which)).min(n) + sides; 2]
         }

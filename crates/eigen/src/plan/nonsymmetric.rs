@@ -11,18 +11,21 @@ use crate::converge::pair::Settled;
 use crate::driver::Driver;
 use crate::driver::nonsymmetric::best::BestPairs;
 use crate::driver::nonsymmetric::outcome::complex_outcome;
-use crate::driver::nonsymmetric::pencil::solve_pencil;
+
 use crate::driver::nonsymmetric::vectors::{extend_vectors, mend_vector, residual_tolerance};
 use crate::driver::verdict::Report;
 use crate::interface::algorithm::Algorithm;
-use crate::interface::options::{Options, Start, Which};
+use crate::interface::options::{Options, Start};
 use crate::interface::outcome::Outcome;
 use crate::interface::stop::StopReason;
 use crate::operator::sparse::SparseMatrix;
 use crate::plan::irreducible::{Block, solve_block};
+use crate::plan::left::with_left_vectors;
+use crate::plan::polynomial::solve_polynomial;
 use crate::problem::blocks::BlockTriangular;
 use crate::problem::hermitian::{Eigenproblem, Spectrum};
 use crate::problem::nonsymmetric::{Nonsymmetric, residual_norm};
+use crate::problem::polynomial::MatrixPolynomial;
 use crate::problem::target::Target;
 use crate::supervisor::Supervisor;
 
@@ -33,22 +36,36 @@ pub(crate) fn solve_nonsymmetric<S: Scalar>(
     supervisor: Supervisor<'_>,
 ) -> Outcome<Complex64> {
     if let Some(mass) = mass {
-        return solve_pencil(team, [matrix, mass], options, supervisor);
+        return solve_polynomial(
+            team,
+            &MatrixPolynomial::pencil(matrix, mass),
+            options,
+            supervisor,
+        );
     }
+    let (right, size) =
+        (right_pairs(team, matrix, options, supervisor), (matrix.entries.rows(), matrix.bytes()));
+    with_left_vectors(right, options, supervisor, size, &|options, supervisor| {
+        right_pairs(team, &matrix.transposed(team), options, supervisor)
+    })
+}
+
+fn right_pairs<S: Scalar>(
+    team: &Team,
+    matrix: &SparseMatrix<S>,
+    options: &Options<S>,
+    supervisor: Supervisor<'_>,
+) -> Outcome<Complex64> {
     let stored = Product::plain(matrix.entries.clone());
     let spectrum = Spectrum { norm_at_least: matrix.norm_at_least, ..Spectrum::UNKNOWN };
     let problem = Eigenproblem { unit: matrix.unit, ..Eigenproblem::new(&stored, spectrum) };
     // From here on, all numbers are in the unit of its entries.
     let matrix = &SparseMatrix { entries: matrix.entries.clone(), unit: 1.0, ..*matrix };
     let driver = &Driver::new(team, &problem, options, supervisor);
-    let target = match driver.which {
-        Which::Nearest(sigma) => {
-            Target::Nearest(Complex64::new(sigma, problem.scaled(options.sigma_imag)))
-        }
-        Which::Smallest => Target::Leftmost,
+    let target = match Target::of(driver.which, problem.scaled(options.sigma_imag)) {
         // By Perron and Frobenius, the spectral radius is then an eigenvalue.
-        Which::LargestMagnitude if !(matrix.is_nonnegative && options.k == 1) => Target::Outermost,
-        _ => Target::Rightmost,
+        Target::Outermost if matrix.is_nonnegative && options.k == 1 => Target::Rightmost,
+        target => target,
     };
     let blocks = BlockTriangular::of(&matrix.entries);
     let (mut best, mut report) = search_blocks(driver, matrix, &blocks, target);

@@ -99,6 +99,8 @@ pub(crate) struct Facts<'a> {
     pub interrupted: Option<CheckpointKind>,
     /// Whether an earlier solve of this problem had to go over to a factorization.
     pub needed_factor: bool,
+    /// Whether singular values can come from a factorization: the matrix is as it is stored, and is sparse.
+    pub may_factor: bool,
     /// Whether the shift is beyond an end of the spectrum, so that the end's values are the nearest.
     pub is_beyond_an_end: bool,
     /// Takes a pass over the entries, and so is asked only where it matters.
@@ -120,6 +122,7 @@ impl Facts<'_> {
             known_pairs: driver.components().map_or(0, |known| known.len()),
             interrupted: driver.supervisor.interrupted(),
             needed_factor: false,
+            may_factor: false,
             is_beyond_an_end: false,
             is_graded: &|| false,
             prefers_products: &|| false,
@@ -162,9 +165,7 @@ impl Plan {
                     "the power method was slow at this damping",
                 )
             }
-            (Auto, ProblemKind::Buckling | ProblemKind::Count | ProblemKind::Density) => {
-                unreachable!("each has one method")
-            }
+            (Auto, _) => unreachable!("the other problems plan for themselves"),
             (named, _) => Self::beginning(named, BY_NAME),
         }
     }
@@ -179,9 +180,15 @@ impl Plan {
         let to = self.fallbacks.remove(self.position(from, on)?).to;
         if from.algorithm == Dense {
             // It would end as it has.
-            self.fallbacks.retain(|fallback| fallback.to.algorithm != Dense);
+            self.rule_out(Dense);
+        } else if from.algorithm == ShiftInvert && to.algorithm == GolubKahan {
+            self.rule_out(ShiftInvert);
         }
         Some(to)
+    }
+
+    pub fn rule_out(&mut self, algorithm: Algorithm) {
+        self.fallbacks.retain(|fallback| fallback.to.algorithm != algorithm);
     }
 
     fn position(&self, from: Phase, on: Setback) -> Option<usize> {
@@ -399,29 +406,53 @@ impl Plan {
             Self::beginning(Dense, "one side is short")
         } else if has_room && 3 * k >= short {
             Self::beginning(Dense, "a large share of the values is wanted")
+        } else if facts.which.is_interior() {
+            Self::beginning(ShiftInvert, "the wanted values are inside the spectrum")
+        } else if facts.may_factor && facts.interrupted == Some(CheckpointKind::ShiftInvert) {
+            Self::beginning(ShiftInvert, RESUMED)
         } else if facts.interrupted == Some(CheckpointKind::GolubKahan) {
             Self::beginning(GolubKahan, RESUMED)
         } else {
             Self::beginning(GramLanczos, "it needs a basis on the short side alone")
         };
-        let plan = plan.or(
+        let mut plan = plan.or(
             &[GramLanczos],
             Setback::Rounding,
             GolubKahan,
             "a wanted value is too small to be found from its square",
         );
+        let by_products = &[GramLanczos, GolubKahan];
+        if facts.may_factor && facts.which == Which::Smallest {
+            let reason = "products had cost as much as a factorization, and were not enough";
+            plan = plan.or(by_products, Setback::Slow, ShiftInvert, reason);
+            if !has_room {
+                let reason = "rounding errors stopped the bidiagonalization";
+                plan = plan.or(&[GolubKahan], Setback::Rounding, ShiftInvert, reason);
+            }
+            plan = plan.or(&[ShiftInvert], Setback::NoFactor, GolubKahan, NO_ROOM);
+        }
         if !has_room {
             return plan;
         }
+        let (second, reason) = (
+            if facts.which.is_interior() { ShiftInvert } else { GolubKahan },
+            "rounding errors stopped the dense solve",
+        );
         Self { dense_cost, ..plan }
-            .or(&[GramLanczos, GolubKahan], Setback::Slow, Dense, DENSE_IS_CHEAPER)
+            .or(by_products, Setback::Slow, Dense, DENSE_IS_CHEAPER)
+            .or(
+                &[ShiftInvert],
+                Setback::Rounding,
+                Dense,
+                "rounding errors stopped shift-and-invert",
+            )
             .or(
                 &[GolubKahan],
                 Setback::Rounding,
                 Dense,
                 "rounding errors stopped the bidiagonalization",
             )
-            .or(&[Dense], Setback::Rounding, GolubKahan, "rounding errors stopped the dense solve")
+            .or(&[Dense], Setback::Rounding, second, reason)
     }
 }
 
@@ -444,6 +475,7 @@ mod tests {
             known_pairs: 0,
             interrupted: None,
             needed_factor: false,
+            may_factor: false,
             is_beyond_an_end: false,
             is_graded: &|| false,
             prefers_products: &|| false,

@@ -20,6 +20,7 @@ use crate::method::dense::svd::solve_dense_svd;
 use crate::method::density::estimate_density;
 use crate::operator::data::DataMatrix;
 use crate::operator::rectangle::Rectangle;
+use crate::plan::augmented::{by_augmented_matrix, factor_price};
 use crate::plan::hermitian::solve_without_bounds;
 use crate::plan::memory::{gram_vectors, vector_bytes};
 use crate::plan::planner::{Facts, Plan, Setback};
@@ -30,7 +31,7 @@ use crate::problem::standardizing::standardized;
 use crate::problem::validation::Shape;
 use crate::space::start;
 use crate::supervisor::Supervisor;
-use crate::tuning::{NORM_STEPS, SQUARABLE};
+use crate::tuning::{NORM_STEPS, SQUARABLE, WORK_BEFORE_ORDERING};
 
 pub(crate) fn solve_svd<S: Scalar>(
     team: &Team,
@@ -91,10 +92,10 @@ fn decompose<S: Scalar>(
     let problem =
         Eigenproblem { unit: matrix.unit, nonzeros, ..Eigenproblem::new(&rectangle, spectrum) };
     let mut driver = Driver::new(team, &problem, options, supervisor);
-    driver.which = if driver.which == Which::Smallest || driver.which.is_interior() {
-        Which::Smallest
-    } else {
-        Which::Largest
+    driver.which = match driver.which {
+        Which::Smallest | Which::Nearest(0.0) => Which::Smallest,
+        Which::Nearest(sigma) => Which::Nearest(sigma),
+        _ => Which::Largest,
     };
     let driver = &driver;
     let mut locked = driver.locked_pairs(SingularVectors::new(&driver.space, &rectangle));
@@ -116,7 +117,11 @@ fn decompose<S: Scalar>(
         .map(|side| chosen.iter().map(|&j| side.column(j)).collect::<Vec<_>>().concat());
     sides.rotate_left(rectangle.is_wide.into());
     let [right, left] = sides;
-    let last = if driver.which == Which::Smallest { 0 } else { pairs.len().saturating_sub(1) };
+    let last = match (driver.which, &pairs[..]) {
+        (Which::Smallest, _) => 0,
+        (Which::Nearest(sigma), [top, .., bottom]) if top.value - sigma > sigma - bottom.value => 0,
+        _ => pairs.len().saturating_sub(1),
+    };
     Outcome { left_vectors: Some(left), ..report.outcome(driver, &pairs, last, right) }
 }
 
@@ -157,16 +162,24 @@ fn search<S: Scalar>(driver: &Driver<'_, S>, locked: &mut LockedTriplets<'_, S>)
     let (options, shape, matrix) = (driver.options, shape_of(locked), locked.kind.matrix);
     // A deflated matrix is known by its products alone.
     let nonzeros = (!matrix.is_deflated()).then(|| matrix.nonzeros());
-    let mut plan = Plan::new(&Facts { nonzeros, ..Facts::of(driver, shape) }, options);
-    let mut phase = plan.first;
+    let facts = Facts { nonzeros, may_factor: matrix.is_plain(), ..Facts::of(driver, shape) };
+    let mut plan = Plan::new(&facts, options);
+    // Ordering the pattern gives a factor's price, and waits until products have cost as much.
+    let patience = WORK_BEFORE_ORDERING.min(options.max_matvecs as f64 / 4.0);
+    let (mut phase, mut price) = (plan.first, None);
     loop {
         let bytes = vector_bytes(&shape, options, phase.algorithm);
-        let switch_at = plan.peek(phase, Setback::Slow).map(|_| plan.dense_cost);
+        let next = plan.peek(phase, Setback::Slow).map(|next| next.algorithm);
+        let switch_at = next.map(|next| match next {
+            Algorithm::ShiftInvert => plan.dense_cost.min(price.unwrap_or(patience)),
+            _ => plan.dense_cost,
+        });
         let driver = &driver.under(driver.supervisor.switching_at(switch_at));
         let ending = driver.supervisor.limits.claim("the basis", bytes).and_then(|()| match phase
             .algorithm
         {
             Algorithm::Dense => solve_dense_svd(locked),
+            Algorithm::ShiftInvert => by_augmented_matrix(driver, locked),
             Algorithm::GramLanczos => by_squares(driver, locked, bytes),
             _ => {
                 let start = locked
@@ -175,6 +188,18 @@ fn search<S: Scalar>(driver: &Driver<'_, S>, locked: &mut LockedTriplets<'_, S>)
                 search_by_golub_kahan(driver, locked, start)
             }
         });
+        if ending.err() == Some(StopReason::SwitchOver)
+            && next == Some(Algorithm::ShiftInvert)
+            && price.is_none()
+        {
+            let price = *price.insert(factor_price(driver, locked));
+            if price >= plan.dense_cost {
+                plan.rule_out(Algorithm::ShiftInvert);
+            }
+            if price > 2.0 * driver.supervisor.products() as f64 || price >= plan.dense_cost {
+                continue;
+            }
+        }
         match ending.err().and_then(Setback::of).and_then(|setback| plan.next(phase, setback)) {
             Some(next) => phase = next,
             None => return Report::new(ending, phase.algorithm, phase.reason),

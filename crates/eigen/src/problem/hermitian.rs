@@ -57,6 +57,8 @@ pub struct Eigenproblem<'a, S> {
     pub(crate) mass: Option<&'a Hermitian<S>>,
     /// As in buckling. It must then be definite.
     pub(crate) mass_is_stiffness: bool,
+    /// Of a matrix polynomial, the norms of the matrices that λ and λ² multiply.
+    pub(crate) higher_norms: Option<[f64; 2]>,
     pub(crate) components: Option<&'a Components>,
 }
 
@@ -74,6 +76,7 @@ impl<'a, S: Scalar> Eigenproblem<'a, S> {
             nonzeros,
             mass,
             mass_is_stiffness: false,
+            higher_norms: None,
             components,
         }
     }
@@ -154,6 +157,7 @@ impl<S: Scalar> Hermitian<S> {
             nonzeros: self.entries.nnz(),
             mass: None,
             mass_is_stiffness: false,
+            higher_norms: None,
             components: self.components.as_ref(),
         }
     }

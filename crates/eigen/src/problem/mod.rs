@@ -9,6 +9,7 @@ pub(crate) mod graph;
 pub(crate) mod hermitian;
 pub(crate) mod nonsymmetric;
 pub(crate) mod pagerank;
+pub(crate) mod polynomial;
 pub(crate) mod selection;
 pub(crate) mod singular;
 pub(crate) mod standardizing;

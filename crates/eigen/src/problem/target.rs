@@ -2,6 +2,8 @@
 
 use num_complex::Complex64;
 
+use crate::interface::options::Which;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Target {
     Outermost,
@@ -11,6 +13,16 @@ pub(crate) enum Target {
 }
 
 impl Target {
+    /// `sigma_imag` goes with [`Which::Nearest`].
+    pub fn of(which: Which, sigma_imag: f64) -> Self {
+        match which {
+            Which::Nearest(sigma) => Self::Nearest(Complex64::new(sigma, sigma_imag)),
+            Which::Smallest => Self::Leftmost,
+            Which::LargestMagnitude => Self::Outermost,
+            _ => Self::Rightmost,
+        }
+    }
+
     /// The more, the better. It changes no faster than z.
     pub fn merit(self, z: Complex64) -> f64 {
         match self {

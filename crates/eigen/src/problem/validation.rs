@@ -24,7 +24,12 @@ impl Shape {
         Self { kind, rows, columns, is_complex: S::PARTS == 2, has_mass: false, rankings: 1 }
     }
 
-    /// The number of values that there are.
+    /// Of the problem as a polynomial in λ.
+    pub fn degree(&self) -> usize {
+        1 + usize::from(self.kind == ProblemKind::Quadratic)
+    }
+
+    /// Of the matrix, or its shorter side.
     pub fn order(&self) -> usize {
         self.rows.min(self.columns)
     }
@@ -36,10 +41,16 @@ impl<S> Options<S> {
         let Self { k, which, algorithm, basis_size, .. } = *self;
         let (is_interval, is_negative) =
             (matches!(which, Which::Interval(..)), |x: f64| !(0.0..f64::INFINITY).contains(&x));
-        let (hermitian, nonsymmetric) = (&[ProblemKind::Hermitian], &[ProblemKind::Nonsymmetric]);
-        let (sigma, square) = (
+        let (hermitian, nonsymmetric) =
+            (&[ProblemKind::Hermitian], &[ProblemKind::Nonsymmetric, ProblemKind::Quadratic]);
+        let (sigma, shifted) = (
             if let Which::Nearest(sigma) = which { sigma } else { 0.0 },
-            &[ProblemKind::Hermitian, ProblemKind::Nonsymmetric],
+            &[
+                ProblemKind::Hermitian,
+                ProblemKind::Nonsymmetric,
+                ProblemKind::Quadratic,
+                ProblemKind::Svd,
+            ],
         );
         Refusal::first_misplaced(
             kind,
@@ -60,7 +71,7 @@ impl<S> Options<S> {
                     &[ProblemKind::Hermitian, ProblemKind::Buckling],
                 ),
                 ("both_ends", which == Which::BothEnds, hermitian),
-                ("`sigma`", sigma != 0.0, square),
+                ("`sigma`", sigma != 0.0, shifted),
                 ("`sigma_imag`", self.sigma_imag != 0.0, nonsymmetric),
             ],
         )?;
@@ -75,9 +86,23 @@ impl<S> Options<S> {
                  `k` and `which`",
             ),
             (
-                (kind, algorithm) == (ProblemKind::Nonsymmetric, Algorithm::ShiftInvert)
+                kind.has_complex_values()
+                    && algorithm == Algorithm::ShiftInvert
                     && !which.is_interior(),
-                "shift_invert needs `sigma` or smallest_magnitude for a nonsymmetric problem",
+                "shift_invert needs `sigma` or smallest_magnitude for a nonsymmetric or quadratic problem",
+            ),
+            (
+                (kind, algorithm) == (ProblemKind::Svd, Algorithm::ShiftInvert)
+                    && matches!(which, Which::Largest | Which::LargestMagnitude),
+                "shift_invert needs `sigma`, or `which` set to smallest, for singular values",
+            ),
+            (
+                kind == ProblemKind::Svd && sigma < 0.0,
+                "`sigma` must not be negative for singular values",
+            ),
+            (
+                sigma != 0.0 && matches!(algorithm, Algorithm::GramLanczos | Algorithm::GolubKahan),
+                "this `algorithm` finds the largest or the smallest singular values; use auto for `sigma`",
             ),
             (
                 kind == ProblemKind::Buckling
@@ -151,10 +176,11 @@ impl<S> Options<S> {
         let pencils = &[
             ProblemKind::Hermitian,
             ProblemKind::Nonsymmetric,
+            ProblemKind::Quadratic,
             ProblemKind::Buckling,
             ProblemKind::Count,
         ];
-        let is_general = has_mass && kind == ProblemKind::Nonsymmetric;
+
         Refusal::first_misplaced(kind, [("`mass`", has_mass, pencils)])?;
         Refusal::first_of([
             (
@@ -167,21 +193,24 @@ impl<S> Options<S> {
                 "pca needs two samples or more, a row each; if they are the columns, set `transpose`",
             ),
             (
-                (has_mass
+                has_mass
                     && self.algorithm.needs_products_only()
-                    && self.algorithm != Algorithm::Preconditioned)
-                    || (is_general && self.algorithm == Algorithm::Dense),
+                    && !matches!(
+                        self.algorithm,
+                        Algorithm::Preconditioned | Algorithm::KrylovSchur
+                    ),
                 "this `algorithm` takes no `mass`; use auto or shift_invert",
             ),
             (
-                is_general && !self.which.is_interior(),
-                "a nonsymmetric problem with a `mass` needs `sigma`, or `which` set to smallest_magnitude",
+                kind == ProblemKind::Quadratic && !has_mass,
+                "a quadratic problem needs its `mass`, the matrix that λ² multiplies",
             ),
             (self.sigma_imag != 0.0 && !shape.is_complex, "`sigma_imag` needs the complex field"),
         ])?;
-        match k > shape.order() {
+        match k > shape.order() * shape.degree() {
             false => Ok(()),
             true if kind.is_singular() => Err(Refusal::TooManySingularValues { k, rows, columns }),
+            true if kind == ProblemKind::Quadratic => Err(Refusal::TooManyRoots { k, rows }),
             true => Err(Refusal::TooManyPairs { k, rows }),
         }
     }

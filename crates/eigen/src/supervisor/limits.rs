@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use eigend_factor::Failure;
+use eigend_factor::{Failure, Work};
 use eigend_kernels::Scalar;
 
 use crate::interface::monitor::Monitor;
@@ -175,6 +175,10 @@ impl Limits<'_> {
 impl eigend_factor::Supervisor for Limits<'_> {
     fn is_halted(&self) -> bool {
         Self::is_halted(*self)
+    }
+
+    fn report(&self, work: Work, share: f64) {
+        self.monitor.tell(&mut |monitor| monitor.prepare(work, share));
     }
 
     fn call(

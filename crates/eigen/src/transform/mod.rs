@@ -5,6 +5,7 @@
 
 pub(crate) mod affine;
 pub(crate) mod chebyshev;
+pub(crate) mod companion;
 pub(crate) mod faber;
 pub(crate) mod folded;
 mod polynomial;

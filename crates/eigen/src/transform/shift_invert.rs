@@ -38,9 +38,9 @@ impl<'a, S: Scalar> ShiftInvert<'a, S> {
         Self { width: width.min(self.solver.width()), ..self }
     }
 
-    /// (A − σB)⁻ᴴBᴴ, given Bᴴ. Its eigenvectors are the left ones, for the conjugates of θ.
-    pub fn adjoint(self, mass: Option<&'a dyn Operator<S>>) -> Self {
-        Self { mass, is_adjoint: true, ..self }
+    /// (A − σ)⁻ᴴ, where there is no mass. Its eigenvectors are the left ones, for the conjugates of θ.
+    pub fn adjoint(self) -> Self {
+        Self { is_adjoint: true, ..self }
     }
 }
 

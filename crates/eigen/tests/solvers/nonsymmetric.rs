@@ -4,8 +4,8 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use eigend_eigen::{
-    Algorithm, Completeness, Field, Monitor, Nonsymmetric, Options, Outcome, SparseMatrix, Start,
-    StopReason, Warning, Which,
+    Algorithm, Completeness, Field, LeftVectors, Monitor, Nonsymmetric, Options, Outcome,
+    SparseMatrix, Start, StopReason, Warning, Which,
 };
 use eigend_kernels::{Csr, Scalar, Team};
 use num_complex::Complex64;
@@ -116,7 +116,8 @@ fn solve_case<S: Field>(seed: u64) -> String {
     };
     let algorithm = pick(random, &[Algorithm::Auto, named[0], named[1]]);
     let options = Options { which, algorithm, ..any_options::<S>(random, n, n.min(40)) };
-    let options = Options { sigma_imag: sigma.im * scale, ..options };
+    let left_vectors = if seed % 5 == 2 { LeftVectors::Attempted } else { LeftVectors::Omitted };
+    let options = Options { sigma_imag: sigma.im * scale, left_vectors, ..options };
     let input = Input { matrix: sparse::<S>(&matrix, scale), mass: None, options, values, scale };
     check(input.saved_if_asked(), seed, shape < 5)
 }
@@ -137,6 +138,11 @@ fn check<S: Field>(input: Input<S>, seed: u64, is_planted: bool) -> String {
         let residual = (&matrix * x - x * *value).norm();
         assert!((residual - stated / scale).abs() <= 1e-14 * norm + 1e-12 * residual);
         assert!(outcome.ending.is_err() || stated / scale <= allowed(&options, value.norm(), norm));
+    }
+    let left = columns(outcome.left_vectors.as_deref().unwrap_or_default(), n);
+    for ((y, value), bound) in left.column_iter().zip(&found).zip(&outcome.error_bounds) {
+        let residual = (matrix.ad_mul(&y) - y * value.conj()).norm();
+        assert!(residual <= 1e-9 * norm + 4.0 * bound / scale);
     }
     let is_vague = outcome.warnings.iter().any(|warning| warning.code() == "ill_conditioned");
     if is_vague || matches!(outcome.ending, Err(StopReason::IllConditioned { is_named: false, .. }))
@@ -253,4 +259,17 @@ fn a_solve_that_stops_short_keeps_its_best_pairs_and_one_that_goes_on_saves_work
     let resumed = solve(&matrix, &options, &mut later);
     assert_values(&resumed, &whole.values, 2.0);
     assert!(resumed.matvecs - later.resumed_at.unwrap() < whole.matvecs * 4 / 5);
+}
+
+#[test]
+fn left_vectors_are_biorthogonal_to_the_right_ones() {
+    for which in [Which::Largest, Which::Nearest(0.3)] {
+        let options = Options { left_vectors: LeftVectors::Required, ..asking(4, which) };
+        let outcome = solve(&convection(300, 0.99, 1.01), &options, &mut ());
+        let left = columns(outcome.left_vectors.as_ref().unwrap(), 300);
+        let mut products = left.ad_mul(&columns(&outcome.vectors, 300));
+        assert!(products.diagonal().iter().all(|it| it.norm() > 0.1));
+        products.fill_diagonal(0.0.into());
+        assert!(products.norm() < 1e-6);
+    }
 }

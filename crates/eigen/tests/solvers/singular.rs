@@ -47,9 +47,9 @@ fn any_matrix<S: Field>(random: &mut Random, (rows, cols): (usize, usize), shape
     left * Dense::from_diagonal(&values.into()) * right.adjoint()
 }
 
-fn solve_case<S: Field>(seed: u64) -> String {
+fn solve_case<S: Field>(seed: u64, is_factored: bool) -> String {
     let random = &mut Random::seed_from_u64(seed);
-    let (is_pca, shape) = (random.random_bool(0.4), random.random_range(0..5));
+    let (is_pca, shape) = (random.random_bool(0.4) && !is_factored, random.random_range(0..5));
     let [rows, cols] = [1 + usize::from(is_pca), 1].map(|least| {
         let most = pick(random, &[4, 60, 220, 220]);
         random.random_range(least..=most)
@@ -64,6 +64,12 @@ fn solve_case<S: Field>(seed: u64) -> String {
     let mut options =
         Options { which, algorithm, ..any_options::<S>(random, cols, rows.min(cols)) };
     options.max_matvecs = 20_000;
+    if is_factored {
+        let values = matrix.singular_values();
+        let near = pick(random, values.as_slice()) * pick(random, &[1.0, 1.03, 0.4, 30.0]);
+        options.which = pick(random, &[Which::Smallest, Which::Nearest(near * scale)]);
+        options.algorithm = pick(random, &[Algorithm::Auto, Algorithm::ShiftInvert]);
+    }
     let (matrix, values) = (sparse::<S>(&matrix, scale), Vec::new());
     check(Input { matrix, mass: None, options, values, scale }.saved_if_asked(), seed, is_pca)
 }
@@ -118,16 +124,28 @@ fn check<S: Field>(input: Input<S>, seed: u64, is_pca: bool) -> String {
     }
     if outcome.ending.is_err() {
         assert!(
-            algorithm == Algorithm::GramLanczos
+            matches!(algorithm, Algorithm::GramLanczos | Algorithm::ShiftInvert)
                 || (algorithm, which) == (Algorithm::GolubKahan, Which::Smallest)
         );
         return format!("{algorithm:?} {STOPPED}");
     }
-    exact = if which == Which::Smallest {
-        exact.split_off(exact.len() - options.k)
-    } else {
-        exact[..options.k].to_vec()
+    let first = match which {
+        Which::Smallest => exact.len() - options.k,
+        // Of two choices that tie, the one that it made.
+        Which::Nearest(sigma) => {
+            let reach =
+                |part: &[f64]| part.iter().map(|it| (it - sigma / scale).abs()).fold(0.0, f64::max);
+            let best = exact.windows(options.k).map(reach).fold(f64::MAX, f64::min);
+            let slack = 4.0 * allowed(&options, sigma / scale + best, norm);
+            let ties =
+                exact.windows(options.k).enumerate().filter(|it| reach(it.1) <= best + slack);
+            let distance =
+                |part: &[f64]| part.iter().zip(&found).map(|(a, b)| (a - b).abs()).sum::<f64>();
+            ties.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))).unwrap().0
+        }
+        _ => 0,
     };
+    exact = exact[first..][..options.k].to_vec();
     let is_close = |(value, exact): (&f64, &f64)| {
         (value - exact).abs() <= 2.0 * allowed(&options, *exact, norm)
     };
@@ -149,7 +167,11 @@ fn a_graded_matrix_that_the_dense_solve_blurs_still_succeeds() {
 #[test]
 fn no_request_succeeds_with_a_wrong_answer() {
     run_cases("300", 0.85, |seed| {
-        if seed % 3 == 0 { solve_case::<Complex64>(seed) } else { solve_case::<f64>(seed) }
+        if seed % 3 == 0 {
+            solve_case::<Complex64>(seed, false)
+        } else {
+            solve_case::<f64>(seed, false)
+        }
     });
 }
 
@@ -217,4 +239,27 @@ fn blocks_find_a_value_that_has_more_copies_than_a_block_has_vectors() {
         &variances,
         variances[0],
     );
+}
+
+#[test]
+fn nor_does_one_for_small_or_interior_singular_values() {
+    run_cases("150", 0.9, |seed| {
+        [solve_case::<f64>, solve_case::<Complex64>][seed as usize / 3 % 2](seed, true)
+    });
+}
+
+#[test]
+fn a_factor_takes_over_for_the_small_singular_values_of_a_long_chain() {
+    let (n, team) = (20_000, Team::solo());
+    // The differences along a path, with a last row of zeros.
+    let steps = from_rows(n, |i| if i + 1 < n { vec![(i, -1.0), (i + 1, 1.0)] } else { vec![] });
+    let outcome =
+        solve(&team, &Svd(&DataMatrix::new(&team, steps)), &asking(3, Which::Smallest), &mut ());
+    let value = |j: f64| 2.0 * (j * std::f64::consts::FRAC_PI_2 / n as f64).sin();
+    assert_values(&outcome, &[2.0, 1.0, 0.0].map(value), 2.0);
+    assert_eq!(
+        (outcome.algorithm, outcome.completeness),
+        (Algorithm::ShiftInvert, Completeness::Verified)
+    );
+    assert!(outcome.matvecs < 5000 && outcome.values[2] == 0.0);
 }

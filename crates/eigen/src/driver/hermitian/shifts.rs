@@ -1,6 +1,7 @@
 //! Where to put the next shift, so that the user need not.
 
 use std::cell::Cell;
+use std::rc::Rc;
 
 use eigend_kernels::Scalar;
 
@@ -8,10 +9,14 @@ use crate::converge::inertia::{InertiaCounts, Slice};
 use crate::converge::pair::{Pair, RitzEstimate};
 use crate::driver::Driver;
 use crate::interface::stop::StopReason;
+use crate::linear::ldl::LdlFactor;
 use crate::linear::row_scales::RowScales;
 use crate::method::density::estimate_density;
+use crate::method::krylov::arnoldi::Arnoldi;
 use crate::projected::tridiagonal::End;
-use crate::tuning::{SHIFT_APPROACH, SHIFT_OFFSET, SHIFT_TRIES, SPECTRAL_BOUND_STEPS};
+use crate::space::basis::Basis;
+use crate::transform::shift_invert::ShiftInvert;
+use crate::tuning::{END_MARGIN, SHIFT_APPROACH, SHIFT_OFFSET, SHIFT_TRIES, SPECTRAL_BOUND_STEPS};
 
 /// What is known of one end of the spectrum.
 #[derive(Clone, Copy)]
@@ -36,12 +41,18 @@ pub(crate) struct Shifts {
 }
 
 impl Shifts {
-    pub fn new<S: Scalar>(driver: &Driver<'_, S>, scales: &RowScales) -> Self {
+    /// A factor of the mass shows where the spectrum of a pencil ends.
+    pub fn new<S: Scalar>(
+        driver: &Driver<'_, S>,
+        scales: &RowScales,
+        mass: Option<LdlFactor<S>>,
+    ) -> Self {
         let (nodes, problem) =
             (driver.spectral_density(SPECTRAL_BOUND_STEPS, &|_| false), driver.problem);
         let offset = SHIFT_OFFSET * scales.typical();
         let ends = [(End::Top, nodes[nodes.len() - 1]), (End::Bottom, nodes[0])];
         let mut estimates = ends.map(|(end, node)| (end.sign() * node.value, node.residual));
+        let outermost = mass.and_then(|factor| outermost_ritz_values(driver, factor));
         if let Some(mass) = problem.metric() {
             // Products with the mass are not counted.
             let uncounted = Cell::new(0);
@@ -53,6 +64,7 @@ impl Shifts {
             let scale = scales.largest() / driver.test.norm().max(f64::MIN_POSITIVE);
             estimates = estimates.map(|(reach, _)| (reach * scale, (reach * scale).abs()));
         }
+        let estimates = outermost.unwrap_or(estimates);
         let noise = SHIFT_OFFSET * scales.largest();
         let bounds = [End::Top, End::Bottom].map(|end| {
             let (reach, doubt) = estimates[end as usize];
@@ -164,6 +176,29 @@ impl Shifts {
         }
         Ok(point)
     }
+}
+
+/// Of B⁻¹A, by [`End`]: how far out it is, and by how much that may fall short.
+fn outermost_ritz_values<S: Scalar>(
+    driver: &Driver<'_, S>,
+    mass: LdlFactor<S>,
+) -> Option<[(f64, f64); 2]> {
+    let (problem, supervisor) = (driver.problem, driver.supervisor);
+    let operator = ShiftInvert::new(0.0.into(), Rc::new(mass), Some(problem.operator));
+    let steps = SPECTRAL_BOUND_STEPS.min(problem.dimension());
+    supervisor.allow(steps).ok()?;
+    let mut basis = Basis::new(driver.space.under(problem.metric()));
+    basis.reserve(steps + 1, 0);
+    let mut arnoldi = Arnoldi::new(&mut basis, 0, None);
+    for _ in 0..steps {
+        supervisor.allow(1).ok()?;
+        arnoldi.step(&mut basis, &operator);
+    }
+    let ritz = arnoldi.rayleigh_ritz(supervisor.limits, &|theta| theta.re).ok()?;
+    Some([(End::Top, 0), (End::Bottom, steps - 1)].map(|(end, at)| {
+        let value = ritz.thetas[at].re;
+        (end.sign() * value, ritz.tails[at].abs() + END_MARGIN * value.abs())
+    }))
 }
 
 /// Whether a factor at `shift` can tell it from each of these eigenvalues.

@@ -9,7 +9,7 @@ use eigend_kernels::strips::SIDES;
 
 use crate::converge::hermitian::LockedEigenpairs;
 use crate::converge::inertia::{CountResult, InertiaCounts, Slice};
-use crate::converge::mass::examine_mass;
+use crate::converge::mass::{Extent, examine_mass, factor_stiffness};
 use crate::converge::pair::Settled;
 use crate::driver::Driver;
 use crate::driver::hermitian::lanczos_run::{RunSettings, run_lanczos};
@@ -105,9 +105,15 @@ impl<'a, S: Scalar> Slicing<'a, S> {
             vectors,
         )?;
         locked.kind.scales = Some(ldl.scales.clone());
-        let extent = examine_mass(problem, driver.which, &mut ldl)?;
-        let (shifts, spectrum) =
-            (Shifts::new(driver, &ldl.scales), problem.mass.is_none().then_some(problem.spectrum));
+        let (extent, stiffness) = match problem.mass.filter(|_| problem.mass_is_stiffness) {
+            Some(stiffness) => {
+                let factor = factor_stiffness(&ldl, &stiffness.entries.to_csr())?;
+                (Extent::all_finite(problem.dimension()), Some(factor))
+            }
+            None => (examine_mass(problem, driver.which, &mut ldl)?, None),
+        };
+        let shifts = Shifts::new(driver, &ldl.scales, stiffness);
+        let spectrum = problem.mass.is_none().then_some(problem.spectrum);
         Ok(Self {
             driver: driver.clone(),
             counts: InertiaCounts::new(ldl, extent, spectrum, driver.test.clone()),

@@ -2,8 +2,9 @@
 
 pub(crate) mod best;
 pub(crate) mod left;
+pub(crate) mod located;
 pub(crate) mod outcome;
-pub(crate) mod pencil;
+pub(crate) mod polynomial;
 mod run;
 pub(crate) mod search;
 pub(crate) mod spectral;

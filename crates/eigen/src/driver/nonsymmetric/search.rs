@@ -12,7 +12,7 @@ use crate::driver::Driver;
 use crate::driver::nonsymmetric::left::LeftSettings;
 use crate::driver::nonsymmetric::spectral::Spectral;
 use crate::interface::stop::StopReason;
-use crate::linear::augmented::AugmentedLdl;
+use crate::linear::lu::Resolvent;
 use crate::method::krylov::arnoldi::{Arnoldi, RitzSchur};
 use crate::operator::sparse::SparseMatrix;
 use crate::problem::target::Target;
@@ -120,7 +120,7 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
             NONSYMMETRIC_SHIFT_OFFSET * self.driver.test.scale(sigma.norm()),
             self.bytes(),
         );
-        let solver = AugmentedLdl::new(
+        let solver = Resolvent::new(
             self.driver.space.team,
             self.driver.supervisor.limits,
             entries,
@@ -326,7 +326,7 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
 
     /// For a run beside the locked vectors, with the first `kept` columns as they are.
     pub fn make_room(&mut self, kept: usize) -> Result<(), StopReason> {
-        let factor = self.transform.solver().map_or(0, |solver| solver.bytes);
+        let factor = self.transform.solver().map_or(0, |solver| solver.lu.bytes);
         self.driver.supervisor.limits.claim("the basis", self.bytes() + factor)?;
         let columns = self.locked.len().max(self.driver.options.k + SPARE_PAIRS) + self.size;
         self.locked.basis.reserve(columns.min(self.driver.space.dimension()) + 1, kept);

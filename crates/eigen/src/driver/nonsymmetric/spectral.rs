@@ -7,7 +7,7 @@ use eigend_kernels::Scalar;
 
 use crate::driver::Driver;
 use crate::interface::monitor::Stage;
-use crate::linear::augmented::AugmentedLdl;
+use crate::linear::lu::Resolvent;
 use crate::problem::hermitian::Eigenproblem;
 use crate::transform::Transform;
 use crate::transform::affine::{Affine, AffineMap};
@@ -17,7 +17,7 @@ use crate::transform::shift_invert::ShiftInvert;
 pub(crate) enum Spectral<'a, S> {
     Plain(Affine<'a, S>),
     Faber(FaberFilter<'a, S>),
-    Inverse(ShiftInvert<'a, S>, Rc<AugmentedLdl<S>>),
+    Inverse(ShiftInvert<'a, S>, Rc<Resolvent<S>>),
 }
 
 impl<'a, S: Scalar> Spectral<'a, S> {
@@ -25,7 +25,7 @@ impl<'a, S: Scalar> Spectral<'a, S> {
         Self::Plain(Affine::new(problem, AffineMap::IDENTITY, Stage::Arnoldi))
     }
 
-    pub fn inverse(solver: AugmentedLdl<S>) -> Self {
+    pub fn inverse(solver: Resolvent<S>) -> Self {
         let solver = Rc::new(solver);
         Self::Inverse(ShiftInvert::new(solver.shift, solver.clone(), None), solver)
     }
@@ -37,16 +37,16 @@ impl<'a, S: Scalar> Spectral<'a, S> {
             Self::Faber(filter) => {
                 Self::Faber(FaberFilter::new(&adjoint.space, adjoint.problem, filter.polynomial))
             }
-            Self::Inverse(inverse, solver) => Self::Inverse(inverse.adjoint(None), solver),
+            Self::Inverse(inverse, solver) => Self::Inverse(inverse.adjoint(), solver),
         }
     }
 
-    pub fn solver(&self) -> Option<&Rc<AugmentedLdl<S>>> {
+    pub fn solver(&self) -> Option<&Rc<Resolvent<S>>> {
         if let Self::Inverse(_, solver) = self { Some(solver) } else { None }
     }
 
     /// The factor's one owner, which may then move its shift.
-    pub fn into_solver(self) -> Option<AugmentedLdl<S>> {
+    pub fn into_solver(self) -> Option<Resolvent<S>> {
         let Self::Inverse(inverse, solver) = self else { return None };
         drop(inverse);
         Rc::into_inner(solver)

@@ -79,7 +79,14 @@ pub(crate) fn by_levels<S: Scalar>(
         true,
     )?;
     let mut errors = vec![DENSE_SVD_ROUNDINGS * f64::EPSILON * svd.values[0]; n];
-    let wanted = if driver.which == Which::Smallest { n - k..n } else { 0..k };
+    let start = match driver.which {
+        Which::Smallest => n - k,
+        Which::Nearest(sigma) => {
+            (0..n - k).take_while(|&j| svd.values[j] - sigma > sigma - svd.values[j + k]).count()
+        }
+        _ => 0,
+    };
+    let wanted = start..start + k;
     let (mut first, mut inherited) = (0, 0.0);
     for _ in 1..SINGULAR_LEVELS {
         first += svd.values[first..].partition_point(|&value| value >= LEVEL * svd.values[first]);
@@ -97,8 +104,11 @@ pub(crate) fn by_levels<S: Scalar>(
     }
     locked.replace_by(&svd, &Vec::from_iter(wanted.clone()));
     locked.overrule(&Vec::from_iter(wanted.clone().map(|j| (svd.values[j], errors[j]))));
-    let cut = if wanted.start > 0 { wanted.start } else { wanted.end };
-    let has_tie = cut < n && svd.values[cut - 1] - svd.values[cut] <= errors[cut - 1] + errors[cut];
+    let ties_at = |cut: usize| {
+        (1..n).contains(&cut)
+            && svd.values[cut - 1] - svd.values[cut] <= errors[cut - 1] + errors[cut]
+    };
+    let has_tie = ties_at(wanted.start) || ties_at(wanted.end);
     Ok(Settled::verified(has_tie))
 }
 

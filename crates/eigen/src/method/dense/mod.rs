@@ -2,4 +2,5 @@
 
 pub(crate) mod hermitian;
 pub(crate) mod qr;
+pub(crate) mod staircase;
 pub(crate) mod svd;
