@@ -26,7 +26,9 @@ from workloads import Dims, elasticity
 
 TURNS = 2
 # A peer that takes longer is run once.
-LONG_SECONDS = 10
+LONG_SECONDS = 5
+# It is stopped at this many times a second more than eigend has taken.
+PATIENCE = 6
 
 
 class Run(NamedTuple):
@@ -156,31 +158,37 @@ def ours(folder: Path, matrices: Matrices, request: dict[str, Any]) -> Run:
         return Run(seconds, service.peak_bytes(), values, f"{result['matvecs']} products")
 
 
-def theirs(folder: Path, peer: str) -> Run | None:
-    """`None` if it is not accurate enough. SLEPc has a rank on each core, and their peaks add up."""
+def theirs(folder: Path, peer: str, limit: float) -> Run | None:
+    """`None` if it is stopped at the `limit`. SLEPc has a rank on each core, and their peaks add up."""
     python, environment = launcher(peer, False)
     command = [*python, str(Path(__file__).with_name("engineering_peers.py")), peer, str(folder)]
-    lines = subprocess.check_output(command, env=environment, text=True).splitlines()
-    reports = [json.loads(line) for line in lines]
+    done = subprocess.run(["timeout", f"{limit:.0f}", *command], env=environment, stdout=subprocess.PIPE, check=False)
+    if done.returncode == 124:
+        return None
+    done.check_returncode()
+    reports = [json.loads(line) for line in done.stdout.splitlines()]
+    if reports[0]["error"] > TOL:
+        sys.exit(f"{folder.name}: {peer} has a backward error of {reports[0]['error']:.1e}")
     seconds, peak = max(it["seconds"] for it in reports), sum(it["peak"] for it in reports)
     values = np.array([1, 1j]) @ np.array(reports[0]["values"])
-    return Run(seconds, peak, values, peer) if reports[0]["error"] <= TOL else None
+    return Run(seconds, peak, values, peer)
 
 
-def peer_runs(folder: Path, problem: str, values: Array) -> list[Run]:
+def peer_runs(folder: Path, problem: str, own: Run) -> list[Run]:
     """scipy's buckling mode is given a shift at half the lowest load factor."""
+    values, limit = own.values, PATIENCE * (own.seconds + 1)
     peers = {
-        "quadratic": ["scipy:", "slepc:"],
+"quadratic": ["scipy:", "slepc:"],
         "buckling": ["scipy:inverse", f"scipy:{values[0].real / 2:.3g}"],
     }
     runs = []
     for peer in peers.get(problem, ["scipy:"]):
-        if (run := theirs(folder, peer)) is None:
-            print(f"  {peer} is not accurate enough")
+        if (run := theirs(folder, peer, limit)) is None:
+            print(f"  {peer:16}stopped after {limit:.0f} s")
             continue
         if (abs(run.values[:, None] - values).min(axis=0) > 1e-6 * abs(values) + 1e-10).any():
             sys.exit(f"{peer} has {run.values}, and eigend {values}")
-        again = [theirs(folder, peer) for _ in range(TURNS - 1) if run.seconds < LONG_SECONDS]
+        again = [theirs(folder, peer, limit) for _ in range(TURNS - 1) if run.seconds < LONG_SECONDS]
         runs.append(min([run, *filter(None, again)], key=lambda it: it.seconds))
     return runs
 
@@ -196,7 +204,7 @@ def main() -> None:
         print(f"{name}, {matrices['matrix'].shape[0]} rows")
         print(f"  {'eigend':16}{own.seconds:8.3f} s{own.peak / 1e6:7.0f} MB  {own.note}", flush=True)
         if "--alone" not in sys.argv:
-            for seconds, peak, _, peer in peer_runs(folder, request["problem"], own.values):
+            for seconds, peak, _, peer in peer_runs(folder, request["problem"], own):
                 line = f"  {peer:16}{seconds:8.3f} s{peak / 1e6:7.0f} MB"
                 print(f"{line}  ratio {seconds / own.seconds:.2f}", flush=True)
 

@@ -7,7 +7,7 @@ conda's Python runs this file too, so it imports none of the other benchmarks.
 """
 
 import json
-import resource
+
 import sys
 import time
 from pathlib import Path
@@ -105,7 +105,7 @@ def main() -> None:
         values, vectors, seconds = with_scipy(matrices, request, setting)
     report = {
         "seconds": seconds,
-        "peak": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        "peak": 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]),
         "values": [values.real.tolist(), values.imag.tolist()],
         "error": backward_error(matrices, request, values, vectors),
     }

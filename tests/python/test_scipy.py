@@ -189,6 +189,40 @@ def test_eigs_takes_a_mass_with_a_hermitian_matrix(which, sigma):
     assert_pairs(hermitian(), mass(), *ours)
 
 
+@pytest.mark.filterwarnings("ignore:cluster_split")
+@pytest.mark.parametrize("kind", ["definite", "indefinite", "unsymmetric", "singular"])
+@pytest.mark.parametrize("which", ["LM", "SM", "LR", "SR", "LI", "near"])
+def test_eigs_takes_any_mass(kind, which):
+    weights = {"indefinite": (-1.0) ** np.arange(N), "singular": 1.0 * (np.arange(N) % 9 > 0)}
+    M = sp.diags_array(weights.get(kind, np.ones(N))) @ mass()
+    M += (kind == "unsymmetric") * 0.3 * sp.eye_array(N, k=2)
+    A = general() + 3 * (sp.eye_array(N, k=1) - sp.eye_array(N, k=-1))
+    exact = scipy.linalg.eigvals(A.toarray(), M.toarray())
+    exact = exact[abs(exact) < 1e8]
+    merit = {"M": abs, "R": np.real, "I": lambda z: abs(z.imag), "e": lambda z: abs(z - 2.5)}[which[1]]
+    options = {"sigma": 2.5} if which == "near" else {"which": which}
+    values, vectors = eigend.eigs(A, 4, M=M, **options)
+    ranked = np.sort(merit(exact))
+    assert_same(np.sort(merit(values)), ranked[-4:] if which[0] == "L" else ranked[:4])
+    assert_pairs(A, M, values, vectors)
+
+
+@pytest.mark.filterwarnings("ignore:cluster_split")
+def test_eigs_goes_by_the_size_of_the_imaginary_parts_of_a_real_matrix():
+    A = sp.block_diag([[[j, -j], [j, j]] for j in (1.0, 2.0)] + [path(N)])
+    assert_same(eigend.eigs(A, 3, which="LI")[0], [2 + 2j, 2 - 2j, 1 + 1j])
+    values, vectors = eigend.eigs(A, 6, which="LI")
+    assert_same(abs(values.imag), [2, 2, 1, 1, 0, 0])
+    assert_pairs(A, None, values, vectors)
+    assert not eigend.eigs(A, 5, which="SI")[0].imag.any()
+
+
+def test_eigs_takes_a_hermitian_mass_that_is_indefinite():
+    M = sp.diags_array((-1.0) ** np.arange(N))
+    ours, theirs = both("eigs", hermitian(low=5), 3, M=M, sigma=1.0)
+    assert_same_set(ours[0], theirs[0])
+
+
 @pytest.mark.parametrize(
     ("dtype", "shape", "which"), product("fdD", [(400, N), (N, 400)], ["LM", "SM"])
 )
@@ -292,8 +326,8 @@ def test_scipy_s_exception_has_the_pairs_that_converged(name):
         (lambda: eigend.eigsh(scipys.LinearOperator((9999,) * 2, abs)), "NotOffered", "sparse"),
         (lambda: eigend.eigsh(path(9), sigma=1, OPinv=path(9)), "NotOffered", "Leave them out"),
         (lambda: eigend.eigs(path(9), M=path(9), Minv=path(9)), "NotOffered", "Leave them out"),
-        (lambda: eigend.eigs(general(), M=mass()), "NotOffered", "diagonal M"),
-        (lambda: eigend.eigs(general(), which="LI"), "NotOffered", "astype"),
+        
+        (lambda: eigend.eigs(sp.eye_array(2000, k=1), which="SI"), "NotOffered", "1000 rows"),
         (
             lambda: eigend.eigs(sp.eye_array(2000, k=1), sigma=1, which="SM"),
             "NotOffered",

@@ -45,7 +45,7 @@ def test_a_recipe_prints_what_is_shown(title, binary, serve, tmp_path):
     (tmp_path / "samples").symlink_to(ROOT / "samples")
     environment = {"PATH": f"{binary.parent}{os.pathsep}{os.environ['PATH']}"}
     script, expected = RECIPES[title]
-    if "curl" in script:
+    if "curl -" in script:
         environment["EIGEND_URL"] = serve()
     command = ["bash", "-euo", "pipefail", "-c", script]
     assert subprocess.check_output(command, cwd=tmp_path, env=environment, text=True) == expected
@@ -108,6 +108,40 @@ def test_the_effective_masses_are_right():
 
 def test_the_buckling_loads_are_right():
     assert shown("Buckling") == [list(((100 * np.sin([np.pi / 100, np.pi / 50])) ** 2).round(2))]
+
+
+def test_the_bar_s_frequencies_are_right():
+    cosines = np.cos(np.pi * np.array([1, 3]) / 20)
+    hertz = np.sqrt(1.05e8 * (1 - cosines) / (0.052 + 0.026 * cosines)) / (2 * np.pi)
+    assert shown("A modal analysis from exported files") == [list(hertz.round())]
+
+
+def test_the_damped_modes_are_right():
+    forces = -np.linalg.solve(MASSES, np.c_[SPRINGS, np.diag(0.5 * np.eye(20)[0])])
+    values = np.linalg.eigvals(np.r_[np.eye(20, 40, 20), forces])
+    upper = sorted(values[values.imag > 0], key=abs)[:3]
+    modes = [[round(z.imag / (2 * np.pi), 5), round(-z.real / abs(z), 5)] for z in upper]
+    assert shown("A damped structure") == [modes]
+
+
+def test_the_wave_speed_is_right():
+    y, one = np.linspace(-1, 1, 401)[1:-1], np.eye(399)
+    laplace = 200**2 * (np.eye(399, k=1) + np.eye(399, k=-1) - 2 * one) - one
+    # The walls hold the slope too.
+    square = laplace @ laplace + 2 * 200**4 * np.diag(one[0] + one[-1])
+    speeds = scipy.linalg.eigvals((1 - y[:, None] ** 2) * laplace + 2 * one + 1e-4j * square, laplace)
+    speed = min(speeds, key=lambda c: abs(c - 0.24))
+    assert shown("Flow stability") == [[round(speed.real, 4), round(speed.imag, 4)]]
+
+
+def test_the_resonances_are_right():
+    x, y = (4 * np.sin(np.pi / 2 / cells) ** 2 for cells in (8, 5))
+    assert shown("A cavity") == [list(np.round([x, y, x + y], 5))]
+
+
+def test_the_bands_are_right():
+    gaps = abs(1 + 0.6 * np.array([1, 1j, -1])).round(5)
+    assert shown("A band structure") == [[-gap, gap] for gap in gaps]
 
 
 def test_the_levels_are_right():

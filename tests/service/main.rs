@@ -6,6 +6,7 @@ mod arrays;
 mod backups;
 mod command_line;
 mod compare;
+mod damping;
 mod faults;
 mod folders;
 mod jobs;

@@ -29,7 +29,9 @@ impl<S: Scalar> Factor<S> {
     pub fn solve(&mut self, team: &Team, vectors: &mut [&mut [S]]) {
         assert!(vectors.len() <= Self::WIDTH);
         let Self { lower, unknowns, .. } = self;
-        if vectors.len() <= SIDES {
+        if vectors.len() == 1 {
+            lower.solve::<1>(lower, team, unknowns, vectors);
+        } else if vectors.len() <= SIDES {
             lower.solve::<SIDES>(lower, team, unknowns, vectors);
         } else if vectors.len() <= 2 * SIDES {
             lower.solve::<{ 2 * SIDES }>(lower, team, unknowns, vectors);

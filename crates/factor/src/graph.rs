@@ -29,9 +29,12 @@ impl Graph {
     /// mesh with several unknowns to a point many times quicker to order.
     pub fn compressed<S>(matrices: &[&Csr<S>]) -> Self {
         let (rows, mut first_rows) = (matrices[0].rows(), vec![0]);
+        // A mass or a geometric stiffness may not couple the unknowns of a point.
+        let fullest =
+            matrices.iter().rev().max_by_key(|matrix| matrix.nnz()).expect("there is one");
         for row in 1..rows {
             let first = first_rows[first_rows.len() - 1];
-            let alike = || are_alike(columns(matrices[0], first), columns(matrices[0], row));
+            let alike = || are_alike(columns(fullest, first), columns(fullest, row));
             if row - first == WIDEST_NODE || !alike() {
                 first_rows.push(row);
             }

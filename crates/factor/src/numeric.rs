@@ -47,6 +47,11 @@ impl<S: Scalar> Factorizer<S> {
         &self.analysis
     }
 
+    /// Frees the working memory until the next factorization.
+    pub fn rest(&self) {
+        lock(&self.workspaces).clear();
+    }
+
     /// The inertia alone, for which no factor is kept.
     pub fn inertia(
         &self,

@@ -36,7 +36,10 @@ fn checked_solutions<S: Scalar>(team: &Team, unscaled: &Csr<S>, rows: &[f64]) ->
         let mut r = Vec::from_iter((0..rows.len()).map(entry));
         let mut x = r.clone();
         (!is_adjoint).then(|| scale(&mut x));
-        lu.solve(team, &mut x, is_adjoint);
+        let mut block = [r.clone(), x.clone()];
+        lu.solve(team, &mut [&mut x], is_adjoint);
+        lu.solve(team, &mut block.each_mut().map(|x| &mut x[..]), is_adjoint);
+        assert!(block[1] == x);
         is_adjoint.then(|| scale(&mut x));
         for (&a, (i, j)) in unscaled.iter() {
             let (i, j, a) = if is_adjoint { (j, i, a.conj()) } else { (i, j, a) };

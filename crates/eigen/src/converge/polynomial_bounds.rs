@@ -17,7 +17,7 @@ use crate::transform::Transform;
 use crate::transform::companion::{Companion, Pole};
 use crate::tuning::{
     FEW_ROUNDINGS, FIRST_ORDER_MARGIN, FLOOR_ROUNDINGS, INDEPENDENT, INVERSE_ITERATIONS,
-    LEFT_VECTOR_ERROR, NEARLY_DEFECTIVE, REPEATED_MARGIN, VALUE_ROUNDINGS, ZERO_ROUNDINGS,
+    LEFT_VECTOR_ERROR, NEARLY_DEFECTIVE, REPEATED_MARGIN, TIE, VALUE_ROUNDINGS, ZERO_ROUNDINGS,
 };
 
 pub(crate) struct PolynomialEstimator<'a, S> {
@@ -31,6 +31,8 @@ pub(crate) struct PolynomialEstimator<'a, S> {
 pub(crate) struct Pairing {
     /// The overlap of the companion's vectors, times this, is |yᴴP′(λ)x|.
     slope: f64,
+    /// ‖P′(λ)x‖, which that cannot exceed for a y of length 1.
+    steepest: f64,
     /// d, if it is known to a digit.
     correction: Option<Vec<Complex64>>,
 }
@@ -88,14 +90,21 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         let solve = || self.companion.solved(&self.times(value_at(pair.value), &pair.vector));
         let solved = self.companion.is_refined.then(solve);
         let correction = solved.filter(|it| it.1 <= LEFT_VECTOR_ERROR / 2.0).map(|it| it.0);
+        let steepest = self.reduce.norm(&self.times(slope_at(pair.value), &pair.vector));
         let residual = match &correction {
             Some(d) => self.reduce.norm(d) / self.companion.image(pair.value).norm(),
-            None => {
-                let slope = self.reduce.norm(&self.times(slope_at(pair.value), &pair.vector));
-                pair.residual / slope.max(f64::MIN_POSITIVE)
-            }
+            None => pair.residual / steepest.max(f64::MIN_POSITIVE),
         };
-        (Eigenpair { vector, residual, ..*pair }, Pairing { slope: length * factor, correction })
+        let pairing = Pairing { slope: length * factor, steepest, correction };
+        (Eigenpair { vector, residual, ..*pair }, pairing)
+    }
+
+    /// Whether its backward error is small. Rounding errors give the companion of a quadratic further values
+    /// around a pole that is too near an eigenvalue.
+    pub fn is_root(&self, pair: &Eigenpair) -> bool {
+        let terms = value_at(pair.value).into_iter().enumerate();
+        let scale: f64 = terms.map(|(i, it)| it.norm() * self.companion.polynomial.norm(i)).sum();
+        pair.residual <= TIE * scale
     }
 
     /// `left` is a vector of the `adjoint` polynomial's companion.
@@ -118,14 +127,15 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         let shared = REPEATED_MARGIN * (pair.residual * self.reduce.norm(y)).max(error);
         let direct =
             if is_shared { shared } else { error } + VALUE_ROUNDINGS * f64::EPSILON * scale;
+        let slope = pairing.slope.min(pairing.steepest * self.reduce.norm(y) / overlap);
         let with_margin = |error: f64| {
-            let first_order = error / overlap / pairing.slope;
+            let first_order = error / overlap / slope;
             let is_linear =
                 FIRST_ORDER_MARGIN * first_order <= gap || overlap * NEARLY_DEFECTIVE > 1.0;
             (first_order * if is_linear { 1.0 } else { FIRST_ORDER_MARGIN }).min(f64::MAX)
         };
         pair.bound = with_margin(direct);
-        let room = scale / pairing.slope * overlap.recip().min(NEARLY_DEFECTIVE);
+        let room = scale / slope * overlap.recip().min(NEARLY_DEFECTIVE);
         let as_zero = bound_as_zero(value.norm(), pair.bound, pair.bound, room);
         if let Some(d) = &pairing.correction {
             let error = self.through_the_inverse(value, [y, d], adjoint, is_shared);

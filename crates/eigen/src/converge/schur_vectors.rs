@@ -10,11 +10,12 @@ use crate::converge::pair::Pair;
 use crate::interface::monitor::Stage;
 use crate::interface::stop::StopReason;
 use crate::linear::LinearSolver;
+use crate::operator::Operator;
 use crate::problem::hermitian::Eigenproblem;
 use crate::problem::target::Target;
 use crate::projected::schur::Schur;
 use crate::projected::why_no_schur_form;
-use crate::space::basis::Basis;
+use crate::space::basis::{Basis, column_blocks, slices_mut};
 use crate::space::reductions::Reductions;
 use crate::space::start;
 use crate::supervisor::checkpoint::State;
@@ -142,19 +143,39 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
 
     /// Takes the next `count` columns too, which are orthonormal, and checks the wanted pairs.
     pub fn extend(&mut self, count: usize) -> Result<(), StopReason> {
-        let (first, end, mut image) = (self.len(), self.len() + count, self.space.take());
+        let (first, end) = (self.len(), self.len() + count);
         self.kind.projection.resize_with(end, end, |_, _| S::default());
-        for j in first..end {
-            if j >= first + CHECK_BATCH && self.supervisor.limits.is_overdue() {
-                self.kind.projection.truncate(j, j);
+        for block in column_blocks(first..end, self.width()) {
+            if block.start >= first + CHECK_BATCH && self.supervisor.limits.is_overdue() {
+                self.kind.projection.truncate(block.start, block.start);
                 break;
             }
-            self.space.apply(self.kind.problem.operator, self.basis.column(j), &mut image);
-            let parts = self.basis.products_with(0..end, &image);
-            self.kind.projection.col_as_slice_mut(j).copy_from_slice(parts.col_as_slice(0));
+            let images =
+                self.images(self.kind.problem.operator, &self.basis.columns(block.clone()));
+            for (j, image) in block.zip(images) {
+                let parts = self.basis.products_with(0..end, &image);
+                self.kind.projection.col_as_slice_mut(j).copy_from_slice(parts.col_as_slice(0));
+                self.space.give_back(image);
+            }
         }
-        self.space.give_back(image);
         self.check()
+    }
+
+    /// Only solves gain enough from a block to be worth its vectors.
+    fn width(&self) -> usize {
+        let operator = self.kind.problem.operator;
+        if operator.solves() { operator.width() } else { 1 }
+    }
+
+    fn images(&self, operator: &dyn Operator<S>, vectors: &[&[S]]) -> Vec<Buffer<S>> {
+        let mut images = Vec::from_iter(vectors.iter().map(|_| self.space.take()));
+        for (x, y) in vectors.chunks(self.width()).zip(images.chunks_mut(self.width())) {
+            match (x, y) {
+                ([x], [y]) => self.space.apply(operator, x, y),
+                (x, y) => self.space.apply_block(operator, x, &mut slices_mut(y)),
+            }
+        }
+        images
     }
 
     /// Unlocks all but the best `count` values.
@@ -240,17 +261,32 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
         self.pairs.clear();
         let vectors = self.kind.checked.drain(..).flat_map(|checked| checked.parts);
         vectors.for_each(|vector| self.space.give_back(vector));
-        for &index in order.iter().take(self.count) {
-            if self.kind.checked.len() >= CHECK_BATCH && self.supervisor.limits.is_overdue() {
+        let (wanted, mut next) = (&order[..self.count.min(order.len())], 0);
+        let is_second = |at: usize| S::PARTS == 1 && at > 0 && values[wanted[at]].im < 0.0;
+        while next < wanted.len() {
+            if next >= CHECK_BATCH && self.supervisor.limits.is_overdue() {
                 return Err(self.supervisor.limits.why_halted());
             }
-            let is_second = S::PARTS == 1 && values[index].im < 0.0;
-            let (checked, pair) = match self.kind.checked.last().zip(self.pairs.last()) {
-                Some((last, &pair)) if is_second => (last.conjugate(), pair),
-                _ => self.pair(&triangular.eigenvector(index, slack), values[index].im == 0.0),
-            };
-            self.kind.checked.push(checked);
-            self.pairs.push(pair);
+            let end = (next + self.width()..wanted.len()).find(|&at| !is_second(at));
+            let batch = next..end.unwrap_or(wanted.len());
+            let form =
+                |index: usize| self.vector(triangular.eigenvector(index, slack), values[index]);
+            let firsts = Vec::from_iter(
+                batch.clone().filter(|&at| !is_second(at)).map(|at| form(wanted[at])),
+            );
+            let parts =
+                Vec::from_iter(firsts.iter().flat_map(|it| &it.parts).map(|part| &part[..]));
+            let mut images = self.images(self.kind.problem.stored, &parts).into_iter();
+            let mut firsts = firsts.into_iter();
+            for at in batch.clone() {
+                let (checked, pair) = match self.kind.checked.last().zip(self.pairs.last()) {
+                    Some((last, &pair)) if is_second(at) => (last.conjugate(), pair),
+                    _ => self.pair(firsts.next().expect("it has been formed"), &mut images),
+                };
+                self.kind.checked.push(checked);
+                self.pairs.push(pair);
+            }
+            next = batch.end;
         }
         let worst = self
             .pairs
@@ -265,8 +301,8 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
 
     /// Gives the vector its final length and phase first, so that the residual is that of these
     /// very bits. In a real field, it is handled as its two parts.
-    fn pair(&self, coefficients: &[Complex64], is_real: bool) -> (CheckedVector<S>, Pair) {
-        let (reduce, stored) = (self.space.reduce, self.kind.problem.stored);
+    fn vector(&self, coefficients: Vec<Complex64>, value: Complex64) -> CheckedVector<S> {
+        let (reduce, is_real) = (self.space.reduce, value.im == 0.0);
         let turns = &[1.0.into(), -Complex64::i()][..if S::PARTS == 1 && !is_real { 2 } else { 1 }];
         let part = |&turn: &Complex64| {
             let by: Vec<S> =
@@ -276,26 +312,34 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
             part
         };
         let mut parts: Vec<_> = turns.iter().map(part).collect();
-        let mut image = self.space.take();
-        let (value, residual) = if let [re, im] = &mut parts[..] {
+        if let [re, im] = &mut parts[..] {
             let mut x: Vec<_> = joined(re, im).collect();
             let norm = reduce.norm(&x);
             reduce.orient(&mut x, norm);
             for ((re, im), x) in re.iter_mut().zip(im.iter_mut()).zip(&x) {
                 (*re, *im) = (S::real(x.re), S::real(x.im));
             }
-            let mut other = self.space.take();
-            self.space.apply(stored, re, &mut image);
-            self.space.apply(stored, im, &mut other);
-            let ax: Vec<_> = joined(&image, &other).collect();
-            self.space.give_back(other);
-            rayleigh(reduce, &x, &ax)
         } else {
             self.space.normalize(&mut parts[0]);
-            self.space.apply(stored, &parts[0], &mut image);
-            rayleigh(reduce, &parts[0], &image)
+        }
+        CheckedVector { value, coefficients, parts }
+    }
+
+    /// The next `images` are those of its parts.
+    fn pair(
+        &self,
+        checked: CheckedVector<S>,
+        images: &mut impl Iterator<Item = Buffer<S>>,
+    ) -> (CheckedVector<S>, Pair) {
+        let (reduce, parts) = (self.space.reduce, &checked.parts);
+        let images = Vec::from_iter(images.take(parts.len()));
+        let (value, residual) = match (&parts[..], &images[..]) {
+            ([re, im], [a, b]) => {
+                rayleigh(reduce, &Vec::from_iter(joined(re, im)), &Vec::from_iter(joined(a, b)))
+            }
+            _ => rayleigh(reduce, &parts[0], &images[0]),
         };
-        self.space.give_back(image);
+        images.into_iter().for_each(|image| self.space.give_back(image));
         let (size, test) = (value.norm(), &self.test);
         // The first of two conjugates stays above the axis, however near it.
         let value = if parts.len() == 2 {
@@ -304,7 +348,7 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
             value
         };
         let pair = Pair::normwise(size, residual, test.scale(size), test);
-        (CheckedVector { value, coefficients: coefficients.into(), parts }, pair)
+        (CheckedVector { value, ..checked }, pair)
     }
 
     /// How far apart two eigenvalues of this size may be, and still tie.

@@ -3,7 +3,8 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use eigend_factor::{Analysis, Lu};
+use eigend_factor::{Factor, Factorizer, Lu, Sum};
+use eigend_kernels::strips::SIDES;
 use eigend_kernels::{Csr, Scalar, Team, transposed};
 use num_complex::Complex64;
 
@@ -22,8 +23,14 @@ pub(crate) struct SparseLu<S> {
     dimension: usize,
     /// Of a solve.
     flops: f64,
-    analysis: Analysis,
-    factor: Option<RefCell<Lu<S>>>,
+    factorizer: Factorizer<S>,
+    factor: Option<RefCell<Factored<S>>>,
+}
+
+enum Factored<S> {
+    General(Lu<S>),
+    /// As a stiffness matrix is. It takes half the work and half the memory.
+    Hermitian(Factor<S>),
 }
 
 impl<S: Scalar> SparseLu<S> {
@@ -43,7 +50,13 @@ impl<S: Scalar> SparseLu<S> {
         let cost = analysis.lu_cost::<S>(limits.memory.threads);
         let (bytes, flops) = (copies + cost.bytes, (2 * S::PARTS * S::PARTS * cost.entries) as f64);
         limits.claim_unplanned(FACTORIZATION, beside + bytes)?;
-        let mut lu = Self { bytes, dimension: sums[0].rows(), flops, analysis, factor: None };
+        let mut lu = Self {
+            bytes,
+            dimension: sums[0].rows(),
+            flops,
+            factorizer: Factorizer::new(analysis),
+            factor: None,
+        };
         lu.factor(team, limits, &sums).map(|()| lu)
     }
 
@@ -64,9 +77,22 @@ impl<S: Scalar> SparseLu<S> {
         limits: Limits<'_>,
         sums: &[Csr<S>; 2],
     ) -> Result<(), StopReason> {
-        let factor = Lu::new(team, &self.analysis, sums.each_ref(), &limits);
-        let factor = factor.map_err(|failure| limits.stop_reason(failure))?;
-        self.factor = (!factor.is_singular()).then(|| factor.into());
+        let [sum, transpose] = sums;
+        let is_hermitian = sum.indices() == transpose.indices()
+            && sum.indptr() == transpose.indptr()
+            && sum.data().iter().zip(transpose.data()).all(|(&a, b)| a == b.conj());
+        let factor = if is_hermitian {
+            let size = |row: &[S]| row.iter().map(|a| a.abs()).sum::<f64>().max(1e-200);
+            let sizes = &Vec::from_iter(sum.outer_iterator().map(|row| size(row.data())));
+            let sum = Sum { terms: &[(1.0, sum)], sizes, perturbation: 0.0 };
+            let factor = self.factorizer.factor(team, sum, &limits);
+            self.factorizer.rest();
+            factor.map(|it| (it.inertia().zero == 0).then_some(Factored::Hermitian(it)))
+        } else {
+            let factor = Lu::new(team, self.factorizer.analysis(), sums.each_ref(), &limits);
+            factor.map(|it| (!it.is_singular()).then_some(Factored::General(it)))
+        };
+        self.factor = factor.map_err(|failure| limits.stop_reason(failure))?.map(RefCell::new);
         Ok(())
     }
 
@@ -76,14 +102,20 @@ impl<S: Scalar> SparseLu<S> {
     }
 
     fn solve_each(&self, team: &Team, vectors: &mut [&mut [S]], is_adjoint: bool) {
-        let mut factor = self.factor.as_ref().expect("it is not singular").borrow_mut();
-        vectors.iter_mut().for_each(|x| factor.solve(team, x, is_adjoint));
+        match &mut *self.factor.as_ref().expect("it is not singular").borrow_mut() {
+            Factored::General(lu) => lu.solve(team, vectors, is_adjoint),
+            Factored::Hermitian(ldl) => ldl.solve(team, vectors),
+        }
     }
 }
 
 impl<S: Scalar> LinearSolver<S> for SparseLu<S> {
     fn dimension(&self) -> usize {
         self.dimension
+    }
+
+    fn width(&self) -> usize {
+        SIDES
     }
 
     fn flops(&self) -> f64 {

@@ -25,6 +25,11 @@ pub trait Operator<S: Scalar> {
         x.iter().zip(y).for_each(|(x, y)| self.apply(team, x, y));
     }
 
+    /// Whether a product takes a solve with a factor.
+    fn solves(&self) -> bool {
+        false
+    }
+
     /// Itself, if it is a stored sparse matrix. A recurrence on a block can then keep the rows together.
     fn as_product(&self) -> Option<&Product<S>> {
         None

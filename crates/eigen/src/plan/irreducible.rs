@@ -13,7 +13,7 @@ use crate::converge::nonsymmetric_bounds::{Eigenpair, ErrorEstimator, Findings};
 use crate::converge::pair::Settled;
 use crate::converge::schur_vectors::CheckedPair;
 use crate::driver::Driver;
-use crate::driver::nonsymmetric::left::left_vectors;
+use crate::driver::nonsymmetric::left::{left_vectors, start_from};
 use crate::driver::nonsymmetric::search::{Acceleration, KrylovSchur};
 use crate::driver::verdict::Report;
 use crate::interface::algorithm::{Algorithm, ProblemKind};
@@ -269,8 +269,15 @@ impl<S: Scalar> Pass<'_, S> {
             let operator = adjoint.as_ref().map_or(driver.problem.operator, |adjoint| adjoint);
             let problem = &Eigenproblem { operator, ..*driver.problem };
             let transform = transform.into_adjoint(&Driver { problem, ..driver.clone() });
-            let found =
-                left_vectors(driver.supervisor, &*transform, settings, basis, (&pairs, unit));
+            let start = start_from(pairs.iter().map(|pair| &pair.vector));
+            let found = left_vectors(
+                driver.supervisor,
+                &*transform,
+                settings,
+                basis,
+                (&pairs, unit),
+                start,
+            );
             report.ending = found.map(|found| lefts = found).and(ending);
         }
         let (mut findings, mut lefts) = (

@@ -84,20 +84,29 @@ impl<'a, S: Scalar> Companion<'a, S> {
         weights.map(|it| it.map(|weight| if self.is_adjoint { weight.conj() } else { weight }))
     }
 
-    /// x ← Q₀⁻¹x. If it is refined, gives the relative error that is left.
-    fn solve(&self, x: &mut [S]) -> f64 {
-        let Space { team, reduce, .. } = *self.space;
-        let solve = |x: &mut [S]| match self.is_adjoint {
-            true => self.solver.solve_adjoint(team, &mut [x]),
-            false => self.solver.solve(team, &mut [x]),
-        };
-        let (given, mut error) = (self.is_refined.then(|| x.to_vec()), 1.0);
-        solve(x);
-        let Some(given) = given else { return error };
+    /// x ← Q₀⁻¹x, for up to `width` vectors. If they are refined, gives the relative error that is left.
+    fn solve(&self, vectors: &mut [&mut [S]]) -> f64 {
+        if !self.is_refined {
+            self.solve_once(vectors);
+            return 1.0;
+        }
+        vectors.iter_mut().map(|x| self.solve_refined(x)).sum()
+    }
+
+    fn solve_once(&self, vectors: &mut [&mut [S]]) {
+        match self.is_adjoint {
+            true => self.solver.solve_adjoint(self.space.team, vectors),
+            false => self.solver.solve(self.space.team, vectors),
+        }
+    }
+
+    fn solve_refined(&self, x: &mut [S]) -> f64 {
+        let (Space { team, reduce, .. }, given, mut error) = (self.space, x.to_vec(), 1.0);
+        self.solve_once(&mut [x]);
         for _ in 0..SOLVE_REFINEMENTS {
             let (mut correction, negated) = (given.clone(), self.weights()[0].map(|it| -it));
             self.polynomial.add_product(team, (negated, x), &mut correction, true);
-            solve(&mut correction);
+            self.solve_once(&mut [&mut correction]);
             self.space.count(1);
             let change = reduce.norm(&correction) / reduce.norm(x).max(f64::MIN_POSITIVE);
             let rate = change / std::mem::replace(&mut error, change);
@@ -112,18 +121,26 @@ impl<'a, S: Scalar> Companion<'a, S> {
         error
     }
 
-    /// Q₀⁻¹r, and the relative error that refinement has left. In a real field its parts go one after the other.
+    /// Q₀⁻¹r, and the relative error that refinement has left.
     pub fn solved(&self, r: &[Complex64]) -> (Vec<Complex64>, f64) {
-        let (mut solved, mut error) = (vec![Complex64::default(); r.len()], 0f64);
         let is_split = S::PARTS == 1 && r.iter().any(|r| r.im != 0.0);
-        for turn in [1.0.into(), Complex64::i()].into_iter().take(1 + usize::from(is_split)) {
-            let parts = r.iter().map(|r| r * turn.conj());
-            let mut part: Vec<S> = parts.map(|r| S::from_parts(r.re, r.im)).collect();
-            error += self.solve(&mut part);
-            self.space.count(1);
-            solved.iter_mut().zip(part).for_each(|(x, part)| *x += part.complex() * turn);
-        }
-        (solved, error)
+        let turns = &[1.0.into(), Complex64::i()][..1 + usize::from(is_split)];
+        let part = |turn: &Complex64| {
+            Vec::from_iter(r.iter().map(|r| r * turn.conj()).map(|r| S::from_parts(r.re, r.im)))
+        };
+        let mut parts = Vec::from_iter(turns.iter().map(part));
+        let error = self.solve(&mut Vec::from_iter(parts.iter_mut().map(|part| &mut part[..])));
+        self.space.count(parts.len() as u64);
+        let entry =
+            |i: usize| parts.iter().zip(turns).map(|(part, turn)| part[i].complex() * turn).sum();
+        ((0..r.len()).map(entry).collect(), error)
+    }
+
+    /// The eigenvector of T that holds x.
+    pub fn stacked(&self, value: Complex64, x: &[Complex64]) -> Vec<Complex64> {
+        let ratio = self.image(value) / self.scale;
+        let first = x.iter().map(|x| x * ratio).filter(|_| self.is_quadratic());
+        first.chain(x.iter().copied()).collect()
     }
 
     /// The x in an eigenvector of T, from the larger of its halves. It has the size of the second.
@@ -164,17 +181,33 @@ impl<S: Scalar> Operator<S> for Companion<'_, S> {
         self.polynomial.degree() * self.polynomial.dimension()
     }
 
+    fn solves(&self) -> bool {
+        true
+    }
+
+    fn width(&self) -> usize {
+        self.solver.width()
+    }
+
     fn apply(&self, team: &Team, x: &[S], y: &mut [S]) {
-        let (n, [_, q1, q2]) = (self.polynomial.dimension(), self.weights());
-        let ((u, v), (first, second)) = (x.split_at(n), y.split_at_mut(n));
-        first.fill(S::default());
-        self.polynomial.add_product(team, (q1.map(|it| -it), u), first, self.is_refined);
-        if self.is_quadratic() {
-            let weights = q2.map(|it| -it / self.scale);
-            self.polynomial.add_product(team, (weights, v), first, self.is_refined);
-            self.space.reduce.assign(second, self.scale, u);
+        self.apply_block(team, &[x], &mut [y]);
+    }
+
+    fn apply_block(&self, team: &Team, x: &[&[S]], y: &mut [&mut [S]]) {
+        let (n, [_, q1, q2], mut firsts) =
+            (self.polynomial.dimension(), self.weights(), Vec::new());
+        for (x, y) in x.iter().zip(y) {
+            let ((u, v), (first, second)) = (x.split_at(n), y.split_at_mut(n));
+            first.fill(S::default());
+            self.polynomial.add_product(team, (q1.map(|it| -it), u), first, self.is_refined);
+            if self.is_quadratic() {
+                let weights = q2.map(|it| -it / self.scale);
+                self.polynomial.add_product(team, (weights, v), first, self.is_refined);
+                self.space.reduce.assign(second, self.scale, u);
+            }
+            firsts.push(first);
         }
-        self.solve(first);
+        self.solve(&mut firsts);
     }
 }
 

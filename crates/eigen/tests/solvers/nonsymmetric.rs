@@ -273,3 +273,20 @@ fn left_vectors_are_biorthogonal_to_the_right_ones() {
         assert!(products.norm() < 1e-6);
     }
 }
+
+#[test]
+fn a_steady_state_has_its_bound_however_small_the_last_pivot_is() {
+    for seed in 0..60 {
+        let random = &mut Random::seed_from_u64(seed);
+        let mut rates =
+            random_matrix::<f64>(random, (150, 150), 0.1).map(|it| Complex64::from(it.norm()));
+        for j in 0..150 {
+            rates[(j, j)] = rates[(j, j)] - rates.column(j).sum();
+        }
+        let options =
+            Options { algorithm: Algorithm::ShiftInvert, ..asking(1, Which::Nearest(0.0)) };
+        let outcome = solve(&sparse::<f64>(&rates, 1.0), &options, &mut ());
+        assert_eq!((outcome.ending, &outcome.values[..]), (Ok(()), &[0.0][..]));
+        assert!(outcome.matvecs < 12, "{}", outcome.matvecs);
+    }
+}

@@ -6,6 +6,7 @@ mod front;
 
 use std::sync::Mutex;
 
+use eigend_kernels::strips::SIDES;
 use eigend_kernels::{Buffer, Csr, Scalar, Team};
 
 use self::front::Front;
@@ -53,10 +54,13 @@ impl<S: Scalar> Lu<S> {
         self.is_singular
     }
 
-    /// x ← A⁻¹x, or A⁻ᴴx.
-    pub fn solve(&mut self, team: &Team, x: &mut [S], is_adjoint: bool) {
+    /// x ← A⁻¹x, or A⁻ᴴx, for up to [`SIDES`] vectors.
+    pub fn solve(&mut self, team: &Team, vectors: &mut [&mut [S]], is_adjoint: bool) {
         let [first, second] = [is_adjoint, !is_adjoint].map(|at| &self.triangles[usize::from(at)]);
-        first.solve::<1>(second, team, &mut self.unknowns, &mut [x]);
+        match vectors.len() {
+            1 => first.solve::<1>(second, team, &mut self.unknowns, vectors),
+            _ => first.solve::<SIDES>(second, team, &mut self.unknowns, vectors),
+        }
     }
 }
 

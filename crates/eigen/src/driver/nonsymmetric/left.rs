@@ -38,25 +38,22 @@ struct Sought {
     copies: Vec<usize>,
     /// As it was when its vector was last formed.
     condition: f64,
+    /// If the value is within its error of the shift, θ may be anything beyond this.
+    least_theta: Option<f64>,
 }
 
 /// `adjoint` is the transformation of Aᴴ, and the pairs' values are `unit` times A's own. A pair has
-/// `None` if the run has not met its value.
+/// `None` if the run has not met its value. `start` is what [`start_from`] gives.
 pub(crate) fn left_vectors<S: Scalar>(
     supervisor: Supervisor<'_>,
     adjoint: &dyn Transform<S>,
     mut settings: LeftSettings,
     mut basis: Basis<'_, S>,
     (pairs, unit): (&[Eigenpair], f64),
+    start: Vec<S>,
 ) -> Result<Vec<Option<LeftVector>>, StopReason> {
-    let mut start = vec![S::default(); adjoint.dimension()];
-    for (pair, weight) in pairs.iter().zip(2..) {
-        // Unequal weights, since the vectors of a defective value may cancel.
-        let weight = f64::from(weight).ln();
-        start
-            .iter_mut()
-            .zip(&pair.vector)
-            .for_each(|(sum, x)| *sum += start::entry_from::<S>(x) * weight);
+    if pairs.is_empty() {
+        return Ok(Vec::new());
     }
     settings.size = settings.size.max(4 * pairs.len()).min(start.len());
     basis.reserve(settings.size + 1, 0);
@@ -67,6 +64,22 @@ pub(crate) fn left_vectors<S: Scalar>(
         LeftRun { supervisor, adjoint, settings, basis, arnoldi, pairs, unit, sought, steps: 0 },
         supervisor,
     )
+}
+
+/// A sum of the right vectors, with unequal weights, since those of a defective value may cancel.
+pub(crate) fn start_from<S: Scalar>(
+    vectors: impl Iterator<Item = impl AsRef<[Complex64]>>,
+) -> Vec<S> {
+    let mut start = Vec::new();
+    for (vector, weight) in vectors.zip(2..) {
+        let (vector, weight) = (vector.as_ref(), f64::from(weight).ln());
+        start.resize(vector.len(), S::default());
+        start
+            .iter_mut()
+            .zip(vector)
+            .for_each(|(sum, x)| *sum += start::entry_from::<S>(x) * weight);
+    }
+    start
 }
 
 /// A real matrix has the conjugate too.
@@ -97,9 +110,28 @@ fn sought<S: Scalar>(
             known.chain(settings.neighbours.iter().copied()).map(|other| (other - theta).norm());
         let gap =
             distances.filter(|&distance| distance > near).fold(theta.norm().max(near), f64::min);
-        Sought { theta: theta.conj(), gap, copies, condition: 1.0 }
+        let least = unit / (width + 4.0 * pair.residual).max(f64::MIN_POSITIVE) / 4.0;
+        let is_at_shift = transform.stage() == Stage::ShiftInvert
+            && (theta.is_nan() || theta.norm() >= 4.0 * least);
+        match is_at_shift {
+            true => Sought {
+                theta: least.into(),
+                gap: least,
+                copies,
+                condition: 1.0,
+                least_theta: Some(least),
+            },
+            false => Sought { theta: theta.conj(), gap, copies, condition: 1.0, least_theta: None },
+        }
     };
     pairs.iter().zip(&thetas).map(of).collect()
+}
+
+impl Sought {
+    fn distance(&self, theta: Complex64) -> f64 {
+        self.least_theta
+            .map_or((theta - self.theta).norm(), |least| (least - theta.norm()).max(0.0))
+    }
 }
 
 struct LeftRun<'a, S> {
@@ -140,9 +172,8 @@ impl<S: Scalar> Run for LeftRun<'_, S> {
 
     fn rayleigh_ritz(&self) -> Result<Self::Ritz, StopReason> {
         let rank = |theta: Complex64| {
-            let distance = |own: &Sought| {
-                (own.theta - theta).norm().min((own.theta - conjugate_in::<S>(theta)).norm())
-            };
+            let distance =
+                |own: &Sought| own.distance(theta).min(own.distance(conjugate_in::<S>(theta)));
             -self.sought.iter().map(distance).fold(f64::MAX, f64::min)
         };
         self.arnoldi.rayleigh_ritz(self.supervisor.limits, &rank)
@@ -175,14 +206,19 @@ impl<S: Scalar> LeftRun<'_, S> {
         let (sought, pairs, reduce) = (&mut self.sought[..], self.pairs, self.basis.space().reduce);
         // The coefficients of each one's nearest Ritz vector, and the condition number up to which that will do.
         let nearest = |own: &Sought| {
-            let distance = |&j: &usize| (thetas[j] - own.theta).norm();
+            let distance = |&j: &usize| own.distance(thetas[j]);
             let at =
                 (0..thetas.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
             let coefficients = triangular.eigenvector(at, noise);
             let others =
                 (0..thetas.len()).filter(|&j| j != at).map(|j| (thetas[j] - thetas[at]).norm());
-            let (gap, residual) =
-                (others.fold(own.gap, f64::min), self.arnoldi.residual(&coefficients));
+            let (gap, residual) = (
+                others.fold(
+                    if own.least_theta.is_some() { thetas[at].norm() } else { own.gap },
+                    f64::min,
+                ),
+                self.arnoldi.residual(&coefficients),
+            );
             let most = match residual <= noise {
                 _ if distance(&at) > own.gap / 4.0 => 0.0,
                 true => f64::INFINITY,
@@ -210,7 +246,18 @@ impl<S: Scalar> LeftRun<'_, S> {
                 0.0
             };
             let is_shared = own.copies.len() > 1;
-            let gap = own.gap * self.adjoint.sensitivity(pair.value / self.unit) * self.unit;
+            let gap = self.unit
+                * match own.least_theta {
+                    Some(least) => {
+                        let known =
+                            thetas.iter().chain(&self.settings.neighbours).map(|it| it.norm());
+                        known
+                            .filter(|&size| size < least)
+                            .reduce(f64::max)
+                            .map_or(0.0, |size| 0.5 / size)
+                    }
+                    None => own.gap * self.adjoint.sensitivity(pair.value / self.unit),
+                };
             lefts.push(y.iter().all(|y| y.is_finite()).then_some(LeftVector {
                 vector: y,
                 overlap,

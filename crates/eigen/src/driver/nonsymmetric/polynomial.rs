@@ -11,7 +11,7 @@ use crate::converge::pair::Settled;
 use crate::converge::polynomial_bounds::PolynomialEstimator;
 use crate::driver::Driver;
 use crate::driver::nonsymmetric::best::{self, BestPairs};
-use crate::driver::nonsymmetric::left::left_vectors;
+use crate::driver::nonsymmetric::left::{left_vectors, start_from};
 use crate::driver::nonsymmetric::search::{Acceleration, KrylovSchur};
 use crate::interface::monitor::{Record, Stage};
 use crate::interface::options::{Criterion, Memory, Options, Start, Which};
@@ -262,18 +262,30 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
         found.pairs.retain(|pair| pair.value.is_finite() && pair.residual.is_finite());
         ending?;
         self.require_enough(found)?;
+        let sizes = || found.pairs.iter().map(|pair| companion.sensitivity(pair.value).sqrt());
+        let range = sizes().fold(0.0, f64::max) / sizes().fold(f64::MAX, f64::min);
+        let is_drowned = companion.is_quadratic() && range > WIDEST_THETA_RANGE[0];
+        if is_drowned || !found.pairs.iter().all(|pair| estimator.is_root(pair)) {
+            return Err(StopReason::AboveRoundingFloor);
+        }
 
         let (paired, pairings): (Vec<_>, Vec<_>) =
             found.pairs.iter().map(|pair| estimator.paired(pair)).unzip();
         let adjoint = &self
             .polynomial()
             .map(|term| SparseMatrix { entries: term.adjoint(space.team), ..*term });
+        let start = start_from(found.pairs.iter().map(|pair| {
+            let mut z = companion.stacked(pair.value, &pair.vector);
+            space.reduce.normalize(&mut z);
+            z
+        }));
         let lefts = left_vectors(
             *supervisor,
             &companion.adjoint(adjoint),
             settings,
             basis,
             (&paired, 1.0),
+            start,
         )?;
         for ((pair, left), pairing) in found.pairs.iter_mut().zip(lefts).zip(pairings) {
             if let Some(left) = left {
