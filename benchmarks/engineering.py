@@ -162,7 +162,9 @@ def theirs(folder: Path, peer: str, limit: float) -> Run | None:
     """`None` if it is stopped at the `limit`. SLEPc has a rank on each core, and their peaks add up."""
     python, environment = launcher(peer, False)
     command = [*python, str(Path(__file__).with_name("engineering_peers.py")), peer, str(folder)]
-    done = subprocess.run(["timeout", f"{limit:.0f}", *command], env=environment, stdout=subprocess.PIPE, check=False)
+    done = subprocess.run(
+        ["timeout", f"{limit:.0f}", *command], env=environment, stdout=subprocess.PIPE, check=False
+    )
     if done.returncode == 124:
         return None
     done.check_returncode()
@@ -178,7 +180,7 @@ def peer_runs(folder: Path, problem: str, own: Run) -> list[Run]:
     """scipy's buckling mode is given a shift at half the lowest load factor."""
     values, limit = own.values, PATIENCE * (own.seconds + 1)
     peers = {
-"quadratic": ["scipy:", "slepc:"],
+        "quadratic": ["scipy:", "slepc:"],
         "buckling": ["scipy:inverse", f"scipy:{values[0].real / 2:.3g}"],
     }
     runs = []
@@ -188,7 +190,9 @@ def peer_runs(folder: Path, problem: str, own: Run) -> list[Run]:
             continue
         if (abs(run.values[:, None] - values).min(axis=0) > 1e-6 * abs(values) + 1e-10).any():
             sys.exit(f"{peer} has {run.values}, and eigend {values}")
-        again = [theirs(folder, peer, limit) for _ in range(TURNS - 1) if run.seconds < LONG_SECONDS]
+        again = [
+            theirs(folder, peer, limit) for _ in range(TURNS - 1) if run.seconds < LONG_SECONDS
+        ]
         runs.append(min([run, *filter(None, again)], key=lambda it: it.seconds))
     return runs
 
@@ -202,7 +206,9 @@ def main() -> None:
         matrices = written(folder, build, request)
         own = min((ours(folder, matrices, request) for _ in range(TURNS)), key=lambda it: it[0])
         print(f"{name}, {matrices['matrix'].shape[0]} rows")
-        print(f"  {'eigend':16}{own.seconds:8.3f} s{own.peak / 1e6:7.0f} MB  {own.note}", flush=True)
+        print(
+            f"  {'eigend':16}{own.seconds:8.3f} s{own.peak / 1e6:7.0f} MB  {own.note}", flush=True
+        )
         if "--alone" not in sys.argv:
             for seconds, peak, _, peer in peer_runs(folder, request["problem"], own):
                 line = f"  {peer:16}{seconds:8.3f} s{peak / 1e6:7.0f} MB"

@@ -7,7 +7,6 @@ conda's Python runs this file too, so it imports none of the other benchmarks.
 """
 
 import json
-
 import sys
 import time
 from pathlib import Path

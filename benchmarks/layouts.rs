@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use eigend_formats::{Matrix, Options};
+use eigend_kernels::single::{BlockStep, SingleMatrix};
 use eigend_kernels::{
     Buffer, Chain, Cores, Csr, Layout, Link, Previous, Product, Scalar, Step, Team, vector,
 };
@@ -56,6 +57,43 @@ fn report<S: Scalar>(team: &Team, matrix: &Arc<Csr<S>>) {
     }
     compare_with_bandwidth(team, &chosen);
     compare_chains(team, &chosen);
+    compare_blocks(team, &chosen, matrix);
+}
+
+/// A filter's steps on a block, for each of its vectors, beside those on one vector in the chosen layout.
+fn compare_blocks<S: Scalar>(team: &Team, product: &Product<S>, matrix: &Csr<S>) {
+    let (n, links) =
+        (product.dimension(), [Link { scale: 1e-3, previous: 1.0, shift: 0.0, weight: 0.0 }; 8]);
+    let mut gains = Vec::new();
+    for width in [8, 16].map(|lanes| lanes / S::PARTS) {
+        let mut block = Vec::from_iter((0..width).map(|_| filled::<S>(n)));
+        let mut block = Vec::from_iter(block.iter_mut().map(|x| &mut x[..]));
+        let (_, ratio) =
+            race(|| product.recur_block(team, &links, &mut block), steps(team, product));
+        gains.push(format!("{:.2} with {width}", ratio * (width * links.len()) as f64));
+    }
+    if S::PARTS == 1 {
+        let fill = |i: usize, columns: &mut [u32], values: &mut [f32]| {
+            let row = matrix.outer_view(i).expect("it is a row");
+            columns.copy_from_slice(row.indices());
+            values
+                .iter_mut()
+                .zip(row.data())
+                .for_each(|(single, entry)| *single = entry.re() as f32);
+        };
+        let single =
+            SingleMatrix::new(team, [1, n], matrix.outer_iterator().map(|row| row.nnz()), &fill);
+        let [mut x, mut y] = [(); 2].map(|()| vec![[1.0; 16]; n]);
+        let step = || {
+            single.step(team, BlockStep { scale: 1e-9, x: &x, previous: 1.0, terms: &[] }, &mut y);
+            std::mem::swap(&mut x, &mut y);
+        };
+        gains.push(format!(
+            "{:.2} with 16 in single precision",
+            16.0 * race(step, steps(team, product)).1
+        ));
+    }
+    println!("  a block's step is so many times as fast for each vector: {}", gains.join(", "));
 }
 
 /// The vectors change places as in a solve, and keep their size.

@@ -17,7 +17,15 @@ from ._transport import Transport, given, route
 
 Stored = Matrix | str
 Problem = Literal[
-    "hermitian", "nonsymmetric", "quadratic", "svd", "pca", "pagerank", "buckling", "count", "density"
+    "hermitian",
+    "nonsymmetric",
+    "quadratic",
+    "svd",
+    "pca",
+    "pagerank",
+    "buckling",
+    "count",
+    "density",
 ]
 
 
@@ -195,7 +203,9 @@ def _term(term: Any) -> dict[str, object]:
         case (matrix, factor) if np.ndim(factor) == 0:
             real, imaginary = float(np.real(factor)), float(np.imag(factor))
             term = {"matrix": _id(matrix), "coefficient": real}
-            return given({**term, "coefficient_imag": imaginary if np.iscomplexobj(factor) else None})
+            return given(
+                {**term, "coefficient_imag": imaginary if np.iscomplexobj(factor) else None}
+            )
     raise TypeError(f"a sum is a list of (matrix, coefficient) pairs, and has {term!r}")
 
 

@@ -199,7 +199,9 @@ def test_eigs_takes_any_mass(kind, which):
     A = general() + 3 * (sp.eye_array(N, k=1) - sp.eye_array(N, k=-1))
     exact = scipy.linalg.eigvals(A.toarray(), M.toarray())
     exact = exact[abs(exact) < 1e8]
-    merit = {"M": abs, "R": np.real, "I": lambda z: abs(z.imag), "e": lambda z: abs(z - 2.5)}[which[1]]
+    merit = {"M": abs, "R": np.real, "I": lambda z: abs(z.imag), "e": lambda z: abs(z - 2.5)}[
+        which[1]
+    ]
     options = {"sigma": 2.5} if which == "near" else {"which": which}
     values, vectors = eigend.eigs(A, 4, M=M, **options)
     ranked = np.sort(merit(exact))
@@ -326,7 +328,6 @@ def test_scipy_s_exception_has_the_pairs_that_converged(name):
         (lambda: eigend.eigsh(scipys.LinearOperator((9999,) * 2, abs)), "NotOffered", "sparse"),
         (lambda: eigend.eigsh(path(9), sigma=1, OPinv=path(9)), "NotOffered", "Leave them out"),
         (lambda: eigend.eigs(path(9), M=path(9), Minv=path(9)), "NotOffered", "Leave them out"),
-        
         (lambda: eigend.eigs(sp.eye_array(2000, k=1), which="SI"), "NotOffered", "1000 rows"),
         (
             lambda: eigend.eigs(sp.eye_array(2000, k=1), sigma=1, which="SM"),

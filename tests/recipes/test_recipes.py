@@ -129,7 +129,9 @@ def test_the_wave_speed_is_right():
     laplace = 200**2 * (np.eye(399, k=1) + np.eye(399, k=-1) - 2 * one) - one
     # The walls hold the slope too.
     square = laplace @ laplace + 2 * 200**4 * np.diag(one[0] + one[-1])
-    speeds = scipy.linalg.eigvals((1 - y[:, None] ** 2) * laplace + 2 * one + 1e-4j * square, laplace)
+    speeds = scipy.linalg.eigvals(
+        (1 - y[:, None] ** 2) * laplace + 2 * one + 1e-4j * square, laplace
+    )
     speed = min(speeds, key=lambda c: abs(c - 0.24))
     assert shown("Flow stability") == [[round(speed.real, 4), round(speed.imag, 4)]]
 

@@ -69,7 +69,7 @@ def eigs(  # type: ignore[misc]
     merit = _merit(which, shift, _part(OPpart, shift, is_real), is_real)
     fields = arguments.controls(k, n, dtype, tol, ncv, maxiter, rng)
     fields["start"] = arguments.start(v0, n, not is_real)
-    
+
     with Call(A, np.dtype(dtype.char.upper()), fields) as call:
         is_turned = shift is None and which in ("LI", "SI")
         # A quarter turn makes imaginary parts real ones.
@@ -126,7 +126,9 @@ def _as_hermitian(
     if not is_hermitian or which not in _AS_HERMITIAN or (shift or 0).imag:
         return None
     try:
-        return hermitian.select(call, k, _AS_HERMITIAN[which], None if shift is None else shift.real)
+        return hermitian.select(
+            call, k, _AS_HERMITIAN[which], None if shift is None else shift.real
+        )
     except (IndefiniteMass, InvalidRequest):
         # M is indefinite, or singular where that matters.
         if len(stored) == 1:
@@ -160,8 +162,12 @@ def _with_conjugates(
     call: Call, upper: list[Pair], k: int, merit: Callable[[complex], float]
 ) -> list[Pair]:
     """From the values of a real problem that are highest above the axis. Any on the axis ties with all there."""
+
     def side(pair: Pair) -> float:
-        return float(np.sign(pair.value.imag) * (abs(pair.value.imag) > call.errors(pair.result)[pair.column]))
+        return float(
+            np.sign(pair.value.imag)
+            * (abs(pair.value.imag) > call.errors(pair.result)[pair.column])
+        )
 
     if any(side(pair) <= 0 for pair in upper):
         upper = [it._replace(value=1j * it.value) for it in call.wanted(k=k, which="LR")]
@@ -177,7 +183,9 @@ def _among_all(call: Call, k: int, merit: Callable[[complex], float], what: str)
             f"{what} takes all its eigenvalues, which is offered up to {_ALL_SEARCHED} rows. "
             "Give a sigma near the wanted ones"
         )
-    return sorted(call.survey(k=call.n), key=lambda pair: (-merit(pair.value), -pair.value.imag))[:k]
+    return sorted(call.survey(k=call.n), key=lambda pair: (-merit(pair.value), -pair.value.imag))[
+        :k
+    ]
 
 
 def _search(

@@ -105,6 +105,7 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         let terms = value_at(pair.value).into_iter().enumerate();
         let scale: f64 = terms.map(|(i, it)| it.norm() * self.companion.polynomial.norm(i)).sum();
         pair.residual <= TIE * scale
+            || pair.residual <= TIE * self.companion.polynomial.shortest_row()
     }
 
     /// `left` is a vector of the `adjoint` polynomial's companion.
@@ -135,6 +136,8 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
             (first_order * if is_linear { 1.0 } else { FIRST_ORDER_MARGIN }).min(f64::MAX)
         };
         pair.bound = with_margin(direct);
+        let scale =
+            scale + if pair.is_accurate(self.test) { 0.0 } else { polynomial.shortest_row() };
         let room = scale / slope * overlap.recip().min(NEARLY_DEFECTIVE);
         let as_zero = bound_as_zero(value.norm(), pair.bound, pair.bound, room);
         if let Some(d) = &pairing.correction {
@@ -180,7 +183,8 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         let [squares] = self
             .reduce
             .sums(x.len(), |rows| [rows.map(|i| stiffness.row_product(i, x).1.powi(2)).sum()]);
-        let rounding = f64::EPSILON * squares.sqrt() * stiffness.unit;
+        let rounding = f64::EPSILON
+            * (squares.sqrt() * stiffness.unit + self.companion.polynomial.shortest_row());
         let inertia = self.reduce.norm(&self.times([0.0, 0.0, 1.0].map(Complex64::from), x));
         let reach = |roundings: f64| (roundings * rounding / inertia).sqrt();
         // A pole that is as near has no digits in its solves, and gives further values that are only noise.

@@ -178,6 +178,12 @@ impl<S: Scalar> MatrixPolynomial<S> {
         y
     }
 
+    /// The scale of a zero whose vector lies where the first matrix has no entries, as a free mass's does.
+    pub fn shortest_row(&self) -> f64 {
+        let lengths = self.terms[0].row_lengths().filter(|&length| length > 0.0);
+        lengths.reduce(f64::min).map_or(1.0, |length| length * self.terms[0].unit)
+    }
+
     /// One row of P(λ) x, and the sum of its terms' magnitudes.
     pub fn row_residual(&self, row: usize, value: Complex64, x: &[Complex64]) -> (Complex64, f64) {
         let terms = self.terms.iter().zip(value_at(value));

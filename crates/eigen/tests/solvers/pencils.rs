@@ -190,6 +190,21 @@ fn a_free_structure_has_its_rigid_motion_as_zeros() {
     }
 }
 
+#[test]
+fn a_mass_without_a_spring_has_its_zeros() {
+    let diagonal = |entries: [f64; 3]| {
+        from_rows(3, |i| Vec::from_iter(Some((i, entries[i])).filter(|it| it.1 != 0.0)))
+    };
+    for (damping, second) in [(0.0, 0.0), (0.5, -0.5)] {
+        for stiffness in [[0.0, 4.0, 9.0], [0.0; 3]] {
+            let terms = [stiffness, [damping, 1.0, 1.0], [1.0; 3]].map(diagonal);
+            let outcome = solve_stored(&terms, &asking(2, Which::Nearest(0.0)), &mut ());
+            let second = if stiffness[1] == 0.0 { 0.0 } else { second };
+            assert_within_bounds(&outcome, vec![0.0.into(), second.into()]);
+        }
+    }
+}
+
 /// On a grid, so that some values repeat, tie, vanish or are the shift itself.
 fn grid_point(random: &mut Random) -> Complex64 {
     Complex64::new(f64::from(random.random_range(-20..20)) / 2.0, random.random_range(0..3).into())
@@ -278,12 +293,8 @@ fn planted<S: Field>(seed: u64, plain: fn(&mut Random) -> (Vec<Dense>, Vec<Compl
         run(&terms, units, &options, keeper)
     });
     let what = format!("{} finite values, n {n}, {sigma}, {units:?}, {mixed:?}", planted.len());
-    let _description = OnPanic::describe(seed, what.clone(), &options, &outcome);
+    let _description = OnPanic::describe(seed, what, &options, &outcome);
     if let Err(reason) = &outcome.ending {
-        println!(
-            "seed {seed}: {what}, {which:?}, k {}, {:?} {:?} {reason:?}, {}",
-            options.k, options.algorithm, options.criterion, outcome.reason
-        );
         return format!("{:.30}: {STOPPED}", reason.to_string());
     }
     assert_eq!(outcome.left_vectors.is_some(), options.left_vectors == LeftVectors::Required);
