@@ -83,9 +83,11 @@ fn compare_blocks<S: Scalar>(team: &Team, product: &Product<S>, matrix: &Csr<S>)
         };
         let single =
             SingleMatrix::new(team, [1, n], matrix.outer_iterator().map(|row| row.nnz()), &fill);
-        let [mut x, mut y] = [(); 2].map(|()| vec![[1.0; 16]; n]);
+        let mut both = Buffer::<f32>::zeroed(32 * n);
+        both.fill(1.0);
+        let (mut x, mut y) = both.as_chunks_mut::<16>().0.split_at_mut(n);
         let step = || {
-            single.step(team, BlockStep { scale: 1e-9, x: &x, previous: 1.0, terms: &[] }, &mut y);
+            single.step(team, BlockStep { scale: 1e-9, x, previous: 1.0, terms: &[] }, y);
             std::mem::swap(&mut x, &mut y);
         };
         gains.push(format!(

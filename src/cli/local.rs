@@ -10,10 +10,10 @@ use tokio::task::spawn_blocking;
 
 use super::progress::Bar;
 use super::resources::Resources;
-use super::solve::{Answer, OTHER_FLAGS, Order};
+use super::solve::{Answer, Order};
 use crate::error::{Error, Result, invalid_request};
 use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands};
-use crate::matrices::{JobFiles, MatrixFile, ReadMatrix};
+use crate::matrices::{JobFiles, MatrixFile, ReadMatrix, about_other};
 use crate::solver::{Prepared, Task};
 use crate::stamp;
 
@@ -32,9 +32,9 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
     };
     let mut matrices = vec![read(matrix).await??];
     let (matrix, mut ids) = (matrices[0].record.id.clone(), [None, None]);
-    for ((file, id), flag) in others.into_iter().zip(&mut ids).zip(OTHER_FLAGS) {
+    for (at, (file, id)) in others.into_iter().zip(&mut ids).enumerate() {
         let Some(file) = file else { continue };
-        let other = read(file).await?.map_err(|error| error.about(flag))?;
+        let other = read(file).await?.map_err(|error| about_other(error, at))?;
         *id = Some(other.record.id.clone());
         matrices.push(other);
     }

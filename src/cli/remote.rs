@@ -9,11 +9,11 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::progress::Bar;
-use super::solve::{Answer, OTHER_FLAGS, Order};
+use super::solve::{Answer, Order};
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::fields::{query_of, word_of};
 use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Side, Start, Status};
-use crate::matrices::{JobFiles, MatrixFile};
+use crate::matrices::{JobFiles, MatrixFile, about_other};
 
 /// A service that restarts is given this many seconds to come back.
 const RETRIES: u32 = 30;
@@ -36,9 +36,10 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
         client.post(format!("{base}/{route}")).query(&query_of(&options)).body(file)
     };
     let mut ids = [None, None];
-    for ((file, id), flag) in others.into_iter().zip(&mut ids).zip(OTHER_FLAGS) {
+    for (at, (file, id)) in others.into_iter().zip(&mut ids).enumerate() {
         let Some(file) = file else { continue };
-        *id = Some(store(post_file("matrices", file)).await.map_err(|error| error.about(flag))?);
+        *id =
+            Some(store(post_file("matrices", file)).await.map_err(|error| about_other(error, at))?);
     }
     let [mass, damping_matrix] = ids;
     if let Some((flag, vectors)) = stored_vectors {

@@ -276,12 +276,9 @@ impl Operands {
     /// worker looks at that.
     pub fn sums_stored_entries(&self) -> bool {
         let terms = &self.records[..self.coefficients.len()];
-        let is_far =
-            |it: &MatrixRecord| it.asymmetry.is_some() && it.near_symmetry == NearSymmetry::None;
+        let unsymmetric = terms.iter().filter(|term| term.asymmetry.is_some()).count();
         let has_phase = self.coefficients.iter().any(|it| it.im != 0.0);
-        self.problem.is_hermitian()
-            && !self.is_graph
-            && (has_phase || terms.iter().filter(|it| is_far(it)).count() > 1)
+        self.problem.is_hermitian() && !self.is_graph && (has_phase || unsymmetric > 1)
     }
 
     pub fn entry_bytes(&self) -> u64 {

@@ -6,11 +6,18 @@ use serde::Serialize;
 use utoipa::IntoParams;
 
 use super::UploadOptions;
-use crate::error::{Result, invalid_request};
+use crate::error::{Error, Result, invalid_request};
 use crate::fields::Fields;
 
 /// The fields of the matrices beside the first, as a form names its parts.
 pub const OTHER_MATRICES: [&str; 2] = ["mass", "damping_matrix"];
+
+/// A reader's error, of the matrix at this place among those.
+pub fn about_other(error: Error, at: usize) -> Error {
+    let variable = ["`mass_variable`", "`damping_variable`"][at];
+    let detail = error.detail.replace("`variable`", variable);
+    Error { detail, ..error }.about(&format!("`{}`", OTHER_MATRICES[at]))
+}
 
 pub struct MatrixFile {
     pub file: Bytes,

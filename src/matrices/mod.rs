@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use clap::ValueEnum;
 use eigend_formats::{Guess, Labels, Margins, Reading, Storage, Symmetry};
-pub use files::{JobFiles, MatrixFile, OTHER_MATRICES, OtherVariables};
+pub use files::{JobFiles, MatrixFile, OTHER_MATRICES, OtherVariables, about_other};
 use serde::{Deserialize, Serialize};
 pub use upload::{Format, ReadMatrix, UploadOptions};
 use utoipa::ToSchema;

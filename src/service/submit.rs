@@ -11,9 +11,7 @@ use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
-use crate::matrices::{
-    JobFiles, MatrixFile, MatrixRecord, OTHER_MATRICES, ReadMatrix, UploadOptions,
-};
+use crate::matrices::{JobFiles, MatrixFile, MatrixRecord, ReadMatrix, UploadOptions, about_other};
 use crate::memory::Share;
 use crate::store::{Idempotency, NewJob, NewMatrix};
 
@@ -80,9 +78,9 @@ impl Service {
             self.read(&owner, file, UploadOptions { read_for: Some(options.problem()), ..upload })
         };
         let mut uploads = vec![read(files.matrix).await?];
-        for ((file, id), field) in files.others.into_iter().zip(&mut ids).zip(OTHER_MATRICES) {
+        for (at, (file, id)) in files.others.into_iter().zip(&mut ids).enumerate() {
             let Some(file) = file else { continue };
-            let upload = read(file).await.map_err(|error| error.about(&format!("`{field}`")))?;
+            let upload = read(file).await.map_err(|error| about_other(error, at))?;
             *id = Some(upload.matrix.record.id.clone());
             uploads.push(upload);
         }

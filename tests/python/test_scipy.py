@@ -189,10 +189,10 @@ def test_eigs_takes_a_mass_with_a_hermitian_matrix(which, sigma):
     assert_pairs(hermitian(), mass(), *ours)
 
 
-@pytest.mark.filterwarnings("ignore:cluster_split")
 @pytest.mark.parametrize("kind", ["definite", "indefinite", "unsymmetric", "singular"])
 @pytest.mark.parametrize("which", ["LM", "SM", "LR", "SR", "LI", "near"])
 def test_eigs_takes_any_mass(kind, which):
+    warnings.filterwarnings("ignore", "cluster_split")
     weights = {"indefinite": (-1.0) ** np.arange(N), "singular": 1.0 * (np.arange(N) % 9 > 0)}
     M = sp.diags_array(weights.get(kind, np.ones(N))) @ mass()
     M += (kind == "unsymmetric") * 0.3 * sp.eye_array(N, k=2)
@@ -209,8 +209,8 @@ def test_eigs_takes_any_mass(kind, which):
     assert_pairs(A, M, values, vectors)
 
 
-@pytest.mark.filterwarnings("ignore:cluster_split")
 def test_eigs_goes_by_the_size_of_the_imaginary_parts_of_a_real_matrix():
+    warnings.filterwarnings("ignore", "cluster_split")
     A = sp.block_diag([[[j, -j], [j, j]] for j in (1.0, 2.0)] + [path(N)])
     assert_same(eigend.eigs(A, 3, which="LI")[0], [2 + 2j, 2 - 2j, 1 + 1j])
     values, vectors = eigend.eigs(A, 6, which="LI")
@@ -221,8 +221,8 @@ def test_eigs_goes_by_the_size_of_the_imaginary_parts_of_a_real_matrix():
 
 def test_eigs_takes_a_hermitian_mass_that_is_indefinite():
     M = sp.diags_array((-1.0) ** np.arange(N))
-    ours, theirs = both("eigs", hermitian(low=5), 3, M=M, sigma=1.0)
-    assert_same_set(ours[0], theirs[0])
+    exact = scipy.linalg.eigvals(hermitian(low=5).toarray(), M.toarray())
+    assert_same(eigend.eigs(hermitian(low=5), 3, M=M, sigma=1.0)[0], sorted(exact, key=lambda z: abs(z - 1))[:3])
 
 
 @pytest.mark.parametrize(

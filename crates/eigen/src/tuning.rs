@@ -427,6 +427,8 @@ pub(crate) const PENCIL_RUN_TOL: f64 = 1e-13;
 /// That which its pairs must have when the operator is applied again. Each solve has its own error of
 /// ε·cond(A − σB), so only the later check against A and B can be strict.
 pub(crate) const PENCIL_CHECK_TOL: f64 = 1e-4;
+/// In a polynomial's units, a point that is no eigenvalue but by chance, and is beyond the usual field of values.
+pub(crate) const ARBITRARY_POINT: f64 = 100.0 * std::f64::consts::LN_2;
 /// Steps of the power method that give the size of a companion matrix's values, to a factor of 2 or so.
 pub(crate) const COMPANION_SCALE_STEPS: usize = 4;
 /// The most steps of iterative refinement in one solve. Each must halve the error.
@@ -472,6 +474,9 @@ pub(crate) const NONSYMMETRIC_GRADING: f64 = 1e-4;
 pub(crate) const FIRST_ORDER_MARGIN: f64 = 100.0;
 /// if the condition number is above this, so that the value may be one of a long Jordan chain.
 pub(crate) const NEARLY_DEFECTIVE: f64 = 1e3;
+/// A defective root is enclosed in a circle of nearly all the error that is allowed, since half as wide
+/// would ask four times as much of its residual.
+pub(crate) const ENCLOSING_SHARE: f64 = 0.9;
 /// For the neighbours' condition numbers, which a second-order bound does not know.
 pub(crate) const SECOND_ORDER_MARGIN: f64 = 10.0;
 /// The error that a left vector may have, in proportion to its overlap with the right one. A bound

@@ -198,6 +198,7 @@ def _search(
     sizes = [size for size in doubled if size <= min(most, call.n - 1)]
     for size in sizes + [call.n] * (call.n <= max(most, _ALL_SEARCHED)):
         pairs = call.survey(k=size, sigma=shift)
+        size = call.n if len(pairs) < size else size
         # Short of the last, where it is in doubt whether a value was seen.
         radius = (1 - 1e-6) * max(abs(pair.value - shift) for pair in pairs)
         if size < call.n:

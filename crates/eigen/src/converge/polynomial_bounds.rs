@@ -10,14 +10,20 @@ use crate::converge::accuracy::bound_as_zero;
 use crate::converge::criterion::ConvergenceTest;
 use crate::converge::nonsymmetric_bounds::{Eigenpair, LeftVector};
 use crate::converge::schur_vectors::CheckedPair;
+use crate::interface::stop::StopReason;
+use crate::linear::LinearSolver;
+use crate::linear::lu::SparseLu;
+use crate::operator::sparse::SparseMatrix;
 use crate::problem::polynomial::{MatrixPolynomial, Weights, slope_at, value_at};
 use crate::space::reductions::Reductions;
 use crate::supervisor::Supervisor;
+use crate::supervisor::limits::Limits;
 use crate::transform::Transform;
 use crate::transform::companion::{Companion, Pole};
 use crate::tuning::{
-    FEW_ROUNDINGS, FIRST_ORDER_MARGIN, FLOOR_ROUNDINGS, INDEPENDENT, INVERSE_ITERATIONS,
-    LEFT_VECTOR_ERROR, NEARLY_DEFECTIVE, REPEATED_MARGIN, TIE, VALUE_ROUNDINGS, ZERO_ROUNDINGS,
+    ENCLOSING_SHARE, FEW_ROUNDINGS, FIRST_ORDER_MARGIN, FLOOR_ROUNDINGS, INDEPENDENT,
+    INVERSE_ITERATIONS, LEFT_VECTOR_ERROR, NEARLY_DEFECTIVE, REPEATED_MARGIN, TIE, VALUE_ERROR,
+    VALUE_ROUNDINGS, ZERO_ROUNDINGS,
 };
 
 pub(crate) struct PolynomialEstimator<'a, S> {
@@ -57,7 +63,8 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         let residual = self.reduce.norm(&r);
         let mut pair = Eigenpair { value, vector, residual, bound: f64::MAX, is_zero: false };
         for _ in 0..INVERSE_ITERATIONS {
-            let is_done = pair.residual <= FEW_ROUNDINGS * self.test.rounding(value.norm());
+            let is_done = pair.residual
+                <= FEW_ROUNDINGS * f64::EPSILON * self.companion.polynomial.scale(value);
             if is_done || self.companion.pole == Pole::Infinity || self.supervisor.allow(2).is_err()
             {
                 break;
@@ -102,10 +109,9 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
     /// Whether its backward error is small. Rounding errors give the companion of a quadratic further values
     /// around a pole that is too near an eigenvalue.
     pub fn is_root(&self, pair: &Eigenpair) -> bool {
-        let terms = value_at(pair.value).into_iter().enumerate();
-        let scale: f64 = terms.map(|(i, it)| it.norm() * self.companion.polynomial.norm(i)).sum();
-        pair.residual <= TIE * scale
-            || pair.residual <= TIE * self.companion.polynomial.shortest_row()
+        let polynomial = self.companion.polynomial;
+        pair.residual <= TIE * polynomial.scale(pair.value)
+            || pair.residual <= TIE * polynomial.shortest_row()
     }
 
     /// `left` is a vector of the `adjoint` polynomial's companion.
@@ -119,12 +125,7 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         let LeftVector { vector, overlap, gap, is_shared } = left;
         let (polynomial, x, value) = (self.companion.polynomial, &pair.vector[..], pair.value);
         let y = &self.companion.eigenvector(value, vector)[..];
-        let [error, scale] = self.reduce.sums(x.len(), |rows| {
-            rows.fold([0.0; 2], |[error, scale], i| {
-                let ((r, size), y) = (polynomial.row_residual(i, value, x), y[i].l1_norm());
-                [error + y * r.l1_norm(), scale + y * size]
-            })
-        });
+        let [error, scale] = weighted_residual(self.reduce, polynomial, value, [x, y]);
         let shared = REPEATED_MARGIN * (pair.residual * self.reduce.norm(y)).max(error);
         let direct =
             if is_shared { shared } else { error } + VALUE_ROUNDINGS * f64::EPSILON * scale;
@@ -150,6 +151,11 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
                 is_zero: true,
                 ..self.purified(0.0.into(), pair.vector.clone())
             };
+        } else if self.companion.is_quadratic()
+            && self.test.judges_values()
+            && !pair.is_accurate(self.test)
+        {
+            self.settle_double_zero(pair, y);
         }
     }
 
@@ -167,8 +173,7 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
         };
         let (zero, step) = (Complex64::default(), value - sigma);
         let u = times([zero, step, step * (value + sigma)]);
-        let [error] =
-            self.reduce.sums(d.len(), |rows| [rows.map(|i| u[i].l1_norm() * d[i].l1_norm()).sum()]);
+        let error = weighted(self.reduce, &u, d);
         let shared = REPEATED_MARGIN * (self.reduce.norm(&u) * self.reduce.norm(d)).max(error);
         let terms = [[zero, value, zero], [zero, zero, value * value]].map(times);
         let rounding =
@@ -178,25 +183,73 @@ impl<S: Scalar> PolynomialEstimator<'_, S> {
 
     /// A rigid motion of an undamped structure has λ = 0 twice and with one vector, so that rounding errors of
     /// K move it by their square root. It is zero if x is a null vector of K, and λ²Mx is lost in those errors.
-    pub fn settle_double_zero(&self, pair: &mut Eigenpair) {
-        let (x, stiffness) = (&pair.vector, &self.companion.polynomial.terms[0]);
-        let [squares] = self
-            .reduce
-            .sums(x.len(), |rows| [rows.map(|i| stiffness.row_product(i, x).1.powi(2)).sum()]);
-        let rounding = f64::EPSILON
-            * (squares.sqrt() * stiffness.unit + self.companion.polynomial.shortest_row());
-        let inertia = self.reduce.norm(&self.times([0.0, 0.0, 1.0].map(Complex64::from), x));
+    fn settle_double_zero(&self, pair: &mut Eigenpair, y: &[Complex64]) {
+        let (x, polynomial) = (&pair.vector[..], self.companion.polynomial);
+        let residual = |pair: &Eigenpair| {
+            weighted_residual(self.reduce, polynomial, pair.value, [&pair.vector, y])
+        };
+        let [error, scale] = residual(pair);
+        let rounding = f64::EPSILON * (scale + polynomial.shortest_row());
+        let inertia =
+            weighted(self.reduce, y, &self.times([0.0, 0.0, 1.0].map(Complex64::from), x));
         let reach = |roundings: f64| (roundings * rounding / inertia).sqrt();
         // A pole that is as near has no digits in its solves, and gives further values that are only noise.
         let is_clear = matches!(self.companion.pole, Pole::At(it) if it.norm() >= 2.0 * reach(FLOOR_ROUNDINGS));
-        let is_root = pair.residual <= FLOOR_ROUNDINGS * rounding;
+        let is_root = error <= FLOOR_ROUNDINGS * rounding;
         if !(is_clear && is_root && pair.value.norm() <= reach(ZERO_ROUNDINGS)) {
             return;
         }
-        let zero = self.purified(0.0.into(), x.clone());
+        let zero = self.purified(0.0.into(), x.to_vec());
         let turn = 1.0 - self.reduce.inner_product(&zero.vector, x).norm();
-        if zero.residual <= FLOOR_ROUNDINGS * rounding && turn <= INDEPENDENT.powi(2) {
+        if residual(&zero)[0] <= FLOOR_ROUNDINGS * rounding && turn <= INDEPENDENT.powi(2) {
             *pair = Eigenpair { bound: reach(FLOOR_ROUNDINGS), is_zero: true, ..zero };
         }
     }
+}
+
+/// |y|ᵀ|x|.
+fn weighted(reduce: Reductions<'_>, y: &[Complex64], x: &[Complex64]) -> f64 {
+    reduce.sums(x.len(), |rows| [rows.map(|i| y[i].l1_norm() * x[i].l1_norm()).sum()])[0]
+}
+
+/// |y|ᵀ|P(λ)x|, and the same for the magnitudes of its terms. Neither depends on the units of a row or an unknown.
+fn weighted_residual<S: Scalar>(
+    reduce: Reductions<'_>,
+    polynomial: &MatrixPolynomial<S>,
+    value: Complex64,
+    [x, y]: [&[Complex64]; 2],
+) -> [f64; 2] {
+    reduce.sums(x.len(), |rows| {
+        rows.fold([0.0; 2], |[error, scale], i| {
+            let ((r, size), y) = (polynomial.row_residual(i, value, x), y[i].l1_norm());
+            [error + y * r.l1_norm(), scale + y * size]
+        })
+    })
+}
+
+/// For a value that may be defective, as at critical damping. It is exact for P − r xᴴ. So by Rouché's theorem P
+/// has a value within a circle round it, if |xᴴP(z)⁻¹r| < 1 all along that. One point stands for so small a circle.
+pub(crate) fn enclose<S: Scalar>(
+    (reduce, limits): (Reductions<'_>, Limits<'_>),
+    polynomial: &MatrixPolynomial<S>,
+    pair: &mut Eigenpair,
+) -> Result<(), StopReason> {
+    let (complex, x) = (polynomial.map(SparseMatrix::converted::<Complex64>), &pair.vector[..]);
+    let radius = ENCLOSING_SHARE * VALUE_ERROR * pair.value.norm();
+    let lu = SparseLu::new(
+        reduce.team,
+        limits,
+        &complex.weighted(value_at(pair.value + radius)),
+        complex.bytes(),
+    )?;
+    if !lu.is_singular() {
+        let (mut y, r) = (x.to_vec(), complex.product(reduce.team, value_at(pair.value), x, true));
+        lu.solve_adjoint(reduce.team, &mut [&mut y]);
+        // The second term keeps out a solve that has no digit.
+        let [_, scale] = weighted_residual(reduce, &complex, pair.value, [x, &y]);
+        if reduce.inner_product(&y, &r).norm() + VALUE_ROUNDINGS * f64::EPSILON * scale <= 0.5 {
+            pair.bound = radius;
+        }
+    }
+    Ok(())
 }

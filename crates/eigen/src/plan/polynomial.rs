@@ -5,14 +5,14 @@ use eigend_kernels::{Product, Scalar, Team};
 use num_complex::Complex64;
 
 use crate::driver::Driver;
-use crate::driver::nonsymmetric::best::BestPairs;
+use crate::driver::nonsymmetric::best::{self, BestPairs};
 use crate::driver::nonsymmetric::located::from_locations;
 use crate::driver::nonsymmetric::outcome::complex_outcome;
 use crate::driver::nonsymmetric::polynomial::{PolynomialSearch, Searched};
 use crate::driver::verdict::Report;
 use crate::interface::algorithm::Algorithm;
 use crate::interface::options::Options;
-use crate::interface::outcome::Outcome;
+use crate::interface::outcome::{Outcome, Warning};
 use crate::interface::stop::StopReason;
 use crate::method::dense::staircase::{finite_values, staircase_bytes};
 use crate::plan::left::with_left_vectors;
@@ -52,7 +52,13 @@ fn right_pairs<S: Scalar>(
     let first = Product::plain(polynomial.terms[0].entries.clone());
     let problem = polynomial.problem(&first);
     let driver = &Driver::new(team, &problem, options, supervisor);
-    let (best, report) = search(driver, polynomial);
+    let (best, mut report) = search(driver, polynomial);
+    if report.ending.err() == Some(StopReason::AboveRoundingFloor)
+        && options.algorithm == Algorithm::Auto
+    {
+        // There is no other method to advise.
+        report.ending = Err(StopReason::Unsettled);
+    }
     let has_tie = best.has_tie(&driver.test);
     complex_outcome(driver, best.pairs.into_iter().map(|pair| pair.1).collect(), has_tie, report)
 }
@@ -69,7 +75,10 @@ fn search<S: Scalar>(
     }
     let dense = |reason: &str| {
         let (best, ending) = by_dense(driver, polynomial, target);
-        (best, Report::new(ending, Algorithm::Dense, reason))
+        let mut report = Report::new(ending, Algorithm::Dense, reason);
+        let count: usize = best.pairs.iter().map(|it| best::count::<S>(&it.1)).sum();
+        report.warnings.extend((count < options.k).then_some(Warning::FewerThanK));
+        (best, report)
     };
     let may_be_dense = options.algorithm == Algorithm::Auto
         && order <= LARGEST_DENSE_ORDER
@@ -86,9 +95,11 @@ fn search<S: Scalar>(
     let allowance =
         if may_be_dense { DENSE_PENCIL_WEIGHT * DENSE_FLOPS * cube } else { f64::INFINITY };
     let ((best, ending), algorithm, reason) = match target {
-        Target::Nearest(sigma) => {
-            (search.nearest(sigma), Algorithm::ShiftInvert, "the values near a point are wanted")
-        }
+        Target::Nearest(sigma) => (
+            search.nearest(sigma, allowance),
+            Algorithm::ShiftInvert,
+            "the values near a point are wanted",
+        ),
         _ => {
             (search.at_an_end(target, allowance), Algorithm::KrylovSchur, "the mass has an inverse")
         }
@@ -100,7 +111,7 @@ fn search<S: Scalar>(
     }
     let setback = match ending {
         Ok(_) if search.is_accurate(&best) => None,
-        Err(StopReason::NoFiniteEnd) => Some("the mass is singular"),
+        Err(StopReason::NoFiniteEnd | StopReason::TooFewFinite) => Some("the mass is singular"),
         Err(StopReason::SwitchOver) => Some("products had cost as much as a dense solve"),
         Err(stop) if stop.is_limit() || stop == StopReason::SingularPencil => None,
         _ => (is_small || is_at_an_end).then_some("rounding errors stopped Krylov–Schur"),
@@ -120,6 +131,7 @@ fn by_dense<S: Scalar>(
     let (order, supervisor) = (polynomial.degree() * polynomial.dimension(), driver.supervisor);
     let values = supervisor
         .allow(1)
+        .and_then(|()| PolynomialSearch::new(driver, polynomial).require_regular())
         .and_then(|()| supervisor.limits.claim("the dense solve", staircase_bytes::<S>(order)))
         .and_then(|()| {
             let equilibrated = polynomial.equilibrated(driver.space.team);

@@ -40,7 +40,7 @@ pub(crate) fn slope_at(value: Complex64) -> Weights {
     [0.0.into(), 1.0.into(), 2.0 * value]
 }
 
-/// In units in which its first and its last matrix have norms of about 1 (Fan, Lin and Van Dooren, SIAM J.
+/// In units in which its first and its last matrix have rows of about length 1 (Fan, Lin and Van Dooren, SIAM J.
 /// Matrix Anal. Appl. 26, 2004).
 #[derive(Clone)]
 pub(crate) struct MatrixPolynomial<S> {
@@ -64,7 +64,17 @@ impl<S: Scalar> MatrixPolynomial<S> {
     }
 
     fn scaled(mut terms: Vec<SparseMatrix<S>>) -> Self {
-        let logs = terms.iter().map(|term| (term.unit.log2() + term.norm_at_least.log2()).floor());
+        // Not the longest row, which may be a penalty.
+        let usual_row = |term: &SparseMatrix<S>| {
+            let mut lengths = Vec::from_iter(term.row_lengths().filter(|&length| length > 0.0));
+            let quartile = 3 * lengths.len() / 4;
+            if lengths.is_empty() {
+                0.0
+            } else {
+                *lengths.select_nth_unstable_by(quartile, f64::total_cmp).1
+            }
+        };
+        let logs = terms.iter().map(|term| (term.unit.log2() + usual_row(term).log2()).floor());
         let logs = Vec::from_iter((0..).map(f64::from).zip(logs).filter(|it| it.1.is_finite()));
         let [first, last] = [logs.first(), logs.last()].map(|it| it.copied().unwrap_or_default());
         let value = ((first.1 - last.1) / (last.0 - first.0).max(1.0)).round().clamp(-1e3, 1e3);
@@ -85,6 +95,15 @@ impl<S: Scalar> MatrixPolynomial<S> {
 
     pub fn norm(&self, power: usize) -> f64 {
         self.terms.get(power).map_or(0.0, |term| term.unit.abs() * term.norm_at_least)
+    }
+
+    /// The backward-error scale at a value.
+    pub fn scale(&self, value: Complex64) -> f64 {
+        value_at(value)
+            .into_iter()
+            .enumerate()
+            .map(|(power, it)| it.norm() * self.norm(power))
+            .sum()
     }
 
     /// Of a copy.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use eigend_eigen::{
     Algorithm, Field, LeftVectors, Monitor, Nonsymmetric, Options, Outcome, Quadratic,
-    SparseMatrix, StopReason, Which, solve,
+    SparseMatrix, StopReason, Warning, Which, solve,
 };
 use eigend_kernels::{Csr, Team};
 use num_complex::Complex64;
@@ -117,7 +117,10 @@ fn a_singular_pencil_and_a_zero_mass_are_named() {
     }
     let mixing = Dense::identity(30, 30)
         + random_matrix::<f64>(&mut Random::seed_from_u64(0), (30, 30), 1.0).unscale(9.0);
-    for which in [Which::Nearest(0.3), Which::Largest] {
+    let [with_null_vector, its_mass] =
+        [&a, &b].map(|it| mixing.transpose() * it.transpose() * &mixing);
+    for which in [Which::Nearest(0.3), Which::Nearest(0.0), Which::Largest] {
+        assert_eq!(ending(&with_null_vector, &its_mass, which), Err(StopReason::SingularPencil));
         assert_eq!(ending(&a, &b, which), Err(StopReason::SingularPencil));
         assert_eq!(
             ending(&(&mixing * &a), &(&mixing * &b), which),
@@ -131,11 +134,11 @@ fn an_infinite_value_is_never_given_as_a_finite_one() {
     let mut terms = [tridiagonal(12, [-1.1, 2.0, -0.9]), Dense::zeros(12, 12)];
     (0..3).for_each(|i| terms[1][(4 * i, 4 * i)] = 1.0.into());
     for which in [Which::Nearest(0.0), Which::LargestMagnitude] {
-        let ending = |k| run::<f64>(&terms, [1.0; 2], &asking(k, which), &mut ()).ending;
-        assert_eq!(
-            [3, 4, 12].map(ending),
-            [Ok(()), Err(StopReason::TooFewFinite), Err(StopReason::TooFewFinite)]
-        );
+        for k in [3, 4, 12] {
+            let outcome = run::<f64>(&terms, [1.0; 2], &asking(k, which), &mut ());
+            assert_eq!((outcome.ending, outcome.values.len()), (Ok(()), 3));
+            assert_eq!(outcome.warnings.contains(&Warning::FewerThanK), k > 3);
+        }
     }
 }
 
@@ -202,6 +205,62 @@ fn a_mass_without_a_spring_has_its_zeros() {
             let second = if stiffness[1] == 0.0 { 0.0 } else { second };
             assert_within_bounds(&outcome, vec![0.0.into(), second.into()]);
         }
+    }
+}
+
+/// Of Euler–Bernoulli elements in SI units, with a lumped mass and so with massless rotations. Its first
+/// node is held by a `penalty`, or else left out.
+fn cantilever(elements: usize, penalty: Option<f64>) -> [Dense; 2] {
+    let (n, h) = (2 * elements + 2, 3.0 / elements as f64);
+    let element = [
+        [12.0, 6.0, -12.0, 6.0],
+        [6.0, 4.0, -6.0, 2.0],
+        [-12.0, -6.0, 12.0, -6.0],
+        [6.0, 2.0, -6.0, 4.0],
+    ];
+    let [mut stiffness, mut mass] = [(); 2].map(|()| Dense::zeros(n, n));
+    for (first, i, j) in (0..16 * elements).map(|at| (at / 16 * 2, at / 4 % 4, at % 4)) {
+        stiffness[(first + i, first + j)] +=
+            1.75e6 * element[i][j] * h.powi((i % 2 + j % 2) as i32 - 3);
+        mass[(first + i, first + j)] += 39.0 * h * f64::from(i == j && i % 2 == 0);
+    }
+    (0..2).for_each(|i| stiffness[(i, i)] += penalty.unwrap_or(0.0));
+    let first = if penalty.is_some() { 0 } else { 2 };
+    [stiffness, mass].map(|it| it.view_range(first.., first..).into())
+}
+
+#[test]
+fn a_penalty_holds_a_beam_as_leaving_its_rows_out_does() {
+    let solve = |penalty: Option<f64>| {
+        let [stiffness, mass] = cantilever(50, penalty);
+        let terms = [&stiffness, &mass.scale(3.0), &mass].map(|it| sparse::<f64>(it, 1.0));
+        solve_stored(&terms, &asking(8, Which::Nearest(0.0)), &mut ())
+    };
+    let mut exact = values(&solve(None));
+    assert!(
+        exact.len() == 8 && exact.iter().all(|it| (it.re + 1.5).abs() < 1e-4 && it.im.abs() > 50.0)
+    );
+    exact.sort_by(|a, b| a.im.total_cmp(&b.im));
+    for penalty in [1e20, 1e25, 1e30] {
+        let outcome = solve(Some(penalty));
+        let mut found = values(&outcome);
+        found.sort_by(|a, b| a.im.total_cmp(&b.im));
+        assert_eq!(outcome.ending, Ok(()));
+        assert!(
+            found.iter().zip(&exact).all(|(a, b)| (a - b).norm() < 2e-6 * b.norm()),
+            "{found:?}"
+        );
+    }
+}
+
+#[test]
+fn critical_damping_gives_its_double_root() {
+    for n in [1, 5, 10, 20] {
+        let omega = 2.0 * (PI / 2.0 / (n + 1) as f64).sin();
+        let terms = [toeplitz(n, 2.0, -1.0), toeplitz(n, 2.0 * omega, 0.0), toeplitz(n, 1.0, 0.0)];
+        let outcome = solve_stored(&terms, &asking(2, Which::Nearest(0.0)), &mut ());
+        assert_eq!(outcome.ending, Ok(()), "{n}");
+        assert!(values(&outcome).iter().all(|it| (it + omega).norm() < 1e-6 * omega));
     }
 }
 

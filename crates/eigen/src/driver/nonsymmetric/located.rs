@@ -16,7 +16,7 @@ use crate::interface::stop::StopReason;
 use crate::operator::sparse::SparseMatrix;
 use crate::problem::polynomial::MatrixPolynomial;
 use crate::problem::target::Target;
-use crate::tuning::{LOCATED_OFFSET, SPARE_PAIRS, VALUE_ERROR};
+use crate::tuning::{FLOOR_ROUNDINGS, LOCATED_OFFSET, SPARE_PAIRS, VALUE_ERROR};
 
 struct Located<'a, S> {
     driver: &'a Driver<'a, S>,
@@ -47,9 +47,10 @@ pub(crate) fn from_locations<S: Scalar>(
 impl<S: Scalar> Located<'_, S> {
     /// And those that may be wanted, for all that their locations tell. Gives the best of the others.
     fn compute_wanted(&mut self, target: Target) -> Result<Option<Complex64>, StopReason> {
-        let (values, k, test) = (self.values, self.driver.options.k, &self.driver.test);
+        let (values, k, test) =
+            (self.values, self.driver.options.k.min(self.values.len()), &self.driver.test);
         let order = target.ranking(values, |at| tie_width(test, values[at].norm()));
-        let last = values[*order.get(k - 1).ok_or(StopReason::TooFewFinite)?];
+        let last = values[*order.get(k.wrapping_sub(1)).ok_or(StopReason::TooFewFinite)?];
         for (rank, &at) in order.iter().enumerate() {
             let is_done = |cluster: &(Vec<usize>, _)| cluster.0.contains(&at);
             if self.clusters.iter().any(is_done) {
@@ -72,7 +73,7 @@ impl<S: Scalar> Located<'_, S> {
         // In a real field, what is computed above the axis stands for the conjugates too.
         let fold = |z: Complex64| if S::PARTS == 1 && z.im < 0.0 { z.conj() } else { z };
         let (values, value) = (self.values, fold(value));
-        let mut radius = VALUE_ERROR * value.norm() + self.driver.test.floor(0.0);
+        let mut radius = VALUE_ERROR * value.norm() + FLOOR_ROUNDINGS * f64::EPSILON;
         loop {
             let is_real = S::PARTS == 1 && value.im <= radius;
             let centre = if is_real { value.re.into() } else { value };
@@ -130,5 +131,5 @@ fn nearest<S, T: Scalar>(
     let (problem, supervisor) =
         (polynomial.problem(&first), whole.supervisor.without_checkpoints());
     let driver = Driver::new(whole.space.team, &problem, &options, supervisor);
-    PolynomialSearch::new(&driver, polynomial).nearest(sigma)
+    PolynomialSearch::new(&driver, polynomial).nearest(sigma, f64::INFINITY)
 }

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 
 use crate::converge::nonsymmetric_bounds::{Eigenpair, Findings};
 use crate::converge::pair::Settled;
-use crate::converge::polynomial_bounds::PolynomialEstimator;
+use crate::converge::polynomial_bounds::{PolynomialEstimator, enclose};
 use crate::driver::Driver;
 use crate::driver::nonsymmetric::best::{self, BestPairs};
 use crate::driver::nonsymmetric::left::{left_vectors, start_from};
@@ -25,7 +25,7 @@ use crate::problem::target::Target;
 use crate::transform::Transform;
 use crate::transform::companion::{Companion, Pole};
 use crate::tuning::{
-    INFINITE_VALUE, NONSYMMETRIC_SHIFT_OFFSET, PENCIL_CHECK_TOL, PENCIL_RUN_TOL,
+    ARBITRARY_POINT, INFINITE_VALUE, NONSYMMETRIC_SHIFT_OFFSET, PENCIL_CHECK_TOL, PENCIL_RUN_TOL,
     QUADRATIC_SHIFT_OFFSET, SHIFT_APPROACH, SHIFT_MOVES, SINGULAR, WIDEST_THETA_RANGE,
 };
 
@@ -37,9 +37,15 @@ pub(crate) struct PolynomialSearch<'a, S> {
     stored: &'a MatrixPolynomial<S>,
     /// What the search is on, with the scales of its columns, if the stored one is badly scaled.
     equilibrated: Option<(MatrixPolynomial<S>, Vec<f64>)>,
-    factor: Option<(Pole, SparseLu<S>)>,
+    factor: Option<Factor<S>>,
     pub factorizations: usize,
     pub is_refined: bool,
+}
+
+struct Factor<S> {
+    pole: Pole,
+    lu: SparseLu<S>,
+    is_regular: bool,
 }
 
 /// One run to convergence, with its probes and its left vectors.
@@ -68,15 +74,15 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
 
     /// The shift leaves σ if an eigenvalue is too near it. Further pairs are then needed, until the disc that
     /// they fill around the shift holds the disc of the wanted ones around σ. Values that lack digits are
-    /// found once more, with refined solves.
-    pub fn nearest(&mut self, sigma: Complex64) -> Searched {
+    /// found once more, with refined solves. Each pass may take so many flops.
+    pub fn nearest(&mut self, sigma: Complex64, allowance: f64) -> Searched {
         let (driver, degree) = (self.driver, self.stored.degree());
         let (k, order) = (driver.options.k, degree * self.stored.dimension());
         // A quadratic's residual goes by the square of a distance.
         let [drowned, clear] = WIDEST_THETA_RANGE.map(|range| range.powf(1.0 / degree as f64));
         let (scale, mut shift, mut moves) = (1.0 + sigma.norm(), sigma, 0);
         let mut offset = scale * [NONSYMMETRIC_SHIFT_OFFSET, QUADRATIC_SHIFT_OFFSET][degree - 1];
-        let mut pass = Pass::new(Pole::At(shift), Target::Outermost, k);
+        let mut pass = Pass { allowance, ..Pass::new(Pole::At(shift), Target::Outermost, k) };
         let (mut best, mut complete) = (BestPairs::new(Target::Nearest(sigma)), None);
         loop {
             let (found, ending) = self.find(pass);
@@ -95,7 +101,10 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
             pass.may_save = false;
             pass.scale = Some((nearest * radius).sqrt().recip()).filter(|it| it.is_normal());
             match ending {
-                Err(stop) if stop.is_limit() || matches!(stop, StopReason::TooLarge { .. }) => {
+                Err(stop)
+                    if stop.is_limit()
+                        || matches!(stop, StopReason::TooLarge { .. } | StopReason::SwitchOver) =>
+                {
                     return (complete.map_or(best, |it: Searched| it.0), ending);
                 }
                 Ok(_) if !is_complete => {
@@ -115,13 +124,19 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
             } else if moves == SHIFT_MOVES
                 || (complete.is_some() && !is_drowned && nearest > offset)
             {
-                let verdict = self.require_regular();
-                let (best, ending) = complete.unwrap_or((best, ending));
-                return (best, verdict.and(ending));
+                let (mut best, ending) = complete.unwrap_or((best, ending));
+                let verdict = self.require_regular().and(ending);
+                return match verdict {
+                    Ok(settled) => {
+                        let enclosed = self.enclose_defective(&mut best);
+                        (best, enclosed.map(|()| settled))
+                    }
+                    _ => (best, verdict),
+                };
             }
             shift += if is_drowned { radius.min(scale) / clear } else { offset };
             (moves, offset) = (moves + 1, (offset / SHIFT_APPROACH).min(scale / clear));
-            pass = Pass { may_save: false, ..Pass::new(Pole::At(shift), pass.target, pass.count) };
+            (pass.pole, pass.scale) = (Pole::At(shift), None);
             (pass.count, self.is_refined) = (pass.count.max(k + 2).min(order), false);
         }
     }
@@ -129,8 +144,8 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
     /// By the inverse of the leading matrix, for at most so many flops.
     pub fn at_an_end(&mut self, target: Target, allowance: f64) -> Searched {
         let (pole, mut best) = (Pole::Infinity, BestPairs::new(target));
-        match self.is_singular_at(pole) {
-            Ok(false) => {}
+        match self.factor_at(pole) {
+            Ok(true) => {}
             other => return (best, other.and(Err(StopReason::NoFiniteEnd))),
         }
         let (found, ending) =
@@ -161,47 +176,55 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
         best.pairs.iter().all(is_sound).then_some(settled).ok_or(StopReason::AboveRoundingFloor)
     }
 
-    /// At a point that is no eigenvalue but by chance, only a singular polynomial is singular.
-    fn require_regular(&mut self) -> Result<(), StopReason> {
-        let is_singular = self.is_singular_at(Pole::At(std::f64::consts::LN_2.into()))?;
-        if is_singular { Err(StopReason::SingularPencil) } else { Ok(()) }
-    }
-
-    /// To within rounding, by how much a solve magnifies a random vector.
-    fn is_singular_at(&mut self, pole: Pole) -> Result<bool, StopReason> {
-        self.factor_at(pole)?;
-        let (space, Some((_, lu))) = (&self.driver.space, &self.factor) else { return Ok(true) };
-        if lu.is_singular() {
-            return Ok(true);
+    /// One that cannot be enclosed decides the matter, and each try costs a factorization.
+    fn enclose_defective(&mut self, best: &mut BestPairs) -> Result<(), StopReason> {
+        let Driver { space, supervisor, test, .. } = self.driver;
+        self.factor = None;
+        for (_, pair) in best.pairs.iter_mut().filter(|it| !it.1.is_accurate(test)) {
+            supervisor.allow(1)?;
+            match enclose((space.reduce, supervisor.limits), self.stored, pair) {
+                Err(stop) if stop.is_limit() => return Err(stop),
+                _ if !pair.is_accurate(test) => break,
+                _ => space.count(1),
+            }
         }
-        let mut x = space.random(0);
-        lu.solve(space.team, &mut [&mut x]);
-        space.count(1);
-        let growth = space.norm(&x);
-        Ok(growth.is_nan() || growth * SINGULAR > 1.0)
+        Ok(())
     }
 
-    fn factor_at(&mut self, pole: Pole) -> Result<(), StopReason> {
-        let (team, limits) = (self.driver.space.team, self.driver.supervisor.limits);
+    pub fn require_regular(&mut self) -> Result<(), StopReason> {
+        let is_regular = self.factor_at(Pole::At(ARBITRARY_POINT.into()))?;
+        is_regular.then_some(()).ok_or(StopReason::SingularPencil)
+    }
+
+    /// Says whether the factor is fit for use: one that magnifies a random vector beyond all digits is not.
+    fn factor_at(&mut self, pole: Pole) -> Result<bool, StopReason> {
+        if let Some(known) = self.factor.as_ref().filter(|it| it.pole == pole) {
+            return Ok(known.is_regular);
+        }
+        let (space, limits) = (&self.driver.space, self.driver.supervisor.limits);
         let earlier = self.factor.take();
         let terms = self.polynomial().weighted(pole.weights(self.stored.degree())[0]);
         let lu = match earlier {
-            Some((at, lu)) if at == pole => {
-                self.factor = Some((at, lu));
-                return Ok(());
-            }
-            Some((_, mut lu)) => lu.refactor(team, limits, &terms).map(|()| lu)?,
-            None => SparseLu::new(team, limits, &terms, 0)?,
+            Some(Factor { mut lu, .. }) => lu.refactor(space.team, limits, &terms).map(|()| lu)?,
+            None => SparseLu::new(space.team, limits, &terms, 0)?,
         };
-        (self.factor, self.factorizations) = (Some((pole, lu)), self.factorizations + 1);
-        Ok(())
+        let is_regular = !lu.is_singular() && {
+            let mut x = space.random(0);
+            let length = space.norm(&x);
+            lu.solve(space.team, &mut [&mut x]);
+            space.count(1);
+            space.norm(&x) * SINGULAR <= length / (x.len() as f64).sqrt()
+        };
+        self.factor = Some(Factor { pole, lu, is_regular });
+        self.factorizations += 1;
+        Ok(is_regular)
     }
 
     /// Whatever stops it, the findings have the best pairs that there are.
     fn find(&mut self, pass: Pass) -> (Findings, Result<Settled, StopReason>) {
         let mut found = Findings::default();
-        let ending = self.factor_at(pass.pole).and_then(|()| match &self.factor {
-            Some((_, lu)) if !lu.is_singular() => self.find_with(lu, pass, &mut found),
+        let ending = self.factor_at(pass.pole).and_then(|is_regular| match &self.factor {
+            Some(Factor { lu, .. }) if is_regular => self.find_with(lu, pass, &mut found),
             _ => Err(StopReason::Unsettled),
         });
         let space = &self.driver.space;
@@ -290,9 +313,6 @@ impl<'a, S: Scalar> PolynomialSearch<'a, S> {
         for ((pair, left), pairing) in found.pairs.iter_mut().zip(lefts).zip(pairings) {
             if let Some(left) = left {
                 estimator.bound(pair, left, pairing, adjoint);
-            }
-            if companion.is_quadratic() && test.judges_values() && !pair.is_accurate(test) {
-                estimator.settle_double_zero(pair);
             }
         }
         // Rounding errors make an infinite value a huge one without a digit.
