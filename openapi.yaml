@@ -492,6 +492,60 @@ paths:
       security:
       - key: []
       - {}
+  /v1/jobs/{id}/vector.svg:
+    get:
+      tags:
+      - plots
+      summary: Plot one of a job's vectors
+      description: Its entries against their rows. A conflict if the job has no result.
+      operationId: plot_vector
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: width
+        in: query
+        description: In pixels. The text keeps its size.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          default: 720
+          maximum: 1200
+          minimum: 280
+      - name: pair
+        in: query
+        description: 'Which one, from 1. Default: 1.'
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      responses:
+        '200':
+          description: The picture
+          content:
+            image/svg+xml:
+              schema:
+                type: string
+        4XX:
+          description: 'Refused: 400 if the body does not parse, 401 `unauthorized`, 403 `forbidden`, 404 `not_found`, 408 if the body stalls, 409 `conflict`, 413 if the body is `too_large`, 429 `too_many_requests` with `Retry-After`, and otherwise 422. Nothing is stored.'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Not the caller's fault. 503 `unavailable` comes with `Retry-After`.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key: []
+      - {}
   /v1/jobs/{id}/vectors:
     get:
       tags:
@@ -499,7 +553,7 @@ paths:
       summary: Download a job's vectors
       description: |-
         n by k, a column a pair, with the same bits in every format. They are orthonormal, under the mass
-        if there is one; for `nonsymmetric` they have length 1, and for `pagerank` the sum 1. The entry of
+        if there is one; for `nonsymmetric` and `quadratic` they have length 1, and for `pagerank` the sum 1. The entry of
         largest magnitude is real and positive. A conflict if the job has no result. JSON, CSV and
         Parquet have the matrix's labels too.
       operationId: get_vectors
@@ -524,7 +578,7 @@ paths:
           - parquet
       - name: side
         in: query
-        description: '`left` for `svd` and `pca`; `means` and `scales` for what `pca` took off each column and divided it by. Default: right.'
+        description: '`left` for `svd` and `pca`, and for the y with yᴴA = λ yᴴB of `nonsymmetric` and `quadratic`; `means` and `scales` for what `pca` took off each column and divided it by. Default: right.'
         required: false
         schema:
           type: string
@@ -1004,13 +1058,19 @@ paths:
       - jobs
       summary: Upload and solve in one call
       description: |-
-        The body is as for an upload, and the job's fields are in the query. The matrix is deleted with
-        the job.
+        The body is as for an upload, and the job's fields are in the query. A form may have a `mass` and a
+        `damping_matrix` too. What is uploaded is deleted with the job.
       operationId: solve
       parameters:
       - name: mass
         in: query
         description: The id of a stored B, for A x = λ B x.
+        required: false
+        schema:
+          type: string
+      - name: damping_matrix
+        in: query
+        description: The id of a stored C, for a quadratic problem.
         required: false
         schema:
           type: string
@@ -1026,20 +1086,21 @@ paths:
         in: query
         description: |-
           The wanted values; also LM, LA or LR, SA or SR, SM and BE. Complex ones are largest or
-          smallest by their real parts. Default: largest_magnitude, and for buckling the smallest positive.
+          smallest by their real parts. Default: largest_magnitude; for a quadratic problem
+          smallest_magnitude, and for buckling the smallest positive.
         required: false
         schema:
           $ref: '#/components/schemas/Which'
       - name: sigma
         in: query
-        description: 'In place of `which`: the k eigenvalues nearest this number.'
+        description: 'In place of `which`: the k eigenvalues or singular values nearest this number.'
         required: false
         schema:
           type: number
           format: double
       - name: sigma_imag
         in: query
-        description: The imaginary part of `sigma`, for a nonsymmetric problem.
+        description: The imaginary part of `sigma`, for a nonsymmetric or quadratic problem.
         required: false
         schema:
           type: number
@@ -1088,6 +1149,14 @@ paths:
         required: false
         schema:
           type: string
+      - name: left
+        in: query
+        description: |-
+          Whether a nonsymmetric or quadratic problem finds its left vectors too, which takes a second solve.
+          Default: up to 2000 rows, where they come easily.
+        required: false
+        schema:
+          type: boolean
       - name: algorithm
         in: query
         description: 'The method. Default: auto.'
@@ -1314,6 +1383,18 @@ paths:
           enum:
           - sum
           - max
+      - name: mass_variable
+        in: query
+        description: 'As `variable`, for the mass: in its own file, or else in the matrix''s.'
+        required: false
+        schema:
+          type: string
+      - name: damping_variable
+        in: query
+        description: Likewise for the damping matrix.
+        required: false
+        schema:
+          type: string
       - name: wait
         in: query
         description: |-
@@ -1357,7 +1438,7 @@ paths:
               $ref: '#/components/schemas/File'
           multipart/form-data:
             schema:
-              $ref: '#/components/schemas/Form'
+              $ref: '#/components/schemas/JobForm'
           text/plain:
             schema:
               type: string
@@ -1739,6 +1820,18 @@ components:
           type: string
           description: What is wrong, where, and what to do about it.
           example: no convergence within 50 products; raise `max_matvecs` or `tol`
+    JobForm:
+      type: object
+      description: A file for each matrix. Any other field is taken as if it were in the query.
+      required:
+      - file
+      properties:
+        damping_matrix:
+          $ref: '#/components/schemas/File'
+        file:
+          $ref: '#/components/schemas/File'
+        mass:
+          $ref: '#/components/schemas/File'
     JobOptions:
       type: object
       properties:
@@ -1826,6 +1919,13 @@ components:
           format: int64
           description: 'The number of pairs, from 1 to n. Default: 1.'
           minimum: 0
+        left:
+          type:
+          - boolean
+          - 'null'
+          description: |-
+            Whether a nonsymmetric or quadratic problem finds its left vectors too, which takes a second solve.
+            Default: up to 2000 rows, where they come easily.
         m:
           type:
           - integer
@@ -1877,13 +1977,13 @@ components:
           - number
           - 'null'
           format: double
-          description: 'In place of `which`: the k eigenvalues nearest this number.'
+          description: 'In place of `which`: the k eigenvalues or singular values nearest this number.'
         sigma_imag:
           type:
           - number
           - 'null'
           format: double
-          description: The imaginary part of `sigma`, for a nonsymmetric problem.
+          description: The imaginary part of `sigma`, for a nonsymmetric or quadratic problem.
         start:
           oneOf:
           - $ref: '#/components/schemas/Start'
@@ -1918,7 +2018,8 @@ components:
           - $ref: '#/components/schemas/Which'
             description: |-
               The wanted values; also LM, LA or LR, SA or SR, SM and BE. Complex ones are largest or
-              smallest by their real parts. Default: largest_magnitude, and for buckling the smallest positive.
+              smallest by their real parts. Default: largest_magnitude; for a quadratic problem
+              smallest_magnitude, and for buckling the smallest positive.
           - type: 'null'
     JobRequest:
       allOf:
@@ -1927,6 +2028,12 @@ components:
         required:
         - matrix
         properties:
+          damping_matrix:
+            type:
+            - string
+            - 'null'
+            format: uuid
+            description: 'For `quadratic`, the id of a stored C in (K + λ C + λ² M) x = 0, where `matrix` is K and `mass` M. Default: zero.'
           mass:
             type:
             - string
@@ -2002,7 +2109,7 @@ components:
         modal:
           oneOf:
           - $ref: '#/components/schemas/Modal'
-            description: For `hermitian` with a mass.
+            description: For `hermitian` with a mass, and for `quadratic`.
           - type: 'null'
         observed_rate:
           type:
@@ -2032,7 +2139,7 @@ components:
             type: number
             format: double
           description: |-
-            ‖Ax − λBx‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
+            ‖Ax − λBx‖ or ‖(K + λC + λ²M)x‖ for each vector x, at a length of 1. For `svd` and `pca`, the length of Av − σu and
             Aᴴu − σv together.
         seconds:
           type: number
@@ -2055,7 +2162,7 @@ components:
           items:
             type: number
             format: double
-          description: For `nonsymmetric`. They ascend where the real parts are equal.
+          description: For `nonsymmetric` and `quadratic`. They ascend where the real parts are equal.
         warnings:
           type: array
           items:
@@ -2095,7 +2202,9 @@ components:
           $ref: '#/components/schemas/Status'
     LogRecord:
       type: object
-      description: One convergence test. Of several pairs, it shows the one that is furthest from its goal.
+      description: |-
+        One convergence test. Of several pairs, it shows the one that is furthest from its goal. Or the progress of a
+        long ordering, factorization or count, which repeats the last test's numbers: before any, 0 and 1.
       required:
       - seq
       - matvecs
@@ -2104,6 +2213,12 @@ components:
       - stage
       - seconds
       properties:
+        done:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'Only for those three: the share of that work which is done.'
         matvecs:
           type: integer
           format: int64
@@ -2123,7 +2238,9 @@ components:
           minimum: 0
         stage:
           type: string
-          description: '`power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`.'
+          description: |-
+            `power`, `momentum`, `lanczos`, `chebyshev`, `shift_invert`, `probe` or `check`; or
+            `ordering`, `factoring` or `counting`.
         value:
           type: number
           format: double
@@ -2199,10 +2316,18 @@ components:
       description: The id of a stored matrix, or a sum of up to 256 of one size.
     Modal:
       type: object
-      description: The values and vectors as a structure's modes, with λ = ω².
+      description: The values and vectors as a structure's modes.
       required:
       - frequencies
       properties:
+        damping_ratios:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: 'For `quadratic`: −Re λ/|λ|, which is negative for a mode that grows, and 0 for λ = 0.'
         effective_mass_ratios:
           type:
           - array
@@ -2218,7 +2343,7 @@ components:
           items:
             type: number
             format: double
-          description: √λ/2π, and its negative for a negative λ.
+          description: √λ/2π, and its negative for a negative λ. For `quadratic`, the damped frequency |Im λ|/2π.
         participation_factors:
           type:
           - array
@@ -2478,6 +2603,7 @@ components:
       enum:
       - hermitian
       - nonsymmetric
+      - quadratic
       - svd
       - pca
       - pagerank
@@ -2502,6 +2628,11 @@ components:
         value:
           type: number
           format: double
+        work:
+          oneOf:
+          - $ref: '#/components/schemas/Work'
+            description: During a long ordering, factorization or count.
+          - type: 'null'
     Row:
       oneOf:
       - type: integer
@@ -2569,7 +2700,13 @@ components:
         coefficient:
           type: number
           format: double
-          description: 'Real. Default: 1.'
+          description: 'Default: 1, or 0 beside an imaginary part.'
+        coefficient_imag:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Its imaginary part. In a Hermitian problem the sum must be Hermitian, but its terms need not be.
         matrix:
           type: string
           format: uuid
@@ -2625,6 +2762,25 @@ components:
       - smallest
       - smallest_magnitude
       - both_ends
+    Work:
+      type: object
+      description: Work that makes no products.
+      required:
+      - stage
+      - done
+      properties:
+        done:
+          type: number
+          format: double
+          description: The share of it that is done.
+        stage:
+          $ref: '#/components/schemas/WorkStage'
+    WorkStage:
+      type: string
+      enum:
+      - ordering
+      - factoring
+      - counting
   securitySchemes:
     key:
       type: http

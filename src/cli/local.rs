@@ -10,7 +10,7 @@ use tokio::task::spawn_blocking;
 
 use super::progress::Bar;
 use super::resources::Resources;
-use super::solve::{Answer, Order};
+use super::solve::{Answer, OTHER_FLAGS, Order};
 use crate::error::{Error, Result, invalid_request};
 use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands};
 use crate::matrices::{JobFiles, MatrixFile, ReadMatrix, about_other};
@@ -34,7 +34,7 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
     let (matrix, mut ids) = (matrices[0].record.id.clone(), [None, None]);
     for (at, (file, id)) in others.into_iter().zip(&mut ids).enumerate() {
         let Some(file) = file else { continue };
-        let other = read(file).await?.map_err(|error| about_other(error, at))?;
+        let other = read(file).await?.map_err(|error| about_other(error, at, OTHER_FLAGS))?;
         *id = Some(other.record.id.clone());
         matrices.push(other);
     }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::progress::Bar;
-use super::solve::{Answer, Order};
+use super::solve::{Answer, OTHER_FLAGS, Order};
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::fields::{query_of, word_of};
 use crate::jobs::{Job, JobRequest, LogRecord, MatrixChoice, Side, Start, Status};
@@ -38,8 +38,11 @@ pub async fn solve(url: &str, key: Option<&str>, order: Order, mut bar: Bar) -> 
     let mut ids = [None, None];
     for (at, (file, id)) in others.into_iter().zip(&mut ids).enumerate() {
         let Some(file) = file else { continue };
-        *id =
-            Some(store(post_file("matrices", file)).await.map_err(|error| about_other(error, at))?);
+        *id = Some(
+            store(post_file("matrices", file))
+                .await
+                .map_err(|error| about_other(error, at, OTHER_FLAGS))?,
+        );
     }
     let [mass, damping_matrix] = ids;
     if let Some((flag, vectors)) = stored_vectors {

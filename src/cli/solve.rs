@@ -18,6 +18,9 @@ use crate::matrices::{Format, JobFiles, MatrixFile, OtherVariables, UploadOption
 pub const EXIT_STATUS: &str = "Exit status: 0 if the job succeeded; 1 if it stopped short; 2 if the \
     file or an option was refused; 3 if the service or an output failed.";
 
+/// Of the matrices beside the first.
+pub const OTHER_FLAGS: [&str; 2] = ["--mass", "--damping-matrix"];
+
 #[derive(Args)]
 pub struct Solve {
     /// Matrix Market, Harwell-Boeing, JSON, MAT, Octave, npy, npz, PETSc, HDF5, DMIG, METIS, or a

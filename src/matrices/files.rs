@@ -12,11 +12,10 @@ use crate::fields::Fields;
 /// The fields of the matrices beside the first, as a form names its parts.
 pub const OTHER_MATRICES: [&str; 2] = ["mass", "damping_matrix"];
 
-/// A reader's error, of the matrix at this place among those.
-pub fn about_other(error: Error, at: usize) -> Error {
-    let variable = ["`mass_variable`", "`damping_variable`"][at];
-    let detail = error.detail.replace("`variable`", variable);
-    Error { detail, ..error }.about(&format!("`{}`", OTHER_MATRICES[at]))
+/// A reader's error, of the matrix at this place among those, which are known by these `names`.
+pub fn about_other(error: Error, at: usize, names: [&str; 2]) -> Error {
+    let detail = error.detail.replace("`variable`", ["`mass_variable`", "`damping_variable`"][at]);
+    Error { detail, ..error }.about(&format!("`{}`", names[at]))
 }
 
 pub struct MatrixFile {

@@ -11,7 +11,9 @@ use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
-use crate::matrices::{JobFiles, MatrixFile, MatrixRecord, ReadMatrix, UploadOptions, about_other};
+use crate::matrices::{
+    JobFiles, MatrixFile, MatrixRecord, OTHER_MATRICES, ReadMatrix, UploadOptions, about_other,
+};
 use crate::memory::Share;
 use crate::store::{Idempotency, NewJob, NewMatrix};
 
@@ -80,7 +82,8 @@ impl Service {
         let mut uploads = vec![read(files.matrix).await?];
         for (at, (file, id)) in files.others.into_iter().zip(&mut ids).enumerate() {
             let Some(file) = file else { continue };
-            let upload = read(file).await.map_err(|error| about_other(error, at))?;
+            let upload =
+                read(file).await.map_err(|error| about_other(error, at, OTHER_MATRICES))?;
             *id = Some(upload.matrix.record.id.clone());
             uploads.push(upload);
         }

@@ -222,7 +222,10 @@ def test_eigs_goes_by_the_size_of_the_imaginary_parts_of_a_real_matrix():
 def test_eigs_takes_a_hermitian_mass_that_is_indefinite():
     M = sp.diags_array((-1.0) ** np.arange(N))
     exact = scipy.linalg.eigvals(hermitian(low=5).toarray(), M.toarray())
-    assert_same(eigend.eigs(hermitian(low=5), 3, M=M, sigma=1.0)[0], sorted(exact, key=lambda z: abs(z - 1))[:3])
+    assert_same(
+        eigend.eigs(hermitian(low=5), 3, M=M, sigma=1.0)[0],
+        sorted(exact, key=lambda z: abs(z - 1))[:3],
+    )
 
 
 @pytest.mark.parametrize(

@@ -22,10 +22,12 @@ pub struct Input<S> {
     pub scale: f64,
 }
 
+/// The shape, the rows' starts, the columns and the entries' parts.
+type SavedMatrix = ((usize, usize), Vec<usize>, Vec<u32>, Vec<f64>);
+
 #[derive(Serialize, Deserialize)]
 struct Saved {
-    /// The shape, the rows' starts, the columns and the entries' parts.
-    matrices: Vec<((usize, usize), Vec<usize>, Vec<u32>, Vec<f64>)>,
+        matrices: Vec<SavedMatrix>,
     values: Vec<f64>,
     scale: f64,
     k: usize,
