@@ -83,16 +83,18 @@ fn compare_blocks<S: Scalar>(team: &Team, product: &Product<S>, matrix: &Csr<S>)
         };
         let single =
             SingleMatrix::new(team, [1, n], matrix.outer_iterator().map(|row| row.nnz()), &fill);
-        let mut both = Buffer::<f32>::zeroed(32 * n);
+        // The multigrid cycle's width, which this kernel is tuned for.
+        const WIDTH: usize = 24;
+        let mut both = Buffer::<f32>::zeroed(2 * WIDTH * n);
         both.fill(1.0);
-        let (mut x, mut y) = both.as_chunks_mut::<16>().0.split_at_mut(n);
+        let (mut x, mut y) = both.as_chunks_mut::<WIDTH>().0.split_at_mut(n);
         let step = || {
             single.step(team, BlockStep { scale: 1e-9, x, previous: 1.0, terms: &[] }, y);
             std::mem::swap(&mut x, &mut y);
         };
         gains.push(format!(
-            "{:.2} with 16 in single precision",
-            16.0 * race(step, steps(team, product)).1
+            "{:.2} with {WIDTH} in single precision",
+            WIDTH as f64 * race(step, steps(team, product)).1
         ));
     }
     println!("  a block's step is so many times as fast for each vector: {}", gains.join(", "));

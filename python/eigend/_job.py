@@ -89,7 +89,8 @@ class Job:
                     for event in self._events(after, patience):
                         if "status" not in event:
                             after = event["seq"]
-                            yield Record(*(event.get(field.name) for field in fields(Record)))
+                            known = event.keys() & {field.name for field in fields(Record)}
+                            yield Record(**{name: event[name] for name in known})
                     break
                 except (Busy, *BROKEN) as fault:
                     patience.outlast(fault)

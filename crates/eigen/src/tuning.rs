@@ -442,6 +442,8 @@ pub(crate) const LOCATED_OFFSET: f64 = 0.05;
 /// The diagonal block of [αI B; Bᴴ 0], as a share of ‖B‖: far above what a count resolves, and below any
 /// singular value that can have six digits.
 pub(crate) const AUGMENTED_DIAGONAL: f64 = 1e-10;
+/// The most shifts of that matrix for the values near one point.
+pub(crate) const AUGMENTED_SHIFTS: usize = 12;
 /// Left vectors that were not asked for may take this many times the products of the right ones.
 pub(crate) const LEFT_PATIENCE: u64 = 3;
 /// Up to this order a block's LU is quicker dense than ordered and sparse.

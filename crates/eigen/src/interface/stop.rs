@@ -88,7 +88,10 @@ pub enum StopReason {
          the right ones. Leave out `left`, or raise `k` past a cluster"
     )]
     NoLeftVectors,
-    #[error("`mass` is singular, and fewer than `k` eigenvalues are finite; lower `k`")]
+    #[error(
+        "`mass` is singular, and fewer than `k` eigenvalues are finite; lower `k`, or look for an \
+         equation or unknown that is redundant in all the matrices"
+    )]
     TooFewFinite,
     #[error(
         "this `algorithm` needs a positive definite `mass`, and this one is singular or worse; use auto"

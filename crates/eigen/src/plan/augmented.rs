@@ -13,7 +13,7 @@ use crate::driver::Driver;
 use crate::interface::algorithm::Algorithm;
 use crate::interface::monitor::Record;
 use crate::interface::options::{Criterion, Memory, Options, Which};
-use crate::interface::outcome::Warning;
+use crate::interface::outcome::{Outcome, Warning};
 use crate::interface::stop::StopReason;
 use crate::linear::ldl::estimate_fill;
 use crate::plan::cost::factor_flops;
@@ -21,7 +21,7 @@ use crate::plan::hermitian::solve_without_bounds;
 use crate::problem::hermitian::Hermitian;
 use crate::supervisor::Supervisor;
 use crate::supervisor::limits::FACTORIZATION;
-use crate::tuning::{AUGMENTED_DIAGONAL, INDEPENDENT};
+use crate::tuning::{AUGMENTED_DIAGONAL, AUGMENTED_SHIFTS, INDEPENDENT};
 
 /// What a factorization would cost, in products with B or its adjoint. Infinite if it does not fit.
 pub(crate) fn factor_price<S: Scalar>(
@@ -76,13 +76,16 @@ pub(crate) fn by_augmented_matrix<S: Scalar>(
     };
     let (k, smallest, unsaved) =
         (options.k, Which::Below(alpha / 2.0), driver.supervisor.without_checkpoints());
-    let first =
-        if let Which::Nearest(sigma) = driver.which { Which::Nearest(-sigma) } else { smallest };
-    let mut found = solve(first, k, driver.supervisor);
-    // If the nearest values reach past zero, they are the smallest.
-    if first != smallest && found.ending.is_ok() && found.values.iter().any(|&it| it > -alpha) {
-        found = solve(smallest, k, unsaved);
-    }
+    let found = match driver.which {
+        Which::Nearest(sigma) => {
+            let slack = driver.test.target(sigma).max(driver.test.floor(sigma));
+            let mut supervisors = std::iter::once(driver.supervisor);
+            let mut solve = |which| solve(which, k, supervisors.next().unwrap_or(unsaved));
+            nearest(sigma, slack, alpha, &mut solve)
+        }
+        _ => solve(smallest, k, driver.supervisor),
+    };
+
     // The vector of a zero has no left half. The left null vectors are those of α.
     let zeros = found.values.iter().filter(|&&it| it > -alpha * INDEPENDENT.powi(2)).count();
     let null = (zeros > 0 && found.ending.is_ok())
@@ -105,6 +108,41 @@ pub(crate) fn by_augmented_matrix<S: Scalar>(
         return Err(StopReason::AboveRoundingFloor);
     }
     Ok(Settled::verified(has(|it| matches!(it, Warning::ClusterSplit { .. }))))
+}
+
+/// The eigenpairs of H for the singular values nearest σ, where distances within `slack` tie.
+///
+/// H crowds the singular values near α together, so its nearest eigenvalues may belong to others. The
+/// shift then moves to the middle of the eigenvalues that could still be wanted, which narrows them.
+fn nearest<S>(
+    sigma: f64,
+    slack: f64,
+    alpha: f64,
+    solve: &mut dyn FnMut(Which) -> Outcome<S>,
+) -> Outcome<S> {
+    let eigenvalue = |s: f64| -s.max(0.0).powi(2) / (alpha / 2.0 + s.hypot(alpha / 2.0));
+    let singular_value = |value: f64| (value.min(0.0) * (value - alpha)).sqrt();
+    let (mut shift, mut shifts) = (eigenvalue(sigma), 1);
+    loop {
+        let mut found = solve(Which::Nearest(shift));
+        // If the nearest values reach past zero, they are the smallest.
+        if found.ending.is_ok() && found.values.iter().any(|&it| it > alpha / 2.0) {
+            (found, shift) = (solve(Which::Below(alpha / 2.0)), 0.0);
+        }
+        let (searched, radius) = found.values.iter().fold((0f64, 0f64), |most, &it| {
+            (most.0.max((it - shift).abs()), most.1.max((singular_value(it) - sigma).abs()))
+        });
+        let ends = |radius: f64| [sigma - radius, sigma + radius].map(eigenvalue);
+        let is_searched = |end: &f64| (end - shift).abs() <= searched;
+        if found.ending.is_err() || radius <= slack || ends(radius - slack).iter().all(is_searched)
+        {
+            return found;
+        }
+        if shifts == AUGMENTED_SHIFTS {
+            return Outcome { ending: Err(StopReason::AboveRoundingFloor), ..found };
+        }
+        (shift, shifts) = (ends(radius).iter().sum::<f64>() / 2.0, shifts + 1);
+    }
 }
 
 fn augmented<S: Scalar>(team: &Team, matrix: &Csr<S>, alpha: f64) -> Csr<S> {

@@ -27,7 +27,7 @@ type SavedMatrix = ((usize, usize), Vec<usize>, Vec<u32>, Vec<f64>);
 
 #[derive(Serialize, Deserialize)]
 struct Saved {
-        matrices: Vec<SavedMatrix>,
+    matrices: Vec<SavedMatrix>,
     values: Vec<f64>,
     scale: f64,
     k: usize,

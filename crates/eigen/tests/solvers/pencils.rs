@@ -53,8 +53,8 @@ fn run<S: Field>(
         let (sum, size) = (each().sum::<Dense>(), each().map(|term| term.norm()).sum::<f64>());
         let stated = outcome.residuals[j] / units[0];
         assert!(((&sum * right.column(j)).norm() - stated).abs() <= 8.0 * f64::EPSILON * size);
-        let error = if left.is_empty() { 0.0 } else { sum.ad_mul(&left.column(j)).norm() / size };
-        assert!(error <= 1e-9, "{error:e} at {value} ± {:e}", outcome.error_bounds[j] / units[1]);
+        let error = if left.is_empty() { 0.0 } else { sum.ad_mul(&left.column(j)).norm() };
+        assert!(error <= 1e-9 * size, "{error:e} of {size:e} at {value}");
     }
     outcome
 }

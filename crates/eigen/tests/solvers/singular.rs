@@ -249,6 +249,14 @@ fn nor_does_one_for_small_or_interior_singular_values() {
 }
 
 #[test]
+fn the_values_nearest_a_tiny_shift_are_the_nearest() {
+    for name in ["singular_crowded_near_zero", "singular_nearest_by_a_hair"] {
+        assert_eq!(check(Input::<f64>::load(name), 0, false), "ShiftInvert");
+    }
+    assert_eq!(check(Input::<Complex64>::load("singular_graded_interior"), 0, false), "Dense");
+}
+
+#[test]
 fn a_factor_takes_over_for_the_small_singular_values_of_a_long_chain() {
     let (n, team) = (20_000, Team::solo());
     // The differences along a path, with a last row of zeros.

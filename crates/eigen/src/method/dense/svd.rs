@@ -10,11 +10,25 @@ use crate::projected::singular_triplets;
 pub(crate) fn solve_dense_svd<S: Scalar>(
     locked: &mut LockedTriplets<'_, S>,
 ) -> Result<Settled, StopReason> {
+    match decompose(locked, false) {
+        // Bidiagonalization takes over at an end of the spectrum, but cannot inside it.
+        Err(StopReason::AboveRoundingFloor) if locked.which.is_interior() => {
+            decompose(locked, true)
+        }
+        ending => ending,
+    }
+}
+
+fn decompose<S: Scalar>(
+    locked: &mut LockedTriplets<'_, S>,
+    is_graded: bool,
+) -> Result<Settled, StopReason> {
     locked.supervisor.allow(1)?;
+
     let svd = singular_triplets(
         locked.supervisor.limits,
         locked.kind.matrix.to_dense(locked.space.team),
-        false,
+        is_graded,
     )?;
     let (test, which) = (&locked.test, locked.which);
     test.learn(svd.values[0]);
