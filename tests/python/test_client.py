@@ -101,11 +101,14 @@ def test_times_as_labels_read_as_python_prints_them(client, times):
     assert edges.source.dtype == times.dtype
 
 
-def test_what_would_lose_a_number_is_refused(client):
+def test_a_number_is_kept_whole_or_refused(client):
     matrix = client.upload(np.eye(2))
-    for terms in ([(matrix, np.complex128(1j))], [matrix, matrix], (matrix, 2.0)):
-        with pytest.raises(TypeError, match="real coefficient"):
+        turned = client.solve([(matrix, np.complex128(2j))], problem="nonsymmetric")
+    assert turned.values == pytest.approx([2j])
+    for terms in ([matrix, matrix], (matrix, 2.0)):
+        with pytest.raises(TypeError, match="coefficient"):
             client.solve(terms)
+
     with pytest.raises(ValueError, match="'a' twice"):
         client.solve(matrix, problem="pagerank", personalization=pd.Series([5, 1], ["a", "a"]))
     with pytest.raises(ValueError, match="complex numbers as an array"):

@@ -25,10 +25,7 @@ pub(super) fn cost<S: Scalar>(sample: &Sample<'_, S>) -> f64 {
     }
     // A run of x seldom starts on a cache line, so it takes two.
     let per_run = size_of::<Run>() as f64 + WORK * S::PARTS as f64 + 2.0 * sample.misses();
-    // The zeros that pad a run load entries of x that no other layout would touch.
-    let padding = (f64::from(runs) * HEIGHT as f64 - sample.nonzeros) * size_of::<S>() as f64;
-    (f64::from(runs) * per_run + padding + size_of_val(&dictionary.values[..]) as f64)
-        / sample.nonzeros
+    (f64::from(runs) * per_run + size_of_val(&dictionary.values[..]) as f64) / sample.nonzeros
 }
 
 pub(super) struct SlicedDia<S> {
