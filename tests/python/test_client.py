@@ -103,8 +103,8 @@ def test_times_as_labels_read_as_python_prints_them(client, times):
 
 def test_a_number_is_kept_whole_or_refused(client):
     matrix = client.upload(np.eye(2))
-    turned = client.solve([(matrix, np.complex128(2j))], problem="nonsymmetric")
-    assert turned.values == pytest.approx([2j])
+    turned = client.solve([(matrix, np.complex128(2j))], problem="nonsymmetric", k=2)
+    assert turned.values == pytest.approx([2j, 2j])
     for terms in ([matrix, matrix], (matrix, 2.0)):
         with pytest.raises(TypeError, match="coefficient"):
             client.solve(terms)
