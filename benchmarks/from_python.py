@@ -1,63 +1,105 @@
-"""`eigend.eigsh` beside scipy's, for one pair of a matrix in memory. Needs the installed package.
+"""`eigsh`, `eigs` and `svds` beside scipy's, with the same arguments. Needs the installed package.
 
-    python benchmarks/from_python.py [--tol 1e-10] FILE.npz[:WHICH] ...
+    python benchmarks/from_python.py [WORD ...]
 
-Both get the same arguments. The private service's start is timed once, by itself.
+A word is a function, a kind of matrix, a number of rows, or `sweep`. Each time is the least of its runs. The values must agree, and our residuals must be at the rounding floor.
 """
 
-import argparse
 import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import product
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import eigsh
+import scipy.sparse.linalg as scipy_linalg
 
 import eigend
 
-TURNS = 3
-LONG_SECONDS = 5
+ORDERS = (30, 300, 3000, 30000)
+PAIRS = (1, 6)
+MOST_TURNS, LONG_SECONDS = 30, 1.5
+SWEEP = 1000
+# The threads of scipy's BLAS spin for about this long after a call, on the cores that ours need.
+PAUSE_SECONDS = 0.15
 
 
-def best(
-    solve: Callable[..., Any], matrix: Any, which: str, tol: float
-) -> tuple[float, float, float]:
-    """The least seconds, the value, and its relative residual."""
-    times: list[float] = []
-    while len(times) < TURNS and sum(times) < LONG_SECONDS:
-        began = time.perf_counter()
-        values, vectors = solve(matrix, k=1, which=which, tol=tol, rng=len(times))
-        times.append(time.perf_counter() - began)
-    residual = np.linalg.norm(matrix @ vectors - vectors * values) / abs(values[0])
-    return min(times), values[0], residual
+def scattered(rows: int, cols: int, rng: np.random.Generator) -> Any:
+    return sp.random_array((rows, cols), density=min(0.3, 8 / cols), rng=rng, format="csr")
+
+
+def matrix_for(function: str, kind: str, n: int, rng: np.random.Generator) -> tuple[Any, str]:
+    """With the `which` that its users would ask for."""
+    if kind == "random":
+        matrix = scattered(n, n // 2 if function == "svds" else n, rng)
+        return sp.csr_array(matrix + matrix.T if function == "eigsh" else matrix), "LM"
+    rows = int(np.sqrt(n / 1.2))
+    drift = 0 if function == "eigsh" else 1 / rows
+    along, across = (
+        sp.diags_array([1 + drift, -2.0, 1 - drift], offsets=[-1, 0, 1], shape=(side, side))
+        for side in (rows, n // rows)
+    )
+    matrix = sp.kronsum(along, across) - sp.diags_array(0.1 * rng.random(rows * (n // rows)))
+    return sp.csr_array(matrix), {"eigsh": "LA", "eigs": "LR", "svds": "LM"}[function]
+
+
+def least_seconds(call: Callable[[Any], Any]) -> tuple[float, float]:
+    """Ours, and scipy's."""
+    least = []
+    for library in (eigend, scipy_linalg):
+        time.sleep(PAUSE_SECONDS)
+        times: list[float] = []
+        while len(times) < 2 or (len(times) < MOST_TURNS and sum(times) < LONG_SECONDS):
+            began = time.perf_counter()
+            call(library)
+            times.append(time.perf_counter() - began)
+        least.append(min(times))
+    return least[0], least[1]
+
+
+def require_agreement(function: str, matrix: Any, ours: Any, theirs: Any) -> None:
+    at = int(function == "svds")
+    left, right = (ours[0], ours[2].T) if at else (ours[1], ours[1])
+    residual = np.linalg.norm(matrix @ right - left * ours[at], axis=0).max()
+    values = [np.sort(abs(answer[at])) for answer in (ours, theirs)]
+    if not np.allclose(*values, rtol=1e-8) or residual > 1e-13 * abs(matrix).sum(axis=1).max():
+        sys.exit(f"eigend has {values[0]} with a residual of {residual}, and scipy {values[1]}")
+
+
+def timings(words: set[str]) -> Iterator[tuple[str, float, float]]:
+    functions, kinds = ("eigsh", "eigs", "svds"), ("random", "grid")
+    choices = [
+        [it for it in all if str(it) in words] or all
+        for all in (functions, kinds, (*ORDERS, "sweep"))
+    ]
+    for function, kind, n, k in product(*choices, PAIRS):
+        rng = np.random.default_rng(0)
+        orders = rng.integers(20, 100, SWEEP) if n == "sweep" else [n]
+        problems = [matrix_for(function, kind, int(order), rng) for order in orders]
+        answers = {}
+
+        def call(library: Any) -> None:
+            solve = getattr(library, function)  # noqa: B023
+            answers[library] = [solve(it, k, which=which, rng=0) for it, which in problems]  # noqa: B023
+
+        seconds = least_seconds(call)
+        require_agreement(function, problems[0][0], answers[eigend][0], answers[scipy_linalg][0])
+        yield f"{function:6}{kind:7}{n:>6}{k:3}", *seconds
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("files", nargs="+")
-    parser.add_argument("--tol", type=float, default=1e-10)
-    options, began = parser.parse_args(), time.perf_counter()
-    eigend.Client()
-    print(f"the service started in {time.perf_counter() - began:.3f} s")
-    print("matrix          eigend  residual    scipy  residual   ratio")
-    ratios = []
-    for file, _, which in (file.partition(":") for file in options.files):
-        matrix = sp.load_npz(file)
-        ours, theirs = (
-            best(it, matrix, which or "LM", options.tol) for it in (eigend.eigsh, eigsh)
-        )
-        if not np.isclose(ours[1], theirs[1], rtol=1e-8) or ours[2] > max(1.1 * options.tol, 1e-13):
-            sys.exit(f"{file}: eigend has {ours}, and scipy {theirs}")
-        ratios.append(theirs[0] / ours[0])
-        cells = "".join(
-            f"{seconds:9.3f}{residual:10.1e}" for seconds, _, residual in (ours, theirs)
-        )
-        print(f"{Path(file).stem:13}{cells}{ratios[-1]:8.2f}", flush=True)
-    print(f"geometric mean {geometric_mean(ratios):.2f}")
+    warnings.simplefilter("ignore", eigend.EigendWarning)
+    print("               rows  k   eigend ms    scipy ms   ratio")
+    ratios: dict[str, list[float]] = {}
+    for name, ours, theirs in timings(set(sys.argv[1:])):
+        group = name.split()[0] + (" sweep" if "sweep" in name else "")
+        ratios.setdefault(group, []).append(theirs / ours)
+        print(f"{name}{1e3 * ours:12.2f}{1e3 * theirs:12.2f}{theirs / ours:8.2f}", flush=True)
+    for group, found in ratios.items():
+        print(f"{group}: geometric mean {geometric_mean(found):.2f}, least {min(found):.2f}")
 
 
 if __name__ == "__main__":

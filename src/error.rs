@@ -77,6 +77,8 @@ impl Error {
             StopReason::IllConditioned { .. } => Code::IllConditioned,
             StopReason::Diverged { .. } => Code::Diverged,
             StopReason::Overflow | StopReason::TooLarge { .. } => Code::TooLarge,
+            StopReason::NotFinite | StopReason::WrongAdjoint { .. } => Code::InvalidMatrix,
+            StopReason::NotHermitian { .. } => Code::NotHermitian,
             StopReason::IndefiniteMass => Code::IndefiniteMass,
             StopReason::ZeroMass
             | StopReason::IndefiniteStiffness

@@ -3,6 +3,7 @@
 
 mod access;
 pub mod cli;
+pub mod embedded;
 mod error;
 mod faults;
 mod fields;

@@ -1,78 +1,25 @@
-"""scipy's `eigsh`, `eigs` and `svds` on the eigend service, and a `Client` for pipelines."""
+"""scipy's `eigsh`, `eigs`, `svds` and `lobpcg`; `solve`, for any job; and a `Client` of the service."""
 
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence
+from importlib import import_module
 
-from ._client import Client
-from ._errors import (
-    AmbiguousMatrix,
-    Cancelled,
-    Conflict,
-    CorruptData,
-    Diverged,
-    EigendError,
-    EigendWarning,
-    Forbidden,
-    IllConditioned,
-    IndefiniteMass,
-    Internal,
-    InvalidMatrix,
-    InvalidRequest,
-    NoConvergence,
-    NotConverged,
-    NotFound,
-    NotHermitian,
-    NotOffered,
-    Stagnated,
-    StoppedShort,
-    TimeLimit,
-    TooLarge,
-    TooManyRequests,
-    Unauthorized,
-    Unavailable,
-    WorkerCrashed,
-)
-from ._job import Job, Record
-from ._matrix import Matrix
-from ._result import Result
-from ._scipy.general import eigs
-from ._scipy.hermitian import eigsh
-from ._scipy.singular import svds
+# Importing `typing` would slow the command line down too.
+TYPE_CHECKING = False
 
-__all__ = [
-    "AmbiguousMatrix",
-    "ArpackError",
-    "ArpackNoConvergence",
-    "Cancelled",
-    "Client",
-    "Conflict",
-    "CorruptData",
-    "Diverged",
-    "EigendError",
-    "EigendWarning",
-    "Forbidden",
-    "IllConditioned",
-    "IndefiniteMass",
-    "Internal",
-    "InvalidMatrix",
-    "InvalidRequest",
-    "Job",
-    "Matrix",
-    "NoConvergence",
-    "NotConverged",
-    "NotFound",
-    "NotHermitian",
-    "NotOffered",
-    "Record",
-    "Result",
-    "Stagnated",
-    "StoppedShort",
-    "TimeLimit",
-    "TooLarge",
-    "TooManyRequests",
-    "Unauthorized",
-    "Unavailable",
-    "WorkerCrashed",
-    "eigs",
-    "eigsh",
-    "svds",
-]
+if TYPE_CHECKING:
+    from ._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """The names are imported at their first use, so that the command line starts without scipy."""
+        if name.startswith("_") and name != "__all__":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        public = import_module("._public", __name__)
+        globals().update({it: getattr(public, it) for it in [*public.__all__, "__all__"]})
+        if name == "estimators":
+            return import_module(".estimators", __name__)
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")

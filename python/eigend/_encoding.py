@@ -1,28 +1,24 @@
 """Matrices and vectors as they cross the network. Arrays go out from their own memory."""
 
 import base64
-import io
-import math
 import os
 import stat
 import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import ModuleType
 from typing import Any, BinaryIO, cast
 
 import numpy as np
-import requests
 import scipy.sparse as sp
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
+from ._frames import as_parquet, is_of
+
 Array = NDArray[Any]
 
 _CHUNK = 1 << 20
-_LIST_COLUMNS = [{"source", "target"}, {"from", "to"}, {"row", "col", "value"}]
-_END_NAMES = ("source", "target", "from", "to")
 
 
 class Pieces:
@@ -70,75 +66,45 @@ def body_of(source: object, format: str | None) -> Iterator[Pieces | Reread | by
             yield Reread(file) if is_regular else file.read()
     elif isinstance(source, bytes):
         yield source
-    elif sp.issparse(source):
-        yield _sparse(source)
-    elif "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
-        yield _parquet(source, format)
+    elif (table := as_parquet(source, format)) is not None:
+        yield table
+    elif sp.issparse(matrix := as_array(source)):
+        yield _npz(matrix)
     else:
-        if np.ma.is_masked(source):  # type: ignore[no-untyped-call, unused-ignore]
-            raise ValueError("the array has masked entries; say what they are with `filled`")
         pieces = Pieces()
-        _write_npy(pieces, _numeric(np.asarray(source), source))
+        _write_npy(pieces, matrix)
         yield pieces
 
 
-def require_pandas() -> ModuleType:
-    try:
-        import pandas
-        import pyarrow  # noqa: F401
-    except ImportError as missing:
-        raise ImportError("DataFrames need pandas and pyarrow; install both") from missing
-    return cast(ModuleType, pandas)
-
-
-def _parquet(frame: Any, format: str | None) -> bytes:
-    pandas = require_pandas()
-    names = [str(name).strip().lower() for name in frame.columns]
-    # In a list, the index is only what filtering has left of the row numbers, unless it has a name.
-    is_list = any(map(set(names).issuperset, _LIST_COLUMNS)) or format not in (None, "dense")
-    is_list = is_list and not any(frame.index.names)
-
-    def is_time(labels: Any) -> bool:
-        return labels.dtype.kind in "mM" or isinstance(labels.dtype, pandas.PeriodDtype)
-
-    # Parquet has times as numbers, and a label must read as Python prints it.
-    frame = frame.rename(columns=str, index=str if is_time(frame.index) else None)
-    ends = [at for at, name in enumerate(names) if name in _END_NAMES] or range(len(names))[:2]
-    for at in ends:
-        if is_time(column := frame.iloc[:, at]):
-            frame.isetitem(at, column.map(str, na_action="ignore"))
-    try:
-        return bytes(frame.to_parquet(index=False if is_list else None))
-    except (TypeError, ValueError, NotImplementedError) as cause:
-        raise ValueError(
-            "a DataFrame's columns must each be real numbers or labels of one type, under names "
-            f"that differ; give complex numbers as an array ({cause})"
-        ) from cause
-
-
-def _numeric(array: Array, source: object) -> Array:
-    if array.dtype.kind not in "biufc":
+def as_array(source: Any) -> Any:
+    """A numpy array of numbers, or a scipy one in compressed rows or columns. A graph gives its weights."""
+    if is_of("networkx", "Graph", source):
+        source = sys.modules["networkx"].to_scipy_sparse_array(source)
+    if np.ma.is_masked(source):  # type: ignore[no-untyped-call, unused-ignore]
+        raise ValueError("the array has masked entries; say what they are with `filled`")
+    matrix = source if sp.issparse(source) else np.asarray(source)
+    if matrix.dtype.kind not in "biufc":
         raise TypeError(
-            "a matrix must be a scipy or numpy array of numbers, a DataFrame, a path or a file's "
-            f"bytes, not a {type(source).__name__} of {array.dtype}"
+            "a matrix must be a scipy or numpy array of numbers, a frame, a networkx graph, a path "
+            f"or a file's bytes, not a {type(source).__name__} of {matrix.dtype}"
         )
-    widest = {"g": np.float64, "G": np.complex128}.get(array.dtype.char)
-    return array.astype(widest) if widest else array
-
-
-def _sparse(matrix: Any) -> Pieces:
-    """As `save_npz` has it, but with no dates, so that one matrix always gives the same bytes."""
-    if matrix.ndim != 2:
+    if sp.issparse(matrix) and matrix.ndim != 2:
         raise ValueError(f"a matrix has two axes, and this has the shape {matrix.shape}")
-    if matrix.format not in ("csr", "csc"):
+    if sp.issparse(matrix) and matrix.format not in ("csr", "csc"):
         # Entries that are listed twice add up, which a narrow type may not hold.
         matrix = (matrix.astype(float) if matrix.dtype.kind in "biu" else matrix).tocsr()
+    widest = {"g": np.float64, "G": np.complex128}.get(matrix.dtype.char)
+    return matrix.astype(widest) if widest else matrix
+
+
+def _npz(matrix: Any) -> Pieces:
+    """As `save_npz` has it, but with no dates, so that one matrix always gives the same bytes."""
     members = {
         "format": np.array(matrix.format.encode()),
         "shape": np.array(matrix.shape),
         "indptr": matrix.indptr,
         "indices": matrix.indices[: matrix.nnz],
-        "data": _numeric(matrix.data[: matrix.nnz], matrix),
+        "data": matrix.data[: matrix.nnz],
     }
     pieces = Pieces()
     with zipfile.ZipFile(cast(BinaryIO, pieces), "w") as archive:
@@ -152,26 +118,6 @@ def _write_npy(file: Any, array: Array) -> None:
     header = npy.header_data_from_array_1_0(array)
     npy.write_array_header_1_0(file, header)
     file.write(array.ravel("F" if header["fortran_order"] else "C").view(np.uint8).data)
-
-
-def read_npy(response: requests.Response) -> Array:
-    """Straight into the array, as the body arrives."""
-    chunks, head = response.iter_content(_CHUNK), b""
-    for chunk in chunks:
-        head += chunk
-        if len(head) >= _CHUNK:
-            break
-    file = io.BytesIO(head)
-    npy.read_magic(file)
-    shape, by_columns, dtype = npy.read_array_header_1_0(file)
-    flat, filled = np.empty(math.prod(shape), dtype), 0
-    room = flat.view(np.uint8).data
-    for chunk in (part for parts in ([file.read()], chunks) for part in parts):
-        room[filled : filled + len(chunk)] = chunk
-        filled += len(chunk)
-    if filled < len(room):
-        raise requests.ConnectionError("the vectors were cut short")
-    return flat.reshape(shape, order="F" if by_columns else "C")
 
 
 def packed(name: str, numbers: ArrayLike) -> dict[str, str]:

@@ -3,10 +3,13 @@
 import inspect
 import os
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackNoConvergence
+
+if TYPE_CHECKING:
+    from ._result import Result
 
 
 class EigendError(Exception):
@@ -85,7 +88,9 @@ class Internal(EigendError):
 
 
 class StoppedShort(EigendError):
-    """The job's best pairs, if it has any, are in `job.result(partial=True)`."""
+    """The best pairs, if there are any, are in `job.result(partial=True)`; or after `solve`, in `partial`."""
+
+    partial: "Result | None" = None
 
 
 class NotConverged(StoppedShort):

@@ -14,6 +14,7 @@ from . import _progress
 from ._errors import Cancelled, EigendError, error_of, warn
 from ._result import Result
 from ._transport import BRIEFLY, BROKEN, Busy, Patience, Transport, route
+from ._vectors import OnService
 
 # How long one request waits for the job's end: within what proxies allow, and for a bar.
 _POLL_SECONDS, _BAR_SECONDS = 25, 0.2
@@ -113,7 +114,7 @@ class Job:
     def _result(self, partial: bool) -> Result:
         record = self._record
         if self.status == "succeeded" or (partial and record["result"]):
-            return Result(self._transport, self.id, record["result"])
+            return Result(record["result"], OnService(self._transport, self.id), self.id)
         if record["error"]:
             raise error_of(record["error"], self.id)
         raise Cancelled(f"job {self.id} was cancelled", job_id=self.id)

@@ -3,13 +3,13 @@
 import atexit
 import os
 import secrets
-import select
-import shutil
+import selectors
 import subprocess
+import sys
 import threading
 from contextlib import suppress
-from importlib import metadata
 
+from .__main__ import program
 from ._errors import Unavailable
 
 # Other settings are meant for a deployed service, and could point this one at its database.
@@ -27,14 +27,15 @@ class PrivateService:
             if name in _SETTINGS or not name.startswith("EIGEND_")
         }
         self.key = secrets.token_hex(32)
-        # In a session of its own, Ctrl-C at the terminal does not reach it.
+        # In a session or a group of its own, Ctrl-C at the terminal does not reach it.
         self._process = process = subprocess.Popen(
-            [_binary(), "internal-serve"],
+            [*program(), "internal-serve"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
             env=environment,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         atexit.register(self._stop)
         assert process.stdin and process.stdout
@@ -46,27 +47,21 @@ class PrivateService:
             raise Unavailable("the private service did not start; it says why on standard error")
 
     def has_ended(self, within: float = 0) -> bool:
-        """By the end of its output, which a fork can see too."""
-        watch = select.poll()
-        watch.register(self._output)
-        return bool(watch.poll(1000 * within))
+        if sys.platform == "win32":
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(within)
+            return self._process.returncode is not None
+        else:
+            # By the end of its output, which a fork can see too.
+            with selectors.DefaultSelector() as watch:
+                watch.register(self._output, selectors.EVENT_READ)
+                return bool(watch.select(within))
 
     def _stop(self) -> None:
         self._input.close()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_EXIT_SECONDS)
         self._output.close()
-
-
-def _binary() -> str:
-    """The wheel's own, which is not on the path unless its environment is activated."""
-    with suppress(metadata.PackageNotFoundError):
-        for file in metadata.files("eigend") or []:
-            if file.name == "eigend" and os.path.isfile(path := str(file.locate())):
-                return path
-    if found := shutil.which("eigend"):
-        return found
-    raise Unavailable("the eigend binary is missing; reinstall the package, or set EIGEND_URL")
 
 
 _current: PrivateService | None = None
@@ -81,6 +76,9 @@ def running() -> PrivateService:
         return _current
 
 
-os.register_at_fork(
-    before=_starting.acquire, after_in_parent=_starting.release, after_in_child=_starting.release
-)
+if sys.platform != "win32":
+    os.register_at_fork(
+        before=_starting.acquire,
+        after_in_parent=_starting.release,
+        after_in_child=_starting.release,
+    )

@@ -1,19 +1,15 @@
 """What a job found."""
 
-import io
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._encoding import Array, read_npy, require_pandas
+from ._encoding import Array
 from ._errors import warnings_of
-from ._transport import Transport, route
+from ._vectors import Held, OnService, Side
 
 if TYPE_CHECKING:
     import pandas
-
-Side = Literal["right", "left", "means", "scales"]
 
 
 def _array(numbers: object) -> Array | None:
@@ -21,10 +17,12 @@ def _array(numbers: object) -> Array | None:
 
 
 class Result:
-    """The vectors are downloaded at their first use, so use them before the job is deleted."""
+    """A `Client`'s downloads its vectors when they are first used or pickled, so while its job exists."""
 
-    def __init__(self, transport: Transport, job_id: str, record: dict[str, Any]) -> None:
-        self._transport, self.job_id = transport, job_id
+    def __init__(
+        self, record: dict[str, Any], vectors: Held | OnService, job_id: str | None = None
+    ) -> None:
+        self._vectors, self.job_id = vectors, job_id
         self.values: Array = np.array(record["values"], float)
         if "values_imag" in record:
             self.values = self.values + 1j * np.array(record["values_imag"], float)
@@ -48,51 +46,32 @@ class Result:
         self.seconds: float = record["seconds"]
         self.warnings = warnings_of(record)
 
-    @cached_property
+    @property
     def vectors(self) -> Array:
         """A column for each value. For svd and pca, the right ones."""
-        return self._download("right")
+        return self._vectors.array("right")
 
-    @cached_property
+    @property
     def left_vectors(self) -> Array:
         """Of svd and pca; and of nonsymmetric and quadratic, with `left` if the matrix is large."""
-        return self._download("left")
+        return self._vectors.array("left")
 
-    @cached_property
+    @property
     def means(self) -> Array:
         """What pca took off the columns."""
-        return self._download("means")[:, 0]
+        return self._vectors.array("means")[:, 0]
 
-    @cached_property
+    @property
     def scales(self) -> Array:
         """What pca then divided them by: ones, without `scale`."""
-        return self._download("scales")[:, 0].real
+        return self._vectors.array("scales")[:, 0].real
 
     def to_frame(self, side: Side = "right") -> "pandas.DataFrame":
         """The columns `v1`, `v2` and so on, with the matrix's labels as the index."""
-        pandas = require_pandas()
+        return self._vectors.frame(side)
 
-        def attempt() -> bytes:
-            query = {"format": "parquet", "side": side}
-            return self._transport.send("GET", self._path(), params=query).content
-
-        frame = pandas.read_parquet(io.BytesIO(self._transport.retrying(attempt)))
-        frame = frame.set_index("label") if "label" in frame else frame
-        if "v1_imag" not in frame:
-            return frame
-        names = [f"v{j + 1}" for j in range(frame.shape[1] // 2)]
-        return pandas.DataFrame({v: frame[f"{v}_real"] + 1j * frame[f"{v}_imag"] for v in names})
-
-    def _download(self, side: Side) -> Array:
-        def attempt() -> Array:
-            query = {"format": "npy", "side": side}
-            with self._transport.send("GET", self._path(), params=query) as response:
-                return read_npy(response)
-
-        return self._transport.retrying(attempt)
-
-    def _path(self) -> str:
-        return route("jobs", self.job_id) + "/vectors"
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_vectors": self._vectors.held()}
 
     def __repr__(self) -> str:
         state = self.completeness if self.converged else "not converged"

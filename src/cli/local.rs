@@ -4,7 +4,6 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use eigend_formats::Margins;
 use eigend_kernels::Cores;
 use tokio::task::spawn_blocking;
 
@@ -12,9 +11,9 @@ use super::progress::Bar;
 use super::resources::Resources;
 use super::solve::{Answer, OTHER_FLAGS, Order};
 use crate::error::{Error, Result, invalid_request};
-use crate::jobs::{Job, JobRequest, Journal, MatrixChoice, Operands};
-use crate::matrices::{JobFiles, MatrixFile, ReadMatrix, about_other};
-use crate::solver::{Prepared, Task};
+use crate::jobs::{Job, JobRequest, Journal, MatrixChoice};
+use crate::matrices::{JobFiles, MatrixFile, about_other};
+use crate::solver::{Task, Unstored};
 use crate::stamp;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
@@ -39,18 +38,15 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
         matrices.push(other);
     }
     let [mass, damping_matrix] = ids;
-    let mut vector_labels = Margins::default();
     if let Some((flag, vectors)) = stored_vectors {
         let vectors = read(vectors).await?.map_err(|error| error.about(flag))?;
         options.set_stored_vectors(vectors.record.id.clone());
-        vector_labels = vectors.labels.clone();
         matrices.push(vectors);
     } else if options.stored_vectors().is_some() {
         return Err(invalid_request!(
             "a stored `personalization` needs the `--server` that has it; for a file, give `--seeds`"
         ));
     }
-    let records: Vec<_> = matrices.iter().map(|matrix| matrix.record.clone()).collect();
     let mut request =
         JobRequest { matrix: MatrixChoice::Stored(matrix), mass, damping_matrix, options };
     if request.earlier_job().is_some() {
@@ -58,31 +54,22 @@ pub async fn solve(resources: &Resources, order: Order, mut bar: Bar) -> Result<
             "a `start` from a job needs the `--server` that has that job"
         ));
     }
-    let operands = Operands::new(&request, records)?;
-    let labelled = matrices
-        .iter()
-        .find(|matrix| operands.labelled().is_some_and(|record| record.id == matrix.record.id));
-    let labels = labelled.map(|matrix| matrix.labels.clone()).unwrap_or_default();
-    let given = operands.admit(&mut request.options, &labels)?;
-    memory.admit(&operands, &request.options)?;
-    let (options, queued) = (request.options.clone(), Job::queued(request));
 
     let cores = Cores::new(resources.threads(), 1).map_err(Error::internal)?;
     let (journal, started_at) = (Arc::new(Journal::new(0)), stamp::now());
     let shared = journal.clone();
     let mut solve = spawn_blocking(move || {
         cores.lead(|team| {
-            let prepare =
-                |ReadMatrix { record, entries, .. }| Arc::new(Prepared::new(team, record, entries));
-            let (matrices, monitor) = (matrices.into_iter().map(prepare).collect(), Box::new(()));
-            Task { operands, matrices, labels, vector_labels, options, given, memory, monitor }
-                .solve(team, &shared)
+            let prepare = |matrix| Unstored::new(team, matrix);
+            let matrices = Vec::from_iter(matrices.into_iter().map(prepare));
+            let task = Task::unstored(&mut request, &matrices, None, memory)?;
+            Ok::<_, Error>((Job::queued(request), task.solve(team, &shared)))
         })
     });
     let (mut stop, mut is_stopping) = (pin!(super::stop_signal()), false);
-    let (ending, vectors) = loop {
+    let (queued, (ending, vectors)) = loop {
         tokio::select! {
-            solved = &mut solve => break solved?,
+            solved = &mut solve => break solved??,
             () = &mut stop, if !is_stopping => {
                 is_stopping = true;
                 journal.cancel();

@@ -9,13 +9,14 @@ mod node;
 mod private;
 mod progress;
 mod remote;
-mod resources;
+pub(crate) mod resources;
 mod solve;
 mod storage;
 mod table;
-mod terminal;
+pub(crate) mod terminal;
 mod upkeep;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -63,16 +64,18 @@ enum Command {
     Private,
 }
 
-pub fn main() -> ExitCode {
-    let command = Cli::try_parse().map(|cli| cli.command).unwrap_or_else(|refusal| {
-        if refusal.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
-            let text = refusal.to_string();
-            let detail =
-                text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
-            terminal::print_as_json(&Code::InvalidRequest.error(detail));
-        }
-        refusal.exit()
-    });
+/// The first of the `arguments` is the program's name.
+pub fn main(arguments: Vec<OsString>) -> ExitCode {
+    let command =
+        Cli::try_parse_from(&arguments).map(|cli| cli.command).unwrap_or_else(|refusal| {
+            if refusal.use_stderr() && arguments.iter().any(|argument| argument == "--json") {
+                let text = refusal.to_string();
+                let detail =
+                    text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+                terminal::print_as_json(&Code::InvalidRequest.error(detail));
+            }
+            refusal.exit()
+        });
     let succeed = |()| ExitCode::SUCCESS;
     let outcome = match command {
         Command::Serve(node) => on_runtime(node.run(Role::Api)).map(succeed),

@@ -2,7 +2,9 @@
 
 use bytes::Bytes;
 use clap::{Args, ValueEnum};
-use eigend_formats::{Form, Limits, Margins, Options, Order, ReadError, Storage, TableOptions};
+use eigend_formats::{
+    Form, Limits, Margins, Options, Order, ReadError, Reading, Storage, TableOptions,
+};
 use serde::Serialize;
 use utoipa::{IntoParams, ToSchema};
 
@@ -150,6 +152,21 @@ impl UploadOptions {
         limits: Limits,
         reserve: &dyn Fn(u64) -> bool,
     ) -> Result<ReadMatrix> {
+        let options = Options { shuns_libraries: true, ..self.for_reading(limits)? };
+        let reading = match eigend_formats::read_sharing(file.clone(), &options, reserve) {
+            Err(ReadError::NeedsLibrary(format)) => subprocess::read(
+                &file,
+                Options { shuns_libraries: false, ..options },
+                reserve,
+                &format,
+            )?,
+            reading => reading?,
+        };
+        Ok(self.described(reading))
+    }
+
+    /// With the libraries in this process, which suits only a file that is known to be sound.
+    pub fn for_reading(&self, limits: Limits) -> Result<Options> {
         let name = self.name.as_deref().unwrap_or_default();
         if name.chars().count() > LONGEST_NAME || name.contains('\0') {
             return Err(invalid_request!(
@@ -169,23 +186,16 @@ impl UploadOptions {
             _ => None,
         };
         let problem = self.read_for.map(ProblemKind::for_reading);
-        let options =
-            Options { variable, symmetrize, table, order, problem, limits, shuns_libraries: true };
-        let reading = match eigend_formats::read_sharing(file.clone(), &options, reserve) {
-            Err(ReadError::NeedsLibrary(format)) => subprocess::read(
-                &file,
-                Options { shuns_libraries: false, ..options },
-                reserve,
-                &format,
-            )?,
-            reading => reading?,
-        };
+        Ok(Options { variable, symmetrize, table, order, problem, limits, shuns_libraries: false })
+    }
+
+    pub fn described(&self, reading: Reading) -> ReadMatrix {
         let record = MatrixRecord::new(
             &reading,
             self.name.clone(),
             self.read_for.unwrap_or(ProblemKind::Hermitian),
         );
-        Ok(ReadMatrix { record, entries: reading.matrix, labels: reading.labels })
+        ReadMatrix { record, entries: reading.matrix, labels: reading.labels }
     }
 
     fn for_tables(&self) -> Result<TableOptions> {

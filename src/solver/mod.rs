@@ -11,6 +11,7 @@ mod skew;
 mod stored_vectors;
 mod subset;
 mod supports;
+mod unstored;
 
 use std::sync::Arc;
 
@@ -23,6 +24,8 @@ use eigend_kernels::{Csr, Entries, Team};
 pub use memory::Memory;
 use num_complex::Complex64;
 pub use prepared::Prepared;
+pub use result::result;
+pub use unstored::Unstored;
 
 use self::prepared::Operator;
 use self::run::{Run, Solved};

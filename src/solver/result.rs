@@ -2,7 +2,8 @@
 
 use eigend_eigen as eigen;
 
-use crate::jobs::{Density, JobOptions, JobResult};
+use crate::error::Error;
+use crate::jobs::{Density, JobOptions, JobResult, Status};
 use crate::matrices::Warning;
 
 /// `warnings` are those of the matrices.
@@ -40,5 +41,16 @@ pub fn result<S>(
         predicted_rate: outcome.extremes.and_then(|extremes| extremes.rate_of(outcome.algorithm)),
         spectrum: outcome.extremes.filter(|_| options.is_dominant()).map(Into::into),
         warnings,
+    }
+}
+
+impl Status {
+    /// With the error of a job that has failed.
+    pub fn of(ending: Result<(), eigen::StopReason>) -> (Self, Option<Error>) {
+        match ending.map_err(Error::of_stop) {
+            Ok(()) => (Self::Succeeded, None),
+            Err(None) => (Self::Cancelled, None),
+            Err(error) => (Self::Failed, error),
+        }
     }
 }

@@ -9,7 +9,7 @@ use super::modal::{InertialLoads, damped_modal, modal};
 use super::monitor::JobMonitor;
 use super::subset::Subset;
 use super::{Memory, Prepared, Task, result, skew, stored_vectors};
-use crate::error::{Error, Result, invalid_request};
+use crate::error::{Result, invalid_request};
 use crate::jobs::words::ProblemKind;
 use crate::jobs::{Ending, JobOptions, Journal, Operands, Status};
 
@@ -132,11 +132,7 @@ impl<'a> Run<'a> {
                 .and_then(|()| skew::warning(self.team, &self.skewed, &outcome, options.problem())),
         );
         let mut result = result::result(&outcome, options, seconds, monitor.watch.rate(), warnings);
-        let (status, error) = match outcome.ending.map_err(Error::of_stop) {
-            Ok(()) => (Status::Succeeded, None),
-            Err(None) => (Status::Cancelled, None),
-            Err(error) => (Status::Failed, error),
-        };
+        let (status, error) = Status::of(outcome.ending);
         let needed_bytes = match outcome.ending {
             Err(eigen::StopReason::TooLarge { need, .. }) => Some(need),
             _ => None,

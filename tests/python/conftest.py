@@ -1,20 +1,20 @@
-"""The tests of the installed package, on the binary that it carries."""
+"""The tests of the installed package, with the command that it carries."""
 
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-import eigend
-
 
 @pytest.fixture(scope="session")
 def binary():
-    return Path(eigend._private._binary())
+    return Path(sys.executable).with_name("eigend")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -27,6 +27,24 @@ def ctrl_c_is_heard():
 def no_settings(monkeypatch):
     for name in [name for name in os.environ if name.startswith("EIGEND_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def python(tmp_path):
+    """With nothing on the path, in a folder of its own, which is also its temporary one."""
+
+    def start(script, **settings):
+        return subprocess.Popen(
+            [sys.executable, "-W", "error", "-W", "ignore::DeprecationWarning", "-uc", script],
+            cwd=tmp_path,
+            env={"TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1", **settings},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+
+    return start
 
 
 class Relay:

@@ -3,8 +3,6 @@
 import os
 import re
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -14,24 +12,7 @@ import eigend
 
 ROOT = Path(__file__).resolve().parents[2]
 PRELUDE = "import eigend, os, time, numpy as np; A = np.diag([1.0, 2, 3])\n"
-
-
-@pytest.fixture
-def python(tmp_path):
-    """With nothing on the path, in a folder of its own, which is also its temporary one."""
-
-    def start(script, **settings):
-        return subprocess.Popen(
-            [sys.executable, "-W", "error", "-W", "ignore::DeprecationWarning", "-uc", script],
-            cwd=tmp_path,
-            env={"TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1", **settings},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            start_new_session=True,
-        )
-
-    return start
+TOP = "client = eigend.Client(); print(client.solve(client.upload(A)).values.round())"
 
 
 @pytest.mark.parametrize("ending", ["", "os._exit(0)", "os.kill(os.getpid(), 9)"])
@@ -55,15 +36,13 @@ def test_a_deployment_s_settings_and_a_proxy_do_not_reach_it(python, relay):
         "EIGEND_URL": "",
         "http_proxy": relay.url,
     }
-    script = PRELUDE + "print(eigend.eigsh(A, 1)[0])"
+    script = PRELUDE + TOP
     assert python(script, **settings).communicate(timeout=60)[0] == "[3.]\n"
     assert relay.requests == []
 
 
 def test_a_bad_limit_is_named(python):
-    output = python(PRELUDE + "eigend.eigsh(A, 1)", EIGEND_THREADS="many").communicate(timeout=60)[
-        0
-    ]
+    output = python(PRELUDE + TOP, EIGEND_THREADS="many").communicate(timeout=60)[0]
     assert "'many'" in output and "Unavailable: the private service did not start" in output
 
 
@@ -81,13 +60,14 @@ def test_one_that_was_killed_is_replaced(python):
 process.kill(); process.wait()
 try: client.upload(A)
 except eigend.Unavailable as error: print(str(error)[:29])
-print(eigend.eigsh(A, 1)[0])"""
+{TOP}"""
     assert python(script).communicate(timeout=60)[0] == "the private service has ended\n[3.]\n"
 
 
 def test_ctrl_c_at_the_terminal_stops_the_call_and_not_the_service(python):
     script = f"""{PRELUDE}import scipy.sparse as sp, threading
 client = eigend.Client()
+os.environ.update(EIGEND_URL=client.url, EIGEND_API_KEY=eigend._private.running().key)
 def watch():
     while not list(client.jobs(status="running")): time.sleep(0.01)
     time.sleep(0.2); print("running")
@@ -104,8 +84,8 @@ def test_the_examples_in_the_docs_run(python, tmp_path, serve):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     (tmp_path / "samples").symlink_to(ROOT / "samples")
     url = serve()
-    for _ in range(2):
-        with python("\n".join(examples), EIGEND_URL=url) as process:
+    for settings in [{}, {"EIGEND_URL": url}, {"EIGEND_URL": url}]:
+        with python("\n".join(examples), **settings) as process:
             assert process.wait(60) == 0, process.stdout.read()
     assert (tmp_path / "ranks-2026-01-15.parquet").exists()
     assert [it.name for it in eigend.Client(url).matrices()].count("links") == 1

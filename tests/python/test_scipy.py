@@ -85,7 +85,7 @@ def assert_same_vectors(ours, theirs):
     np.testing.assert_allclose(ours, theirs * phases / abs(phases), atol=10 * accuracy(ours))
 
 
-@pytest.mark.parametrize("name", ["eigsh", "eigs", "svds"])
+@pytest.mark.parametrize("name", ["eigsh", "eigs", "svds", "lobpcg"])
 def test_the_arguments_and_defaults_are_scipy_s(name):
     ours, theirs = (inspect.signature(getattr(it, name)).parameters for it in (eigend, scipys))
     assert list(ours)[: len(theirs)] == list(theirs)
@@ -328,9 +328,8 @@ def test_scipy_s_exception_has_the_pairs_that_converged(name):
 @pytest.mark.parametrize(
     ("call", "kind", "words"),
     [
-        (lambda: eigend.eigsh(scipys.LinearOperator((9999,) * 2, abs)), "NotOffered", "sparse"),
-        (lambda: eigend.eigsh(path(9), sigma=1, OPinv=path(9)), "NotOffered", "Leave them out"),
-        (lambda: eigend.eigs(path(9), M=path(9), Minv=path(9)), "NotOffered", "Leave them out"),
+        (lambda: eigend.eigsh(path(99), sigma=1, OPinv=path(99)), "InvalidRequest", "OPinv is not"),
+        (lambda: eigend.eigs(path(99), M=path(99), Minv=path(99)), "InvalidRequest", "Minv is not"),
         (lambda: eigend.eigs(sp.eye_array(2000, k=1), which="SI"), "NotOffered", "1000 rows"),
         (
             lambda: eigend.eigs(sp.eye_array(2000, k=1), sigma=1, which="SM"),
@@ -342,9 +341,11 @@ def test_scipy_s_exception_has_the_pairs_that_converged(name):
         (lambda: eigend.eigsh(path(9) * np.nan), "InvalidMatrix", "(?i)nan"),
     ],
 )
-def test_what_is_not_served_says_what_to_do(call, kind, words):
-    with pytest.raises(getattr(eigend, kind), match=words):
-        call()
+def test_what_is_not_served_says_what_to_do(call, kind, words, serve, monkeypatch):
+    for url in ["", serve()]:
+        monkeypatch.setenv("EIGEND_URL", url)
+        with pytest.raises(getattr(eigend, kind), match=words):
+            call()
     assert list(eigend.Client().matrices()) == list(eigend.Client().jobs()) == []
 
 

@@ -57,6 +57,7 @@ pub use self::interface::rate::RateWatch;
 pub use self::interface::refusal::Refusal;
 pub use self::interface::stop::StopReason;
 pub use self::interface::theory;
+pub use self::operator::callback::{LinearMap, Products};
 pub use self::operator::data::DataMatrix;
 pub use self::operator::sparse::SparseMatrix;
 pub use self::operator::{Operator, from_fn};
@@ -65,6 +66,7 @@ pub use self::problem::Problem;
 pub use self::problem::buckling::Buckling;
 pub use self::problem::graph::GraphOperator;
 pub use self::problem::hermitian::{Eigenproblem, Hermitian, Spectrum};
+pub use self::problem::implicit::{GeneralOperator, HermitianOperator, RectangularOperator};
 pub use self::problem::nonsymmetric::Nonsymmetric;
 pub use self::problem::pagerank::PageRank;
 pub use self::problem::polynomial::Quadratic;
@@ -82,7 +84,7 @@ pub fn solve<S, P: Solvable<S>>(
 ) -> Outcome<P::Entry> {
     match problem.validate(options) {
         Ok(()) => problem.solve_valid(team, options, monitor),
-        Err(refusal) => Outcome::refused(refusal, options.algorithm),
+        Err(refusal) => Outcome::without_pairs(refusal.into(), options.algorithm),
     }
 }
 
@@ -118,6 +120,12 @@ pub struct Solvers<S> {
     density: fn(&Team, &Density<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     svd: fn(&Team, &Svd<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     pca: fn(&Team, &Pca<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
+    hermitian_operator:
+        fn(&Team, &HermitianOperator<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
+    general_operator:
+        fn(&Team, &GeneralOperator<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<Complex64>,
+    rectangular_operator:
+        fn(&Team, &RectangularOperator<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
 }
 
 impl<S: Scalar> Solvers<S> {
@@ -130,6 +138,9 @@ impl<S: Scalar> Solvers<S> {
         density: plan::tally::solve_density,
         svd: plan::singular::solve_svd,
         pca: plan::singular::solve_pca,
+        hermitian_operator: plan::implicit::solve_hermitian_operator,
+        general_operator: plan::implicit::solve_general_operator,
+        rectangular_operator: plan::implicit::solve_rectangular_operator,
     };
 }
 
@@ -175,6 +186,9 @@ solvable! {
     Buckling by buckling gives S;
     Count by count gives S;
     Density by density gives S;
+    HermitianOperator by hermitian_operator gives S;
+    GeneralOperator by general_operator gives Complex64;
+    RectangularOperator by rectangular_operator gives S;
 }
 
 impl Solvable<f64> for PageRank<'_> {

@@ -361,6 +361,31 @@ pub(crate) const MASS_MARGIN: f64 = 1e-6;
 /// Enough for a mass whose condition number is some thousands on a unit diagonal. A worse one is factored.
 pub(crate) const MASS_PROBE_STEPS: usize = 600;
 
+// ---- Callbacks
+
+/// A basis has 2k columns and between so many more. With the most, restarts cost a few percent of the products.
+pub(crate) const IMPLICIT_BASIS: [usize; 2] = [20, 60];
+/// The roundings at which a run's own residual is low enough, since the check finds about as many anyway.
+pub(crate) const IMPLICIT_ROUNDINGS: f64 = 4.0;
+/// A nonsymmetric run goes to this share of `tol`, which leaves room for the margin of a condition estimate.
+pub(crate) const IMPLICIT_TOL_SHARE: f64 = 0.125;
+/// The floor is this many times the error that was seen in a few products.
+pub(crate) const NOISE_MARGIN: f64 = 8.0;
+/// A map whose ⟨x, A y⟩ and ⟨Aᴴx, y⟩ differ by this share of its norm is not merely inexact.
+pub(crate) const ADJOINT_DEFECT: f64 = 1e-3;
+/// So many roundings of that difference may be those of the inner products.
+pub(crate) const DEFECT_ROUNDINGS: f64 = 16.0;
+/// The test costs a few passes over the vectors, and so is made at one product in so many.
+pub(crate) const ADJOINT_TEST_EVERY: usize = 16;
+/// A diagonal whose spread is less than this share of the rest saves Davidson's method no products over Lanczos.
+pub(crate) const LEAST_DIAGONAL_SHARE: f64 = 1.0;
+/// The share of the rounding floor that its residuals must reach.
+pub(crate) const DAVIDSON_FLOOR_SHARE: f64 = 0.125;
+/// Its probe looks this share of the way from the last wanted value to the next Ritz value.
+pub(crate) const DAVIDSON_GAP_SHARE: f64 = 1e-3;
+/// A user's preconditioner is taken to have no eigenvalue that is this many times below their mean.
+pub(crate) const PRECONDITIONER_RANGE: f64 = 1e8;
+
 // ---- Shift-and-invert
 
 /// A run's rounding errors go by its largest θ. One this much smaller would have only eleven digits,

@@ -97,7 +97,7 @@ fn averaged<S: Scalar>(array: &Array) -> Array {
         let (i, j, mean) = (pair.row as usize, pair.column as usize, average(pair));
         (entries[j * n + i], entries[i * n + j]) = (mean.conj(), mean);
     });
-    Array::new((n, n), S::PARTS == 2, Reals::Double(reals)).expect("an average is finite")
+    Array::new((n, n), S::PARTS == 2, Reals::Double(reals.into())).expect("an average is finite")
 }
 
 fn examine<S: Scalar>(matrix: &Csr<S>, precision: Precision) -> Symmetry {

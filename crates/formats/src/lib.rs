@@ -14,6 +14,7 @@ mod freedoms;
 mod guess;
 mod hdf5;
 mod hermitian;
+mod in_memory;
 mod json;
 mod labels;
 mod limit;
@@ -49,16 +50,17 @@ use encoding_rs::Encoding;
 pub use error::ReadError;
 pub use guess::{Guess, Problem};
 pub use hermitian::{Symmetrize, Symmetry};
+pub use in_memory::{InMemory, Pattern};
 pub use labels::{Labels, Margins};
 pub use limit::Limits;
 pub use matrix::{Matrix, Vectors};
+pub use mirrored::Precision;
 pub use options::{Decimal, Duplicates, Form, Options, TableOptions};
 pub use order::Order;
 pub use storage::Storage;
 
 use crate::detect::Format;
 use crate::limit::Allowance;
-use crate::mirrored::Precision;
 
 /// A file as it was understood.
 #[derive(Debug)]
@@ -152,7 +154,27 @@ pub fn read_sharing(
     let allowance = &Allowance::new(options.limits, reserve);
     allowance.hold(file.len())?;
     let request = Request { options, variable: options.variable.as_deref(), allowance, depth: 0 };
-    let Parsed { matrix, precision, labels, guesses, lacks_order } = parse(file, request)?;
+    conclude(parse(file, request)?, options, allowance)
+}
+
+/// As [`read`], for arrays in place of a file.
+pub fn read_in_memory(matrix: InMemory, options: &Options) -> Result<Reading, ReadError> {
+    let allowance = &Allowance::new(options.limits, &|_| true);
+    if options.variable.is_some() || !options.table.is_empty() {
+        return Err(ReadError::BadOption(
+            "an array is the matrix itself; leave out `variable` and the options for a table"
+                .into(),
+        ));
+    }
+    conclude(in_memory::read(matrix, allowance)?, options, allowance)
+}
+
+fn conclude(
+    parsed: Parsed,
+    options: &Options,
+    allowance: &Allowance<'_>,
+) -> Result<Reading, ReadError> {
+    let Parsed { matrix, precision, labels, guesses, lacks_order } = parsed;
     if options.order.is_some() && !lacks_order {
         return Err(ReadError::BadOption(
             "`format` csr or csc is for an `indptr` whose npz or HDF5 file does not name its format; leave it out".into(),

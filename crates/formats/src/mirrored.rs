@@ -16,7 +16,7 @@ const FEWEST_DIGITS: usize = 6;
 const SINGLE_DIGITS: usize = 9;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Precision {
+pub enum Precision {
     /// Integers, which no rounding has touched.
     Exact,
     Half,

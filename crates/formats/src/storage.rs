@@ -94,8 +94,8 @@ impl Storage {
             return matrix.into();
         }
         let reals = match matrix.parts().iter().all(|&part| f64::from(part as f32) == part) {
-            true => Reals::Single(spread(&matrix, |part| part as f32)),
-            false => Reals::Double(spread(&matrix, |part| part)),
+            true => Reals::Single(spread(&matrix, |part| part as f32).into()),
+            false => Reals::Double(spread(&matrix, |part| part).into()),
         };
         let array = Array::new(matrix.shape(), matrix.is_complex(), reals);
         Self::Dense(array.expect("a matrix is finite").into())
@@ -103,7 +103,7 @@ impl Storage {
 }
 
 /// Where an array has no more bytes than the compressed rows with a layout for their products.
-fn suits_an_array((rows, cols): (usize, usize), nonzeros: usize) -> bool {
+pub(crate) fn suits_an_array((rows, cols): (usize, usize), nonzeros: usize) -> bool {
     (LEAST_ENTRIES..=2 * nonzeros).contains(&rows.saturating_mul(cols))
 }
 
@@ -134,8 +134,8 @@ pub(crate) fn read_dense(
         let is_single = precision == Precision::Single || numbers.width <= 2;
         allowance.admit_array(shape, numbers.len() * if is_single { 4 } else { 8 })?;
         let reals = match is_single {
-            true => Reals::Single(by_rows(numbers, shape, order, |part| part as f32)?),
-            false => Reals::Double(by_rows(numbers, shape, order, |part| part)?),
+            true => Reals::Single(by_rows(numbers, shape, order, |part| part as f32)?.into()),
+            false => Reals::Double(by_rows(numbers, shape, order, |part| part)?.into()),
         };
         let array = Array::new(shape, is_complex, reals);
         if let Some(array) = array.filter(|array| suits_an_array(shape, array.nonzeros())) {

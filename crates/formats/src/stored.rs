@@ -92,8 +92,8 @@ pub fn decode_matrix(blob: &[u8]) -> Result<Storage, Unreadable> {
     };
     let count = rows.saturating_mul(cols).saturating_mul(parts);
     let reals = match width {
-        4 => Reals::Single(take(&mut rest, count)?),
-        8 => Reals::Double(take(&mut rest, count)?),
+        4 => Reals::Single(take(&mut rest, count)?.into()),
+        8 => Reals::Double(take(&mut rest, count)?.into()),
         _ => return Err(Unreadable),
     };
     Array::new((rows, cols), parts == 2, reals)

@@ -2,17 +2,17 @@
 
 use std::ops::Range;
 
-use crate::Scalar;
 use crate::scalar::reals_mut;
+use crate::{Scalar, Shared};
 
 /// The side of a square of entries that stays in cache while it is transposed.
 const TILE: usize = 64;
 
 /// A complex entry is its real and its imaginary part.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Reals {
-    Single(Vec<f32>),
-    Double(Vec<f64>),
+    Single(Shared<f32>),
+    Double(Shared<f64>),
 }
 
 /// Its entries are widened to double precision as they are read, which is exact.
@@ -99,8 +99,8 @@ impl Array {
 
     pub fn transposed(&self) -> Self {
         let reals = match &self.reals {
-            Reals::Single(reals) => Reals::Single(self.by_columns(reals)),
-            Reals::Double(reals) => Reals::Double(self.by_columns(reals)),
+            Reals::Single(reals) => Reals::Single(self.by_columns(reals).into()),
+            Reals::Double(reals) => Reals::Double(self.by_columns(reals).into()),
         };
         Self { shape: (self.shape.1, self.shape.0), reals, ..*self }
     }

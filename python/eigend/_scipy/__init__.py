@@ -1,1 +1,1 @@
-"""scipy's three functions, as jobs on the service."""
+"""scipy's four functions, as jobs."""

@@ -8,26 +8,25 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._client import JobFields
-from .._errors import NotOffered, warn
+from .._errors import warn
+from .._request import JobFields
+from .operators import Operator, of_linear
 
-# Of a LinearOperator that is made dense.
-_MOST_ENTRIES = 1 << 22
 # Over ARPACK's products: for a second pass or blocks of vectors, and the search for a missed pair.
 _ALLOWANCE = 4
 _MOST_PRODUCTS = 1 << 53
 _WRAPPED_MATRIX = type(aslinearoperator(np.eye(1)))
 
 
-def explicit(name: str, matrix: Any) -> Any:
-    """A sparse matrix or an array with two axes."""
-    if isinstance(matrix, _WRAPPED_MATRIX):
+def operand(name: str, matrix: Any) -> Any:
+    """A sparse matrix, an array with two axes, or an `Operator`."""
+    if type(matrix) is _WRAPPED_MATRIX:
         matrix = matrix.A
     elif isinstance(matrix, LinearOperator) or hasattr(matrix, "matvec"):
-        matrix = _dense(name, aslinearoperator(matrix))
+        matrix = of_linear(name, matrix)
     elif hasattr(matrix, "to_scipy_sparse"):
         matrix = matrix.to_scipy_sparse()
-    if not (sp.issparse(matrix) or np.ma.isMaskedArray(matrix)):
+    if not (isinstance(matrix, Operator) or sp.issparse(matrix) or np.ma.isMaskedArray(matrix)):
         matrix = np.asarray(matrix)
     if len(matrix.shape) != 2 or 0 in matrix.shape or matrix.dtype.kind not in "biufc":
         raise ValueError(
@@ -37,35 +36,25 @@ def explicit(name: str, matrix: Any) -> Any:
     return matrix
 
 
-def _dense(name: str, linear: Any) -> Any:
-    rows, cols = map(int, linear.shape)
-    if rows * cols > _MOST_ENTRIES:
-        raise NotOffered(
-            f"{name} is a LinearOperator of {rows} by {cols}, and its code cannot be sent to the "
-            "service. Pass a sparse matrix or an array; for a sum of matrices, a Laplacian or "
-            "centred data, see eigend.Client; or use scipy for this call"
-        )
-    if rows < cols:
-        return _dense(name, linear.H).conj().T
-    # As ARPACK calls it: with one floating vector at a time, and it may reuse what it returns.
-    dtype = linear.dtype if linear.dtype.kind in "fc" else np.dtype(float)
-    units = (np.eye(1, cols, j, dtype)[0] for j in range(cols))
-    dense = np.array([np.array(linear.matvec(unit)) for unit in units]).T
-    return dense.astype(np.result_type(dtype, 1j) if dense.dtype.kind == "c" else dtype, copy=False)
-
-
-def square(A: Any, M: Any, Minv: object, OPinv: object) -> tuple[Any, Any]:
-    if Minv is not None or OPinv is not None:
-        raise NotOffered(
-            "Minv and OPinv cannot be sent to the service. Leave them out: given A, M and sigma, "
-            "it makes its own factorization"
-        )
-    A, M = explicit("A", A), None if M is None else explicit("M", M)
+def square(A: Any, **others: Any) -> list[Any]:
+    """As operands. Any of the `others` may be `None`."""
+    A = operand("A", A)
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"expected square matrix (shape={A.shape}); for singular values, use svds")
-    if M is not None and M.shape != A.shape:
-        raise ValueError(f"wrong M dimensions {M.shape}, should be {A.shape}")
-    return A, M
+    others = {name: None if it is None else operand(name, it) for name, it in others.items()}
+    for name, other in others.items():
+        if other is not None and other.shape != A.shape:
+            raise ValueError(f"wrong {name} dimensions {other.shape}, should be {A.shape}")
+    return [A, *others.values()]
+
+
+def inverse(M: Any, sigma: complex | None, Minv: Any, OPinv: Any) -> Any:
+    """The one that goes with the other arguments."""
+    if OPinv is not None and sigma is None:
+        raise ValueError("OPinv should not be specified with sigma=None")
+    if Minv is not None and (M is None or sigma is not None):
+        raise ValueError("Minv should not be specified with sigma, or with M=None")
+    return Minv if OPinv is None else OPinv
 
 
 def precision(A: Any, M: Any = None) -> np.dtype[Any]:

@@ -1,4 +1,4 @@
-"""One call of a scipy function: its matrices and jobs, which are deleted when it returns."""
+"""One call of a scipy function: its matrices or operators, and its jobs."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -6,16 +6,21 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from .._client import Client, JobFields
 from .._encoding import Array
-from .._errors import Cancelled, EigendWarning, IllConditioned, NoConvergence, StoppedShort, warn
-from .._matrix import Matrix
+from .._errors import EigendWarning, IllConditioned, NoConvergence, StoppedShort, warn
+from .._local import Ending, InProcess, Operand, run_callbacks
+from .._remote import Remote, place
+from .._request import JobFields
 from .._result import Result
+from .operators import Operator, callbacks
 from .sizes import require_nearly_hermitian, row_lengths
 
-_FLOOR = 200 * np.finfo(float).eps
+FLOOR_ROUNDINGS = 200
 _TIE = 1e-10
 _SIX_DIGITS = 1e-6
+
+# The values, or those and the vectors.
+Answer = Array | tuple[Array, Array]
 
 
 class Pair(NamedTuple):
@@ -30,28 +35,32 @@ class Call(ExitStack):
         super().__init__()
         self.n: int = min(A.shape)
         self.dtype, self.fields = dtype, fields
-        self._client = self.enter_context(Client())
+        self.preconditioner: Operator | None = None
+        # The codes of warnings that are not about the caller's problem.
+        self.quiet: tuple[str, ...] = ()
+        self._place: InProcess | Remote | None = None
         self._operands: dict[str, Any] = {}
         self._warnings: list[EigendWarning] = []
         self._surveys: list[Result] = []
-        self._shortfall: StoppedShort | None = None
+        self.shortfall: StoppedShort | None = None
 
-    def store(self, name: str, matrix: Any, *, as_mass: bool = False) -> Matrix:
+    def store(self, name: str, matrix: Any, *, as_mass: bool = False) -> Operand | None:
+        """An operator stays in this process, and nothing is known of it before its solve."""
         self._operands["mass" if as_mass else "matrix"] = name, matrix
-        return self._keep(self._client._upload(matrix, None, {}), as_mass)
+        return None if isinstance(matrix, Operator) else self._keep(matrix, {}, as_mass)
 
-    def make_hermitian(self, stored: Matrix, *, as_mass: bool = False) -> None:
+    def store_hermitian(self, name: str, matrix: Any, *, as_mass: bool = False) -> None:
         """scipy takes any matrix for Hermitian, so rounding errors get more room than in a file."""
-        if not stored.is_hermitian:
-            name, matrix = self._operands["mass" if as_mass else "matrix"]
+        stored = None if matrix is None else self.store(name, matrix, as_mass=as_mass)
+        if stored and not stored.is_hermitian:
             require_nearly_hermitian(name, matrix)
-            self._keep(self._client._upload(matrix, None, {"symmetrize": "average"}), as_mass)
+            self._keep(matrix, {"symmetrize": "average"}, as_mass)
             text = f"{name} is Hermitian only to within rounding, so its Hermitian part is used"
             self._warnings.append(EigendWarning(f"symmetrized: {text}"))
 
     def wanted(self, **request: Unpack[JobFields]) -> list[Pair]:
         """Pairs that are all part of the answer. If the job stops short, those that converged."""
-        result = self._run(request)
+        result = self.run(**request)
         if result is None:
             return []
         pairs = [Pair(value, result, column) for column, value in enumerate(result.values)]
@@ -63,7 +72,7 @@ class Call(ExitStack):
         """Pairs to choose the answer from, so exact enough for that whatever `tol` is."""
         request["tol"] = min(self.fields["tol"], _TIE)
         pairs = self.wanted(**request)
-        if self._shortfall:
+        if self.shortfall:
             self.conclude([], lambda: (np.empty(0, self.dtype), self.vectors([])))
         self._surveys.extend(pair.result for pair in pairs[:1])
         return pairs
@@ -91,48 +100,59 @@ class Call(ExitStack):
                 texts.add("cluster_split: `k` cuts through equal eigenvalues, and any would do")
         for text in sorted(texts):
             warn(EigendWarning(text))
-        if shortfall := self._shortfall:
+        if shortfall := self.shortfall:
             advice = shortfall.detail.replace("`max_matvecs`", "`maxiter`")
             error = NoConvergence(f"No convergence ({len(pairs)} pairs converged): {advice}")
             error.code, (error.eigenvalues, error.eigenvectors) = shortfall.code, partial()
             raise error
 
     def _applies(self, warning: EigendWarning, result: Result) -> bool:
-        return not (warning.code in ("cluster_split", "fewer_than_k") and result in self._surveys)
+        about_surveys = ("cluster_split", "fewer_than_k") if result in self._surveys else ()
+        return warning.code not in self.quiet + about_surveys
 
-    def _keep(self, stored: Matrix, as_mass: bool) -> Matrix:
+    def _keep(self, matrix: Any, options: dict[str, str], as_mass: bool) -> Operand:
+        self._place = self._place or self.enter_context(place())
+        stored = self._place.store(matrix, options)
         if as_mass:
-            self.fields["mass"] = stored
+            self.fields["mass"] = stored.id
         else:
-            self._matrix = stored
-        return self.enter_context(stored)
+            self._matrix = stored.id
+        return stored
 
-    def _run(self, request: JobFields) -> Result | None:
+    def run(self, **request: Unpack[JobFields]) -> Result | None:
+        """One job. If it stops short, that is left in `shortfall`."""
         fields: JobFields = {**self.fields, **request}
         fields["k"] = k = min(fields.get("k", 0), self.n)
         if not k:
             del fields["k"]
         if (fields.get("m") or 0) <= k or "interval" in fields:
             fields["m"] = None
-        job = self.enter_context(self._client.submit(self._matrix, **fields)).wait()
-        try:
-            return job._result(partial=False)
-        except Cancelled:
-            raise
-        except StoppedShort as shortfall:
-            self._shortfall = shortfall
-        return job._result(partial=True) if job._record["result"] else None
+        result, error = self._ending(fields)
+        if isinstance(error, StoppedShort):
+            self.shortfall = error
+        elif error:
+            raise error
+        return result
+
+    def _ending(self, fields: JobFields) -> Ending:
+        if self._place:
+            return self._place.run(self._matrix, fields)
+        (_, matrix), (_, mass) = self._operands["matrix"], self._operands.get("mass", ("", None))
+        return run_callbacks(callbacks(matrix, mass, self.preconditioner), fields)
 
     def errors(self, result: Result) -> Array:
         """How far its values may be off."""
         return result.error_bounds
 
     def _passing(self, result: Result) -> Array:
-        """By the service's own test, with the norms estimated from below."""
+        """By the solver's own test, with the norms estimated from below."""
         sizes = abs(result.values) * self._weights(result)
-        norm = row_lengths(self._operands["matrix"][1]).max()
-        aims = np.maximum(self.fields["tol"] * sizes, _FLOOR * (norm + sizes))
-        if not isinstance(self._shortfall, IllConditioned):
+        if isinstance(matrix := self._operands["matrix"][1], Operator):
+            norm, epsilon = sizes.max(initial=0), np.finfo(matrix.dtype).eps
+        else:
+            norm, epsilon = row_lengths(matrix).max(), np.finfo(float).eps
+        aims = np.maximum(self.fields["tol"] * sizes, FLOOR_ROUNDINGS * epsilon * (norm + sizes))
+        if not isinstance(self.shortfall, IllConditioned):
             return np.asarray(result.residuals <= aims)
         digits = max(_SIX_DIGITS, 10 * self.fields["tol"]) * abs(result.values)
         is_accurate = (result.error_bounds <= digits) | (result.values == 0)

@@ -1,6 +1,7 @@
 """`eigs`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -8,9 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._encoding import Array
 from .._errors import IndefiniteMass, InvalidRequest, NotOffered
-from .._matrix import Matrix
+from .._local import Operand
+from .._request import JobFields
 from . import arguments, hermitian
-from .call import Call, Pair
+from .call import Answer, Call, Pair
+from .implicit import by_products_or_entries
+from .operators import Operator
+from .transformed import Pencil, check, general_pairs, invariant_subspace
 
 # The more, the more wanted. None is above the magnitude.
 _MERITS: dict[str, Callable[[complex], float]] = {
@@ -30,7 +35,7 @@ _SEARCHED, _SEARCHED_EACH, _ALL_SEARCHED = 256, 16, 1000
 def eigs(
     A: Any, k: int = ..., M: Any = ..., sigma: complex | None = ..., which: str = ...,
     v0: ArrayLike | None = ..., ncv: int | None = ..., maxiter: int | None = ..., tol: float = ...,
-    return_eigenvectors: Literal[True] = ..., Minv: None = ..., OPinv: None = ...,
+    return_eigenvectors: Literal[True] = ..., Minv: Any = ..., OPinv: Any = ...,
     OPpart: str | None = ..., rng: Any = ...,
 ) -> tuple[Array, Array]: ...  # fmt: skip
 @overload
@@ -48,41 +53,101 @@ def eigs(  # type: ignore[misc]
     maxiter: int | None = None,
     tol: float = 0,
     return_eigenvectors: bool = True,
-    Minv: None = None,
-    OPinv: None = None,
+    Minv: Any = None,
+    OPinv: Any = None,
     OPpart: str | None = None,
     rng: Any = None,
-) -> Array | tuple[Array, Array]:
+) -> Answer:
     """k eigenpairs of a square A, the most wanted first.
 
     It takes and gives what `scipy.sparse.linalg.eigs` does. `which` asks for the largest (L) or
     smallest (S) magnitudes (M), real parts (R) or imaginary parts (I). With `sigma` it goes by
     1/(λ − sigma), so LM gives the nearest.
     """
-    A, M = arguments.square(A, M, Minv, OPinv)
+    A, M, Minv, OPinv = arguments.square(A, M=M, Minv=Minv, OPinv=OPinv)
+    inverse = arguments.inverse(M, sigma, Minv, OPinv)
     n, k, dtype = A.shape[0], arguments.whole("k", k), arguments.precision(A, M)
     which, is_real = arguments.one_of("which", which, "LM SM LR SR LI SI"), dtype.kind == "f"
     if k >= n - 1:
         arguments.warn_of_all(n)
         k, sigma, which, ncv, OPpart = n, None, "LM", None, None
     shift = None if sigma is None else complex(sigma)
-    merit = _merit(which, shift, _part(OPpart, shift, is_real), is_real)
+    part = _part(OPpart, shift, is_real)
+    merit = _merit(which, shift, part, is_real)
     fields = arguments.controls(k, n, dtype, tol, ncv, maxiter, rng)
     fields["start"] = arguments.start(v0, n, not is_real)
 
-    with Call(A, np.dtype(dtype.char.upper()), fields) as call:
-        is_turned = shift is None and which in ("LI", "SI")
-        # A quarter turn makes imaginary parts real ones.
-        stored = [call.store("A", -1j * A if is_turned and not (is_real and which == "SI") else A)]
-        stored += [] if M is None else [call.store("M", M, as_mass=True)]
-        pairs = _as_hermitian(call, stored, k, which, shift)
-        if pairs is None:
-            call.fields |= {"problem": "nonsymmetric", "left": False}
-            pairs = _as_general(call, k, which, shift, merit, is_real)
-        pairs.sort(key=lambda pair: (-merit(pair.value), -pair.value.imag))
-        values = np.array([pair.value for pair in pairs], call.dtype)
-        call.conclude(pairs, lambda: (values, call.vectors(pairs)))
-        return (values, call.vectors(pairs)) if return_eigenvectors else values
+    dtype = np.dtype(dtype.char.upper())
+
+    def directly(A: Any, M: Any) -> Answer:
+        with Call(A, dtype, {**fields}) as call:
+            pairs = _select(call, A, M, k, which, shift, merit, is_real)
+            values = np.array([pair.value for pair in pairs], dtype)
+            call.conclude(pairs, lambda: (values, call.vectors(pairs)))
+            return (values, call.vectors(pairs)) if return_eigenvectors else values
+
+    def by_products() -> Answer:
+        if shift is None and which == "SM":
+            pencil, wanted = Pencil.of(A, M, 0.0, None), "LM"
+        elif shift is None and M is None:
+            return directly(A, None)
+        else:
+            pencil, wanted = Pencil.of(A, M, shift, inverse), which
+        values, vectors, condition = _transformed(pencil, k, wanted, part, fields, is_real)
+        best = sorted(range(len(values)), key=lambda at: (-merit(values[at]), -values[at].imag))[:k]
+        values, vectors = values[best], vectors[:, best]
+        check(pencil, values, vectors, condition, fields["tol"], dtype)
+        values = values.astype(dtype)
+        return (values, vectors.astype(dtype, "F")) if return_eigenvectors else values
+
+    if inverse is None and not (isinstance(A, Operator) or isinstance(M, Operator)):
+        return directly(A, M)
+    needs_solves = which == "SM" or (inverse is None and (shift is not None or M is not None))
+    return by_products_or_entries(by_products, directly, [A, M], k, needs_solves)
+
+
+def _select(
+    call: Call,
+    A: Any,
+    M: Any,
+    k: int,
+    which: str,
+    shift: complex | None,
+    merit: Callable[[complex], float],
+    is_real: bool,
+) -> list[Pair]:
+    """The most wanted first."""
+    if isinstance(A, Operator) and (which == "SM" or (is_real and which == "SI")):
+        raise NotOffered(
+            f"which={which} here takes all the eigenvalues of an operator. Give a sigma near the "
+            "wanted ones, with which='LM'"
+        )
+    is_turned = shift is None and which in ("LI", "SI")
+    # A quarter turn makes imaginary parts real ones.
+    stored = [call.store("A", -1j * A if is_turned and not (is_real and which == "SI") else A)]
+    stored += [] if M is None else [call.store("M", M, as_mass=True)]
+    pairs = _as_hermitian(call, stored, k, which, shift)
+    if pairs is None:
+        call.fields |= {"problem": "nonsymmetric", "left": False}
+        pairs = _as_general(call, k, which, shift, merit, is_real)
+    return sorted(pairs, key=lambda pair: (-merit(pair.value), -pair.value.imag))
+
+
+def _transformed(
+    pencil: Pencil, k: int, which: str, part: str, fields: JobFields, is_real: bool
+) -> tuple[Array, Array, float]:
+    """The pairs of an invariant subspace that holds the wanted ones, and their condition number."""
+    T = resolvent = pencil.resolvent()
+    if is_real and T.dtype.kind == "c":
+        take = np.real if part == "r" else np.imag
+        T = replace(T, dtype=np.dtype(T.dtype.char.lower()), product=lambda x: take(resolvent @ x))
+    merit = _merit(which, None, part, is_real)
+
+    def select(call: Call, T: Operator, k: int) -> list[Pair]:
+        return _select(call, T, None, k, which, None, merit, is_real)
+
+    found = invariant_subspace(T, k, which, fields, select, None if pencil.sigma is None else 0)
+    return *general_pairs(pencil, found.basis), found.condition
 
 
 def _part(OPpart: str | None, shift: complex | None, is_real: bool) -> str:
@@ -117,12 +182,14 @@ def _merit(
 
 
 def _as_hermitian(
-    call: Call, stored: list[Matrix], k: int, which: str, shift: complex | None
+    call: Call, stored: list[Operand | None], k: int, which: str, shift: complex | None
 ) -> list[Pair] | None:
     """By the quicker Hermitian methods, if they can take the matrices."""
     # A difference in the last printed digit may be meant, and `eigs` must not average it away.
-    is_exact = all(warning.code != "symmetrized" for it in stored for warning in it.warnings)
-    is_hermitian = is_exact and all(it.is_hermitian for it in stored)
+    is_hermitian = all(
+        it and it.is_hermitian and all(warning.code != "symmetrized" for warning in it.warnings)
+        for it in stored
+    )
     if not is_hermitian or which not in _AS_HERMITIAN or (shift or 0).imag:
         return None
     try:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -9,8 +10,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._encoding import Array
+from .._errors import NotHermitian, NotOffered
+from .._request import JobFields
 from . import arguments, shifts
-from .call import Call, Pair
+from .call import Answer, Call, Pair
+from .implicit import by_products_or_entries
+from .operators import Operator, composed, of_matrix
+from .transformed import Pencil, check, hermitian_pairs, invariant_subspace
 
 # The less, the more wanted.
 _RANKS: dict[str, Callable[[float], float]] = {
@@ -26,7 +32,7 @@ _RANKS: dict[str, Callable[[float], float]] = {
 def eigsh(
     A: Any, k: int = ..., M: Any = ..., sigma: float | None = ..., which: str = ...,
     v0: ArrayLike | None = ..., ncv: int | None = ..., maxiter: int | None = ..., tol: float = ...,
-    return_eigenvectors: Literal[True] = ..., Minv: None = ..., OPinv: None = ..., mode: str = ...,
+    return_eigenvectors: Literal[True] = ..., Minv: Any = ..., OPinv: Any = ..., mode: str = ...,
     rng: Any = ...,
 ) -> tuple[Array, Array]: ...  # fmt: skip
 @overload
@@ -44,18 +50,19 @@ def eigsh(  # type: ignore[misc]
     maxiter: int | None = None,
     tol: float = 0,
     return_eigenvectors: bool = True,
-    Minv: None = None,
-    OPinv: None = None,
+    Minv: Any = None,
+    OPinv: Any = None,
     mode: str = "normal",
     rng: Any = None,
-) -> Array | tuple[Array, Array]:
+) -> Answer:
     """k eigenpairs of A x = λ M x, for a real symmetric or complex Hermitian A.
 
     It takes and gives what `scipy.sparse.linalg.eigsh` does. `which` is LM or SM for the largest or
     smallest magnitudes, LA or SA for the largest or smallest values, or BE for both ends. With
     `sigma` it goes by 1/(λ − sigma), so LM gives the nearest.
     """
-    A, M = arguments.square(A, M, Minv, OPinv)
+    A, M, Minv, OPinv = arguments.square(A, M=M, Minv=Minv, OPinv=OPinv)
+    inverse = arguments.inverse(M, sigma, Minv, OPinv)
     n, k, dtype = A.shape[0], arguments.whole("k", k), arguments.precision(A, M)
     is_complex = dtype.kind == "c"
     which = {"LR": "LA", "SR": "SA"}.get(which, which) if is_complex else which
@@ -70,26 +77,87 @@ def eigsh(  # type: ignore[misc]
     fields = arguments.controls(k, n, dtype, tol, ncv, maxiter, rng)
     fields["start"] = arguments.start(v0, n, is_complex)
 
-    with Call(A, dtype, fields) as call:
-        if sigma is not None and mode == "buckling":
-            pairs = _buckling(call, A, M, k, which, sigma)
-        else:
-            call.make_hermitian(call.store("A", A))
-            store_mass(call, "M", M)
-            pairs = select(call, k, which, sigma, mode)
+    def order(values: Array) -> Array:
         if wants_all or (not is_complex and (return_eigenvectors or sigma is not None)):
-            pairs.sort(key=lambda pair: pair.value)
+            return np.argsort(values, kind="stable")
+        places = np.argsort([rank(value, which, sigma) for value in values], kind="stable")
+        return places if return_eigenvectors else places[::-1]
+
+    def directly(A: Any, M: Any, preconditioner: Operator | None = None) -> Answer:
+        with Call(A, dtype, {**fields}) as call:
+            call.preconditioner = preconditioner
+            if sigma is not None and mode == "buckling":
+                pairs = _buckling(call, A, M, k, which, sigma)
+            else:
+                call.store_hermitian("A", A)
+                call.store_hermitian("M", M, as_mass=True)
+                pairs = select(call, k, which, sigma, mode)
+            pairs = [pairs[at] for at in order(np.array([pair.value for pair in pairs]))]
+            values = np.array([pair.value for pair in pairs], dtype.char.lower())
+            call.conclude(pairs, lambda: (values, call.vectors(pairs)))
+            return (values, call.vectors(pairs)) if return_eigenvectors else values
+
+    def by_products() -> Answer:
+        is_nearest = (which, mode) == ("LM", "normal")
+        if M is None and inverse is None and (sigma is None or is_nearest):
+            return directly(A, None)
+        if sigma is None and which in ("LA", "SA"):
+            is_free = inverse is None and isinstance(M, Operator)
+            solves = None if is_free else Pencil.of(A, M, None, inverse).inverse
+            return directly(of_matrix(A), of_matrix(M), solves)
+        if sigma is None and which == "SM":
+            values, vectors = _transformed(
+                Pencil.of(A, M, 0.0, None), k, "LM", "normal", fields, dtype
+            )
         else:
-            pairs.sort(key=lambda pair: rank(pair.value, which, sigma))
-            pairs = pairs if return_eigenvectors else pairs[::-1]
-        values = np.array([pair.value for pair in pairs], dtype.char.lower())
-        call.conclude(pairs, lambda: (values, call.vectors(pairs)))
-        return (values, call.vectors(pairs)) if return_eigenvectors else values
+            values, vectors = _transformed(
+                Pencil.of(A, M, sigma, inverse), k, which, mode, fields, dtype
+            )
+        values, vectors = values[at := order(values)].astype(dtype.char.lower()), vectors[:, at]
+        return (values, vectors.astype(dtype, "F")) if return_eigenvectors else values
+
+    if inverse is None and not (isinstance(A, Operator) or isinstance(M, Operator)):
+        return directly(A, M)
+    needs_solves = which == "SM" or (inverse is None and (sigma is not None or M is not None))
+    return by_products_or_entries(by_products, directly, [A, M], k, needs_solves)
 
 
-def store_mass(call: Call, name: str, mass: Any) -> None:
-    if mass is not None:
-        call.make_hermitian(call.store(name, mass, as_mass=True), as_mass=True)
+def _transformed(
+    pencil: Pencil, k: int, which: str, mode: str, fields: JobFields, dtype: np.dtype[Any]
+) -> tuple[Array, Array]:
+    if which == "SM":
+        raise NotOffered(
+            "which=SM with a sigma wants the eigenvalues farthest from it; for an operator, ask for LA or SA"
+        )
+    T = resolvent = pencil.resolvent()
+    if pencil.sigma is not None and mode != "normal":
+        gain = pencil.sigma * (2 if mode == "cayley" else 1)
+        T = composed(lambda x: x + gain * (resolvent @ x), resolvent)
+
+    def select(call: Call, T: Operator, k: int) -> list[Pair]:
+        call.store("T", T)
+        if pencil.M is None:
+            # The errors of a nearly singular system can be as large as its solutions.
+            with suppress(NotHermitian):
+                return call.wanted(k=k, which=which)
+        # It is Hermitian only under M, which may be singular.
+        ends = {"LA": k - k // 2, "SA": k // 2} if which == "BE" else {which: k}
+        counts = ((end, count) for end, count in ends.items() if count)
+        return [
+            it for end, k in counts for it in call.wanted(problem="nonsymmetric", k=k, which=end)
+        ]
+
+    at_infinity = None if pencil.sigma is None else float(mode != "normal")
+    basis = invariant_subspace(T, k, which, fields, select, at_infinity).basis
+    values, vectors = hermitian_pairs(
+        pencil, basis, pencil.sigma is not None and mode == "buckling"
+    )
+    if len(values) > k:
+        # Rounding errors have made copies of a value a conjugate pair, which k cuts through.
+        best = np.argsort([rank(value, which, pencil.sigma) for value in values])[:k]
+        values, vectors = values[best], vectors[:, best]
+    check(pencil, values, vectors, 1, fields["tol"], dtype)
+    return values, vectors
 
 
 def select(call: Call, k: int, which: str, sigma: float | None, mode: str = "normal") -> list[Pair]:
@@ -106,8 +174,8 @@ def rank(value: float, which: str, sigma: float | None) -> float:
 
 def _buckling(call: Call, A: Any, M: Any, k: int, which: str, sigma: float) -> list[Pair]:
     """As M x = μ A x, since A is the definite one. Then λ/(λ − σ) is −(1/σ)/(μ − 1/σ)."""
-    call.make_hermitian(call.store("M", sp.eye_array(call.n) if M is None else M))
-    store_mass(call, "A", A)
+    call.store_hermitian("M", sp.eye_array(call.n) if M is None else M)
+    call.store_hermitian("A", A, as_mass=True)
     pairs = shifts.shifted(call, k, which, 1 / sigma, sign=-sigma)
     return [pair._replace(value=1 / pair.value if pair.value else math.inf) for pair in pairs]
 

@@ -10,6 +10,8 @@ from .._encoding import Array
 from .._result import Result
 from . import arguments
 from .call import Call
+from .implicit import by_products_or_entries
+from .operators import Operator
 
 
 @overload
@@ -42,7 +44,7 @@ def svds(  # type: ignore[misc]
 
     It takes and gives what `scipy.sparse.linalg.svds` does.
     """
-    A, k = arguments.explicit("A", A), arguments.whole("k", k)
+    A, k = arguments.operand("A", A), arguments.whole("k", k)
     (rows, cols), dtype, sides = A.shape, arguments.precision(A), return_singular_vectors
     which = arguments.one_of("which", str(which).upper(), "LM SM")
     solver = arguments.one_of("solver", str(solver).lower(), "arpack lobpcg propack")
@@ -62,21 +64,32 @@ def svds(  # type: ignore[misc]
     starts_left = solver == "propack" or rows < cols
     start = arguments.start(v0, rows if starts_left else cols, dtype.kind == "c")
     if start is not None and starts_left:
-        start = np.asarray(A.T @ start.conj().astype(np.result_type(start, float))).conj()
+        start = _times_adjoint(A, start.astype(np.result_type(start, float)))
     fields["start"] = start if start is not None and start.any() else None
 
-    with Call(A, dtype, fields) as call:
-        call.store("A", A)
-        pairs = call.wanted(problem="svd", k=k, which=which)[::-1]
-        s = np.array([pair.value for pair in pairs], dtype.char.lower())
-        # scipy's partial results are those of the smaller of AᴴA and AAᴴ.
-        short: Callable[[Result], Array] = _left if rows < cols else _right
-        call.conclude(pairs, lambda: (s**2, call.vectors(pairs, short)))
-        if not sides:
-            return s
-        u = None if sides == "vh" else call.vectors(pairs, _left)
-        v = None if sides == "u" else call.vectors(pairs, _right)
-        return u, s, None if v is None else np.conjugate(v, out=v).T
+    def decompose(A: Any) -> Array | tuple[Array | None, Array, Array | None]:
+        with Call(A, dtype, {**fields}) as call:
+            call.store("A", A)
+            pairs = call.wanted(problem="svd", k=k, which=which)[::-1]
+            s = np.array([pair.value for pair in pairs], dtype.char.lower())
+            # scipy's partial results are those of the smaller of AᴴA and AAᴴ.
+            short: Callable[[Result], Array] = _left if rows < cols else _right
+            call.conclude(pairs, lambda: (s**2, call.vectors(pairs, short)))
+            if not sides:
+                return s
+            u = None if sides == "vh" else call.vectors(pairs, _left)
+            v = None if sides == "u" else call.vectors(pairs, _right)
+            return u, s, None if v is None else np.conjugate(v, out=v).T
+
+    if not isinstance(A, Operator):
+        return decompose(A)
+    return by_products_or_entries(lambda: decompose(A), decompose, [A], k, which == "SM")
+
+
+def _times_adjoint(A: Any, x: Array) -> Array:
+    if isinstance(A, Operator) and A.adjoint:
+        return A.adjoint(x[:, None])[:, 0]
+    return np.asarray(A.T @ x.conj()).conj()
 
 
 def _left(result: Result) -> Array:

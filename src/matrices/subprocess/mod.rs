@@ -7,8 +7,10 @@
 
 mod child;
 
+use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::OnceLock;
 
 pub use child::run as run_as_child;
 use eigend_formats::{Guess, Options, ReadError, Reading, Symmetry, stored};
@@ -23,6 +25,8 @@ pub const COMMAND: &str = "internal-read";
 const SLACK: u64 = 64 << 20;
 /// A sound file may need more than it seems to, as one with long labels in a dictionary does.
 const LEEWAYS: [u64; 2] = [1, 4];
+
+static PROGRAM: OnceLock<Vec<OsString>> = OnceLock::new();
 
 #[derive(Serialize, Deserialize)]
 struct Order {
@@ -71,11 +75,20 @@ pub fn read(
     )))
 }
 
+/// Where the running program is not eigend but has loaded it: the words that start its command line.
+pub fn set_program(words: Vec<OsString>) {
+    PROGRAM.get_or_init(|| words);
+}
+
 fn spawn() -> io::Result<Child> {
-    // On Linux this is the running program even after an upgrade has replaced its file.
-    let program =
-        if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
+    let (program, arguments) = match PROGRAM.get().and_then(|words| words.split_first()) {
+        Some((program, arguments)) => (program.into(), arguments),
+        // This is the running program even after an upgrade has replaced its file.
+        None if cfg!(target_os = "linux") => ("/proc/self/exe".into(), &[][..]),
+        None => (std::env::current_exe()?, &[][..]),
+    };
     let mut command = Command::new(program);
+    command.args(arguments);
     command.arg(COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
     // Each would cost memory that its limit does not allow for.
     command.env_remove("RUST_BACKTRACE").env_remove("RAYON_NUM_THREADS").spawn()

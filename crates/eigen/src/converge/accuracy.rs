@@ -2,9 +2,10 @@
 
 use crate::tuning::{FLOOR_ROUNDINGS, VALUE_ERROR, VALUE_ERROR_PER_TOL, ZERO_ROUNDINGS};
 
-/// The relative error that is allowed at this `tol`.
-pub(crate) fn allowed_error(tol: f64) -> f64 {
-    VALUE_ERROR.max(VALUE_ERROR_PER_TOL * tol)
+/// The relative error that is allowed at this `tol`. Products with a larger `epsilon` must leave as large a
+/// share of their digits.
+pub(crate) fn allowed_error(tol: f64, epsilon: f64) -> f64 {
+    VALUE_ERROR.powf(epsilon.ln() / f64::EPSILON.ln()).max(VALUE_ERROR_PER_TOL * tol)
 }
 
 /// The bound of a value that is to be given as 0, if one of this `size` and `bound` is zero to

@@ -4,9 +4,10 @@ use std::cell::Cell;
 
 use crate::converge::accuracy;
 use crate::interface::options::{Criterion, Options};
+use crate::operator::callback::Roundoff;
 use crate::problem::hermitian::Eigenproblem;
 use crate::transform::affine::AffineMap;
-use crate::tuning::FLOOR_ROUNDINGS;
+use crate::tuning::{FEW_ROUNDINGS, FLOOR_ROUNDINGS, IMPLICIT_ROUNDINGS, NOISE_MARGIN};
 
 /// Values here are those of the transformed operator, as methods see them.
 /// All the parts of a solve share one, and each adds what it learns of the norms.
@@ -26,6 +27,8 @@ pub(crate) struct ConvergenceTest {
     quadratic_norm: f64,
     /// The share of the target that a method's own residual must reach.
     caution: Cell<f64>,
+    /// Of a callback.
+    roundoff: Option<Roundoff>,
 }
 
 impl ConvergenceTest {
@@ -37,11 +40,11 @@ impl ConvergenceTest {
             criterion,
             tol: if criterion == Criterion::Absolute { tol / problem.unit } else { tol },
             floor_suffices: criterion == Criterion::Relative || tol == 0.0,
-            allowed_error: accuracy::allowed_error(if criterion == Criterion::Relative {
-                tol
-            } else {
-                0.0
-            }),
+            allowed_error: accuracy::allowed_error(
+                if criterion == Criterion::Relative { tol } else { 0.0 },
+                problem.roundoff.map_or(f64::EPSILON, |it| it.epsilon),
+            ),
+            roundoff: problem.roundoff.cloned(),
             map,
             norm: problem.spectrum.norm_at_least.into(),
             mass_norm: mass_norm.into(),
@@ -122,12 +125,32 @@ impl ConvergenceTest {
 
     /// One rounding of the scale of a residual.
     pub fn rounding(&self, value: f64) -> f64 {
-        f64::EPSILON * self.scale(value)
+        self.epsilon() * self.scale(value)
+    }
+
+    /// That of the products.
+    pub fn epsilon(&self) -> f64 {
+        self.roundoff.as_ref().map_or(f64::EPSILON, |it| it.epsilon)
+    }
+
+    /// The residual below which a restarted run does not go on.
+    pub fn least_aim(&self, value: f64) -> f64 {
+        self.rounding(value) * if self.roundoff.is_some() { IMPLICIT_ROUNDINGS } else { 1.0 }
+    }
+
+    /// The residual below which no products are spent on refinement.
+    pub fn attainable(&self, value: f64) -> f64 {
+        if self.roundoff.is_some() {
+            self.floor(value)
+        } else {
+            FEW_ROUNDINGS * self.rounding(value)
+        }
     }
 
     /// The highest residual that can count as the rounding floor.
     pub fn floor(&self, value: f64) -> f64 {
-        FLOOR_ROUNDINGS * self.rounding(value)
+        let noise = self.roundoff.as_ref().map_or(0.0, Roundoff::noise);
+        (FLOOR_ROUNDINGS * self.rounding(value)).max(NOISE_MARGIN * noise * self.scale(value))
     }
 
     /// The normwise backward-error scale ‖A‖ + |λ|·‖B‖.

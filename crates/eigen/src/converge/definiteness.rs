@@ -11,7 +11,6 @@ use eigend_kernels::{Buffer, Scalar};
 use crate::converge::hermitian::LockedEigenpairs;
 use crate::interface::monitor::Stage;
 use crate::interface::stop::StopReason;
-use crate::linear::preconditioner::Preconditioner;
 use crate::operator::{Operator, Operators};
 use crate::space::Space;
 use crate::space::basis::Basis;
@@ -156,12 +155,17 @@ pub(crate) struct Complement<'a, 'b, S> {
     /// The Ritz values of the columns that follow the locked ones. They only improve the preconditioner,
     /// which knows nothing of τ, and so need no accuracy.
     pub guards: &'b [f64],
-    pub preconditioner: &'b mut Preconditioner,
+    pub preconditioner: &'b mut dyn FnMut(&mut [&mut [S]]),
 }
 
 impl<'a, S: Scalar> Complement<'a, '_, S> {
-    /// The `room` may hold anything.
-    pub fn probe(self, room: &mut Basis<'_, S>, steps: usize) -> Result<Finding<S>, StopReason> {
+    /// `lower_bound` is the diagonal of a matrix that is at most the preconditioner. The `room` may hold anything.
+    pub fn probe(
+        self,
+        lower_bound: &[f64],
+        room: &mut Basis<'_, S>,
+        sides_and_steps: [usize; 2],
+    ) -> Result<Finding<S>, StopReason> {
         let Self { locked, .. } = self;
         let weighted = self.operators.mass.map(|mass| {
             let (mut weighted, all) = (Basis::new(locked.space.clone()), 0..locked.len());
@@ -173,9 +177,7 @@ impl<'a, S: Scalar> Complement<'a, '_, S> {
             );
             weighted
         });
-        let lower_bound = self.preconditioner.lower_bound::<S>();
-
-        probe(&locked.space, &mut (self, weighted), &lower_bound, room, [PROBE_SIDES, steps])
+        probe(&locked.space, &mut (self, weighted), lower_bound, room, sides_and_steps)
     }
 }
 
@@ -210,7 +212,7 @@ impl<'a, S: Scalar> System<S> for (Complement<'a, '_, S>, Option<Basis<'a, S>>) 
         room.subtract_other(0..width, weighted, parts.subrows(0, count));
         let (residuals, copies) = room.split(0..width, width);
         residuals.into_iter().zip(copies).for_each(|(r, z)| _ = reduce.assign(z, 1.0, r));
-        preconditioner.apply(locked.space.team, &mut room.columns_mut(z.clone()));
+        preconditioner(&mut room.columns_mut(z.clone()));
         let along = reduce.adjoint_product(weighted, room.matrix(z.clone()));
         let entry = |i: usize, j: usize| match i.checked_sub(count) {
             None => along[(i, j)],

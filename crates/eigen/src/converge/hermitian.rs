@@ -54,9 +54,9 @@ impl<S: Scalar> PairedVectors<S> for Eigenvectors<'_, S> {
                 (locked.basis.columns(block.clone()), || block.clone().map(|_| space.take()));
             let (mut images, mut weighted) = (Vec::from_iter(room()), Vec::new());
             space.apply_block(problem.stored, &x, &mut slices_mut(&mut images));
-            if let Some(mass) = problem.mass {
+            if let Some(mass) = problem.stored_mass() {
                 weighted.extend(room());
-                mass.stored.multiply_block(space.team, &x, &mut slices_mut(&mut weighted));
+                mass.apply_block(space.team, &x, &mut slices_mut(&mut weighted));
             }
             for (j, (x, image)) in x.into_iter().zip(&mut images).enumerate() {
                 let pair = locked.assess(x, weighted.get(j).map_or(x, |bx| bx), image);
@@ -148,11 +148,12 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
     /// to the rounding of its own scale too, which may be far below that of ‖A‖.
     pub fn excess(&self, pair: &Pair) -> f64 {
         let test = &self.test;
-        let ratio = |actual: f64, asked: f64, rounding: f64| {
-            actual / asked.max(FEW_ROUNDINGS * rounding).max(f64::MIN_POSITIVE)
+        let ratio = |actual: f64, asked: f64, attainable: f64| {
+            actual / asked.max(attainable).max(f64::MIN_POSITIVE)
         };
-        let normwise = ratio(pair.residual, pair.target(test), test.rounding(pair.value));
-        let local = ratio(pair.error, 2.0 * pair.digits(test), f64::EPSILON * pair.scale);
+        let normwise = ratio(pair.residual, pair.target(test), test.attainable(pair.value));
+        let local =
+            ratio(pair.error, 2.0 * pair.digits(test), FEW_ROUNDINGS * f64::EPSILON * pair.scale);
         if self.kind.scales.is_some() { normwise.max(local) } else { normwise }
     }
 
@@ -165,9 +166,9 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
         self.basis.normalize(index);
         let (x, problem) = (self.basis.column(index), self.kind.problem);
         self.space.apply(problem.stored, x, r);
-        let Some(mass) = problem.mass else { return self.assess(x, x, r) };
+        let Some(mass) = problem.stored_mass() else { return self.assess(x, x, r) };
         let mut weighted = self.space.take();
-        mass.stored.multiply(self.space.team, x, &mut weighted);
+        mass.apply(self.space.team, x, &mut weighted);
         let pair = self.assess(x, &weighted, r);
         self.space.give_back(weighted);
         pair

@@ -48,10 +48,15 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
             false => regions.iter().map(|region| Region::depth(region, value)).fold(0.0, f64::max),
         };
         for pair in &mut self.pairs {
-            pair.error += VALUE_ROUNDINGS * f64::EPSILON * pair.scale;
+            pair.error += VALUE_ROUNDINGS * self.test.epsilon() * pair.scale;
         }
         self.mark_components();
         let (doubtful, Some(matrix)) = (self.doubtful(wanted), self.kind.problem.entries) else {
+            if self.kind.problem.is_implicit() {
+                self.doubtful(wanted)
+                    .into_iter()
+                    .for_each(|j| self.pairs[j].settle_as_zero(&self.test));
+            }
             return Remedy::default();
         };
         if doubtful.is_empty() || has_failed || self.supervisor.limits.is_halted() {

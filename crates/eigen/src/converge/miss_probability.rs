@@ -23,6 +23,11 @@ pub(crate) struct MissProbability {
 }
 
 impl MissProbability {
+    /// For a start of which only this share is random.
+    pub fn of_share(share: f64) -> Self {
+        Self { log_leading: share.ln(), ..Self::default() }
+    }
+
     /// A step has divided its vector by `length`.
     pub fn extend(&mut self, length: f64) {
         self.log_leading -= length.ln();
@@ -35,8 +40,10 @@ impl MissProbability {
         distances.map(f64::ln).sum::<f64>() + self.log_leading
     }
 
-    /// Whether an eigenvalue at z is unlikely to have been missed.
-    pub fn excludes(&self, present: &[Complex64], z: Complex64, dimension: usize) -> bool {
-        !self.is_void && -self.log_at(present.iter(), z) <= log_unlikely(dimension, 1)
+    /// The logarithm of the growth that p lacks at z. If that is not positive, an eigenvalue there is unlikely to
+    /// have been missed.
+    pub fn log_shortfall(&self, present: &[Complex64], z: Complex64, dimension: usize) -> f64 {
+        let log = -self.log_at(present.iter(), z) - log_unlikely(dimension, 1);
+        if self.is_void || log.is_nan() { f64::INFINITY } else { log }
     }
 }

@@ -1,5 +1,6 @@
 //! A value that has been checked against the stored matrices, and how a search for such values settled.
 
+use crate::converge::accuracy::bound_as_zero;
 use crate::converge::criterion::ConvergenceTest;
 use crate::interface::options::Which;
 use crate::interface::outcome::Completeness;
@@ -67,6 +68,16 @@ impl Pair {
     /// Whether its `error` is as small as the criterion asks.
     pub fn is_accurate(&self, test: &ConvergenceTest) -> bool {
         !test.judges_values() || self.has_its_digits(test)
+    }
+
+    /// For a matrix without entries, whose rounding errors are known only by its norm: gives the value as 0, if it is
+    /// that to within those.
+    pub fn settle_as_zero(&mut self, test: &ConvergenceTest) {
+        let scale = self.scale * (test.epsilon() / f64::EPSILON);
+        if let Some(error) = bound_as_zero(self.value.abs(), self.error, self.error, scale) {
+            let residual = self.residual.hypot(self.value * self.mass_length);
+            *self = Self { value: 0.0, residual, error, is_exact: true, ..*self };
+        }
     }
 
     pub fn level(&self, test: &ConvergenceTest, which: Which) -> Level {

@@ -5,6 +5,7 @@ use eigend_kernels::{Buffer, Scalar};
 
 use crate::converge::hermitian::Eigenvectors;
 use crate::converge::locked::LockedPairs;
+use crate::converge::noise::measure_noise;
 use crate::converge::pair::{Pair, Refinement};
 use crate::interface::stop::StopReason;
 use crate::space::basis::slices_mut;
@@ -15,6 +16,9 @@ use crate::tuning::REFINEMENT_ROUNDS;
 impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
     /// A pair that stays unsound is let go, and becomes part of the next start.
     pub fn refine(&mut self, transform: &dyn Transform<S>) {
+        if let Some(index) = self.pairs.iter().position(|pair| !pair.is_sound(&self.test)) {
+            measure_noise(&self.space, self.kind.problem, &self.test, self.basis.column(index));
+        }
         let mut r = self.space.take();
         let is_halted = (0..REFINEMENT_ROUNDS).any(|_| {
             let is_halted = self.improve_weak(transform).is_err();

@@ -161,10 +161,16 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
         self.check()
     }
 
-    /// Only solves gain enough from a block to be worth its vectors.
+    /// As `extend` where none is locked, with the projection that their run has left. That spares its products.
+    pub fn begin_with(&mut self, projection: Mat<S>) -> Result<(), StopReason> {
+        self.kind.projection = projection;
+        self.check()
+    }
+
+    /// Only solves and callbacks gain enough from a block to be worth its vectors.
     fn width(&self) -> usize {
         let operator = self.kind.problem.operator;
-        if operator.solves() { operator.width() } else { 1 }
+        if operator.solves() || self.kind.problem.is_implicit() { operator.width() } else { 1 }
     }
 
     fn images(&self, operator: &dyn Operator<S>, vectors: &[&[S]]) -> Vec<Buffer<S>> {

@@ -174,6 +174,10 @@ impl<S: Scalar> LockedPairs<'_, S, SingularVectors<'_, S>> {
     pub fn settle_zeros(&mut self) -> bool {
         let mut doubtful = self.choose().chosen;
         doubtful.retain(|&index| !self.is_accurate(index));
+        if self.kind.matrix.is_implicit() {
+            doubtful.iter().for_each(|&index| self.pairs[index].settle_as_zero(&self.test));
+            return doubtful.iter().all(|&index| self.pairs[index].is_exact);
+        }
         let least = if doubtful.is_empty() { [0.0; 2] } else { self.kind.matrix.shortest_lines() };
         doubtful.retain(|&index| {
             let scale = self.kind.matrix.backward_error_scale(
@@ -195,7 +199,7 @@ impl<S: Scalar> LockedPairs<'_, S, SingularVectors<'_, S>> {
 
     pub fn add_rounding_errors(&mut self) {
         for pair in &mut self.pairs {
-            pair.error += VALUE_ROUNDINGS * f64::EPSILON * pair.scale;
+            pair.error += VALUE_ROUNDINGS * self.test.epsilon() * pair.scale;
         }
     }
 

@@ -30,7 +30,9 @@ pub enum Algorithm {
     GolubKahan,
     /// Only ever reported: the matrix's structure gave all the pairs.
     Components,
-    /// Likewise, for a count,
+    /// Likewise, for an operator with a preconditioner,
+    Davidson,
+    /// for a count,
     Inertia,
     /// and for a density.
     KernelPolynomial,
@@ -80,6 +82,7 @@ impl Algorithm {
             Self::GramLanczos => "gram_lanczos",
             Self::GolubKahan => "golub_kahan",
             Self::Components => "components",
+            Self::Davidson => "davidson",
             Self::Inertia => "inertia",
             Self::KernelPolynomial => "kernel_polynomial",
         }
@@ -177,7 +180,10 @@ impl ProblemKind {
     pub fn offers(self, algorithm: Algorithm) -> bool {
         match algorithm {
             Algorithm::Auto => true,
-            Algorithm::Components | Algorithm::Inertia | Algorithm::KernelPolynomial => false,
+            Algorithm::Components
+            | Algorithm::Davidson
+            | Algorithm::Inertia
+            | Algorithm::KernelPolynomial => false,
             _ if self.is_tally() => false,
             _ if self == Self::Buckling => algorithm == Algorithm::ShiftInvert,
             Algorithm::Dense => self != Self::PageRank,

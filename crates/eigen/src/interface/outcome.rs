@@ -1,7 +1,6 @@
 //! How a solve ended.
 
 use crate::interface::algorithm::Algorithm;
-use crate::interface::refusal::Refusal;
 use crate::interface::stop::StopReason;
 use crate::interface::theory::ExtremeEigenvalues;
 
@@ -25,7 +24,7 @@ pub struct Outcome<S> {
     /// How far each value may be from a true one, to first order. For PageRank, the ranks' error in the 1-norm.
     pub error_bounds: Vec<f64>,
     pub matvecs: u64,
-    /// `Auto` only if the options were refused.
+    /// `Auto` only if the options were refused, or a callback failed.
     pub algorithm: Algorithm,
     /// Why that method ran, for people to read.
     pub reason: String,
@@ -38,9 +37,9 @@ pub struct Outcome<S> {
 }
 
 impl<S> Outcome<S> {
-    pub(crate) fn refused(refusal: Refusal, algorithm: Algorithm) -> Self {
+    pub(crate) fn without_pairs(stop: StopReason, algorithm: Algorithm) -> Self {
         Self {
-            ending: Err(refusal.into()),
+            ending: Err(stop),
             values: Vec::new(),
             values_imag: None,
             vectors: Vec::new(),

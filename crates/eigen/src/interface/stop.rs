@@ -97,6 +97,18 @@ pub enum StopReason {
         "this `algorithm` needs a positive definite `mass`, and this one is singular or worse; use auto"
     )]
     NeedsDefiniteMass,
+    #[error("an operator gave NaN or infinity for a finite vector")]
+    NotFinite,
+    #[error(
+        "an operator is not Hermitian: ⟨x, Ay⟩ and ⟨Ax, y⟩ differ by {defect:.1e} of its norm. Solve it as a \
+         nonsymmetric problem; or if it wraps a linear solve, make that more exact"
+    )]
+    NotHermitian { defect: f64 },
+    #[error(
+        "the operator's adjoint is that of another: ⟨x, Ay⟩ and ⟨Aᴴx, y⟩ differ by {defect:.1e} of its norm; check \
+         its `rmatvec`, which must conjugate too"
+    )]
+    WrongAdjoint { defect: f64 },
     #[error("this request needs the entries of the matrix, and not its product alone")]
     NoEntries,
     #[error(

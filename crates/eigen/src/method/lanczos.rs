@@ -4,6 +4,7 @@
 use eigend_kernels::{Buffer, Scalar};
 
 use crate::converge::criterion::ConvergenceTest;
+use crate::converge::schedule::Schedule;
 use crate::interface::monitor::Stage;
 use crate::interface::theory::ExtremeEigenvalues;
 use crate::method::candidate::Candidate;
@@ -217,30 +218,6 @@ impl<S: Scalar> Method<S> for Lanczos<'_, S> {
 
     fn has_seen_tie(&self) -> bool {
         self.tied
-    }
-}
-
-/// When to solve the tridiagonal problem: a test costs more the longer the run.
-#[derive(Default)]
-struct Schedule {
-    next: usize,
-    last: (usize, f64),
-}
-
-impl Schedule {
-    /// Goes half the way that the present rate predicts, since Lanczos speeds up.
-    fn plan(&mut self, steps: usize, residual: f64, aim: f64) {
-        let (last_steps, last_residual) = self.last;
-        let rate = (last_residual / residual).ln() / (steps - last_steps) as f64;
-        let longest = (steps / 8).max(4);
-        let wait = if residual <= aim {
-            steps / 16
-        } else if rate > 0.0 {
-            ((residual / aim).ln() / rate / 2.0) as usize
-        } else {
-            longest
-        };
-        *self = Self { next: steps + wait.clamp(1, longest), last: (steps, residual) };
     }
 }
 

@@ -4,6 +4,7 @@
 //! restarted Lanczos method", whose numbering their files give.
 
 mod candidate;
+pub(crate) mod davidson;
 pub(crate) mod dense;
 pub(crate) mod density;
 pub(crate) mod dynamic_momentum;

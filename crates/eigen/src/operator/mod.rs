@@ -1,5 +1,6 @@
 //! Linear maps, which are all that an iterative method needs of a matrix.
 
+pub(crate) mod callback;
 pub(crate) mod data;
 pub(crate) mod google;
 pub(crate) mod rectangle;
@@ -8,7 +9,7 @@ pub(crate) mod unit;
 
 use eigend_kernels::{Buffer, Chain, Link, OrderedProduct, Product, Scalar, Step, Team};
 
-/// A square linear map. The same x must always give the same bits.
+/// A square linear map. The same x must always give the same bits; a [`crate::LinearMap`] need not.
 pub trait Operator<S: Scalar> {
     fn dimension(&self) -> usize;
 

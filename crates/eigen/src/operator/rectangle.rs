@@ -10,6 +10,7 @@ use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Buffer, Csr, Entries, Product, Scalar, Step, Team, compensated};
 
 use crate::operator::Operator;
+use crate::operator::callback::Callback;
 use crate::operator::data::DataMatrix;
 use crate::tuning::{DENSE_FILL, GRAM_ASPECT, LARGEST_GRAM_ORDER, UNCACHED_ENTRIES};
 
@@ -21,11 +22,12 @@ const NARROW_BYTES: usize = 1 << 20;
 /// Its products take up to [`Operator::width`] vectors.
 pub(crate) struct Rectangle<'a, S> {
     pub is_wide: bool,
-    /// B, before any centring.
-    entries: Entries<S>,
+    shape: (usize, usize),
+    /// B, before any centring, unless it is a callback.
+    entries: Option<Entries<S>>,
     /// Of the user's columns. Taking them off is a projection of the samples' side.
     means: Option<&'a [S]>,
-    products: Products<S>,
+    products: Products<'a, S>,
     /// Orthonormal vectors, one after another, that are projected out: on the long side and on the short.
     deflated: RefCell<Option<[Vec<S>; 2]>>,
     /// Fresh pages for each step would cost as much as a product.
@@ -39,7 +41,8 @@ enum Side {
 }
 
 #[expect(clippy::large_enum_variant, reason = "a solve has only one")]
-enum Products<S> {
+enum Products<'a, S> {
+    Implicit(&'a Callback<'a, S>),
     Narrow(RefCell<Narrow<S>>),
     /// With its Gram matrix, once that has been formed.
     Dense(Panels<S>, OnceCell<Mat<S>>),
@@ -71,25 +74,51 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
             Products::Broad { fast, plain: sides.map(Product::plain), between }
         };
         let image = Buffer::zeroed(entries.cols()).into();
-        Self { is_wide, entries, means, products, deflated: None.into(), image }
+        let (shape, entries) = (entries.shape(), Some(entries));
+        Self { is_wide, shape, entries, means, products, deflated: None.into(), image }
+    }
+
+    pub fn of_callback(callback: &'a Callback<'a, S>) -> Self {
+        let (rows, cols) = callback.map.shape;
+        let shape = (rows.max(cols), rows.min(cols));
+        let (products, image) = (Products::Implicit(callback), Buffer::zeroed(shape.1).into());
+        Self {
+            is_wide: cols > rows,
+            shape,
+            entries: None,
+            means: None,
+            products,
+            deflated: None.into(),
+            image,
+        }
+    }
+
+    pub fn is_implicit(&self) -> bool {
+        self.entries.is_none()
+    }
+
+    fn entries(&self) -> &Entries<S> {
+        self.entries.as_ref().expect("no plan for a callback reads entries")
     }
 
     /// Whether it is a sparse matrix as that is stored, which a factorization can take.
     pub fn is_plain(&self) -> bool {
-        self.means.is_none() && self.entries.sparse().is_some() && !self.is_deflated()
+        self.means.is_none()
+            && self.entries.as_ref().and_then(Entries::sparse).is_some()
+            && !self.is_deflated()
     }
 
     /// B, before any centring.
     pub fn to_csr(&self) -> Arc<Csr<S>> {
-        self.entries.to_csr()
+        self.entries().to_csr()
     }
 
     pub fn long(&self) -> usize {
-        self.entries.rows()
+        self.shape.0
     }
 
-    pub fn nonzeros(&self) -> usize {
-        self.entries.nnz()
+    pub fn nonzeros(&self) -> Option<usize> {
+        self.entries.as_ref().map(Entries::nnz)
     }
 
     /// Forms the Gram matrix where that is quicker than products with B. Says whether products now use it.
@@ -122,6 +151,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
     /// u ← B v. A check takes the stored entries themselves.
     pub fn forward(&self, team: &Team, v: &[&[S]], u: &mut [&mut [S]], is_check: bool) {
         self.with_projected(team, v, Side::Short, |v| match &self.products {
+            Products::Implicit(callback) => callback.multiply(team, v, u, self.is_wide),
             Products::Narrow(narrow) => narrow.borrow_mut().product(team, v, u),
             Products::Dense(panels, _) => panels.product(team, v, u),
             Products::Broad { plain, fast, .. } => {
@@ -134,6 +164,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
     /// v ← Bᴴ u.
     pub fn backward(&self, team: &Team, u: &[&[S]], v: &mut [&mut [S]], is_check: bool) {
         self.with_projected(team, u, Side::Long, |u| match &self.products {
+            Products::Implicit(callback) => callback.multiply(team, u, v, !self.is_wide),
             Products::Narrow(narrow) => narrow.borrow_mut().adjoint_product(team, u, v),
             Products::Dense(panels, _) => panels.adjoint_product(team, u, v),
             Products::Broad { plain, fast, .. } => {
@@ -143,8 +174,15 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
         self.project(team, v, Side::Short);
     }
 
+    /// y ← Bᴴ B x.
+    fn there_and_back(&self, team: &Team, x: &[&[S]], y: &mut [&mut [S]]) {
+        let mut between = vec![S::default(); x.len() * self.long()];
+        self.forward(team, x, &mut Vec::from_iter(between.chunks_mut(self.long())), false);
+        self.backward(team, &Vec::from_iter(between.chunks(self.long())), y, false);
+    }
+
     pub fn to_dense(&self, team: &Team) -> Mat<S> {
-        let mut dense = self.entries.to_dense();
+        let mut dense = self.entries().to_dense();
         for j in 0..dense.ncols() {
             let column = dense.col_as_slice_mut(j);
             self.project(team, &mut [column], Side::Long);
@@ -168,7 +206,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
         };
         let mut images: Vec<Vec<S>> = v.iter().map(offset).collect();
         let mut views: Vec<&mut [S]> = images.iter_mut().map(Vec::as_mut_slice).collect();
-        compensated::residuals(team, &self.entries, v, &mut views);
+        compensated::residuals(team, self.entries(), v, &mut views);
         self.project(team, &mut views, Side::Long);
         images
     }
@@ -176,7 +214,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
     /// The lengths of its rows and of its columns, before any centring.
     fn lengths(&self) -> [Vec<f64>; 2] {
         let mut lengths = [vec![0.0; self.long()], vec![0.0; self.dimension()]];
-        self.entries.for_each(|i, j, entry| {
+        self.entries().for_each(|i, j, entry| {
             lengths[0][i] += entry.norm_sqr();
             lengths[1][j] += entry.norm_sqr();
         });
@@ -194,7 +232,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
     /// A vector on empty lines has those of the `shortest`.
     pub fn backward_error_scale(&self, u: &[S], v: &[S], shortest: [f64; 2]) -> f64 {
         let mut images = [vec![0.0; v.len()], vec![0.0; u.len()]];
-        self.entries.for_each(|i, j, entry| {
+        self.entries().for_each(|i, j, entry| {
             images[0][j] += entry.abs() * u[i].abs();
             images[1][i] += entry.abs() * v[j].abs();
         });
@@ -256,7 +294,7 @@ fn accurate_sum<S: Scalar>(team: &Team, x: &[S]) -> S {
 
 impl<S: Scalar> Operator<S> for Rectangle<'_, S> {
     fn dimension(&self) -> usize {
-        self.entries.cols()
+        self.shape.1
     }
 
     fn products(&self) -> u64 {
@@ -265,6 +303,7 @@ impl<S: Scalar> Operator<S> for Rectangle<'_, S> {
 
     fn width(&self) -> usize {
         match self.products {
+            Products::Implicit(callback) => callback.map.width,
             Products::Narrow(_) => narrow::WIDTH,
             Products::Dense(..) => panels::WIDTH,
             Products::Broad { .. } => 1,
@@ -277,11 +316,8 @@ impl<S: Scalar> Operator<S> for Rectangle<'_, S> {
 
     fn apply_block(&self, team: &Team, x: &[&[S]], y: &mut [&mut [S]]) {
         match &self.products {
-            _ if self.is_deflated() => {
-                let mut between = vec![S::default(); x.len() * self.long()];
-                self.forward(team, x, &mut Vec::from_iter(between.chunks_mut(self.long())), false);
-                return self.backward(team, &Vec::from_iter(between.chunks(self.long())), y, false);
-            }
+            _ if self.is_deflated() => return self.there_and_back(team, x, y),
+            Products::Implicit(_) => return self.there_and_back(team, x, y),
             Products::Dense(panels, gram) => self.with_projected(team, x, Side::Short, |x| {
                 let Some(gram) = gram.get() else {
                     return panels.gram_product(team, self.column_means(), x, y);

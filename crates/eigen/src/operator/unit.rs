@@ -19,7 +19,7 @@ pub(crate) fn in_safe_range<S: Scalar>(
 }
 
 /// A power of four, so that scaling by it or by its root rounds nothing.
-fn unit_for(largest: f64) -> f64 {
+pub(crate) fn unit_for(largest: f64) -> f64 {
     if largest == 0.0 || (SAFE_RANGE.recip()..SAFE_RANGE).contains(&largest) {
         return 1.0;
     }

@@ -46,7 +46,8 @@ fn claim_copies<S: Scalar>(
     locked: &LockedTriplets<'_, S>,
 ) -> Result<u64, StopReason> {
     let (matrix, limits) = (locked.kind.matrix, driver.supervisor.limits);
-    let bytes = (6 * (matrix.nonzeros() + matrix.long()) * (size_of::<S>() + 4)) as u64;
+    let bytes =
+        (6 * (matrix.nonzeros().unwrap_or(0) + matrix.long()) * (size_of::<S>() + 4)) as u64;
     limits.claim_extra(FACTORIZATION, bytes).map(|()| limits.planned() + bytes)
 }
 

@@ -7,6 +7,7 @@ mod augmented;
 pub(crate) mod buckling;
 mod cost;
 pub(crate) mod hermitian;
+pub(crate) mod implicit;
 mod inertia;
 mod irreducible;
 mod left;

@@ -21,6 +21,7 @@ use crate::tuning::{
 
 const BY_NAME: &str = "asked for by name";
 const INTERIOR: &str = "the wanted eigenvalues may be inside the spectrum";
+pub(crate) const FEWEST_PRODUCTS: &str = "it takes the fewest products of an operator";
 const NO_ROOM: &str = "the factorization does not fit in memory";
 const RESUMED: &str = "it had been chosen before the job was interrupted";
 const DENSE_IS_CHEAPER: &str = "products had cost as much as a dense solve, and were not enough";
@@ -93,6 +94,8 @@ pub(crate) struct Facts<'a> {
     /// `None` for an operator without entries, which allows no dense solve.
     pub nonzeros: Option<usize>,
     pub product_flops: f64,
+    /// Whether the operator is a callback, whose products are taken to be dear.
+    pub is_implicit: bool,
     /// The wanted pairs that a graph's components give.
     pub known_pairs: usize,
     /// The kind of method that left a checkpoint.
@@ -119,6 +122,7 @@ impl Facts<'_> {
             which: driver.which,
             nonzeros: driver.problem.entries.map(|entries| entries.nnz()),
             product_flops: driver.problem.product_flops(),
+            is_implicit: driver.problem.is_implicit(),
             known_pairs: driver.components().map_or(0, |known| known.len()),
             interrupted: driver.supervisor.interrupted(),
             needed_factor: false,
@@ -225,6 +229,10 @@ impl Plan {
         let (k, has_mass) = (options.k, facts.shape.has_mass);
         if facts.known_pairs >= k {
             return Self::beginning(Components, "each connected component gives a pair");
+        } else if facts.is_implicit && facts.which.is_interior() {
+            return Self::beginning(ChebyshevLanczos, INTERIOR);
+        } else if facts.is_implicit {
+            return Self::beginning(Algorithm::ThickRestartLanczos, FEWEST_PRODUCTS);
         }
         let is_inverted = has_mass || facts.which.is_interior();
         let why_inverted = if has_mass { "there is a mass matrix" } else { INTERIOR };
@@ -472,6 +480,7 @@ mod tests {
             which,
             nonzeros: Some(5 * n),
             product_flops: 16.0 * n as f64,
+            is_implicit: false,
             known_pairs: 0,
             interrupted: None,
             needed_factor: false,

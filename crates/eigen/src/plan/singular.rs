@@ -88,20 +88,27 @@ fn decompose<S: Scalar>(
 ) -> Outcome<S> {
     let rectangle = Rectangle::new(team, matrix, means);
     let spectrum = Spectrum { norm_at_least: matrix.norm_at_least, ..Spectrum::UNKNOWN };
-    let nonzeros = 2 * rectangle.nonzeros() + rectangle.long();
+    let nonzeros = 2 * matrix.entries.nnz() + rectangle.long();
     let problem =
         Eigenproblem { unit: matrix.unit, nonzeros, ..Eigenproblem::new(&rectangle, spectrum) };
-    let mut driver = Driver::new(team, &problem, options, supervisor);
+    decompose_rectangle(Driver::new(team, &problem, options, supervisor), &rectangle)
+}
+
+/// The driver's operator is the rectangle.
+pub(crate) fn decompose_rectangle<S: Scalar>(
+    mut driver: Driver<'_, S>,
+    rectangle: &Rectangle<'_, S>,
+) -> Outcome<S> {
     driver.which = match driver.which {
         Which::Smallest | Which::Nearest(0.0) => Which::Smallest,
         Which::Nearest(sigma) => Which::Nearest(sigma),
         _ => Which::Largest,
     };
     let driver = &driver;
-    let mut locked = driver.locked_pairs(SingularVectors::new(&driver.space, &rectangle));
+    let mut locked = driver.locked_pairs(SingularVectors::new(&driver.space, rectangle));
     let mut report = search(driver, &mut locked);
     locked.add_rounding_errors();
-    if report.ending.is_ok() && !locked.settle_zeros() {
+    if report.ending.is_ok() && !locked.settle_zeros() && !rectangle.is_implicit() {
         resolve_small_values(driver, &mut locked, &mut report);
     }
 
@@ -161,7 +168,7 @@ fn shape_of<S: Scalar>(locked: &LockedTriplets<'_, S>) -> Shape {
 fn search<S: Scalar>(driver: &Driver<'_, S>, locked: &mut LockedTriplets<'_, S>) -> Report {
     let (options, shape, matrix) = (driver.options, shape_of(locked), locked.kind.matrix);
     // A deflated matrix is known by its products alone.
-    let nonzeros = (!matrix.is_deflated()).then(|| matrix.nonzeros());
+    let nonzeros = matrix.nonzeros().filter(|_| !matrix.is_deflated());
     let facts = Facts { nonzeros, may_factor: matrix.is_plain(), ..Facts::of(driver, shape) };
     let mut plan = Plan::new(&facts, options);
     // Ordering the pattern gives a factor's price, and waits until products have cost as much.
@@ -250,11 +257,14 @@ fn by_squares<S: Scalar>(
         let residual = record.residual / value.max(record.residual.sqrt()).max(f64::MIN_POSITIVE);
         driver.supervisor.record(value, residual, record.stage);
     };
+    // Products with a Gram matrix that has been formed cost next to nothing beside a dense solve.
+    let supervisor =
+        if is_formed { driver.supervisor.switching_at(None) } else { driver.supervisor };
     let squares = solve_without_bounds(&Driver::new(
         driver.space.team,
         &problem,
         &squared,
-        driver.supervisor.logging_to(&log),
+        supervisor.logging_to(&log),
     ));
     let mut vectors: Vec<&[S]> = squares.vectors.chunks(driver.space.dimension()).collect();
     if driver.which == Which::Largest {

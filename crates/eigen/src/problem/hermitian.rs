@@ -5,6 +5,7 @@ use eigend_kernels::{Entries, Product, Scalar, Team};
 use crate::interface::algorithm::ProblemKind;
 use crate::linear::row_scales::RowScales;
 use crate::operator::Operator;
+use crate::operator::callback::Roundoff;
 use crate::operator::unit::in_safe_range;
 use crate::problem::Problem;
 use crate::problem::components::Components;
@@ -57,9 +58,13 @@ pub struct Eigenproblem<'a, S> {
     pub(crate) mass: Option<&'a Hermitian<S>>,
     /// As in buckling. It must then be definite.
     pub(crate) mass_is_stiffness: bool,
-    /// Of a matrix polynomial, the norms of the matrices that λ and λ² multiply.
+    /// Of a matrix polynomial or an implicit mass, the norms of the matrices that λ and λ² multiply.
     pub(crate) higher_norms: Option<[f64; 2]>,
     pub(crate) components: Option<&'a Components>,
+    /// Set if the operator is a callback. Its products are then taken to be dear.
+    pub(crate) roundoff: Option<&'a Roundoff>,
+    /// A B without entries, in place of `mass`.
+    pub(crate) implicit_mass: Option<&'a dyn Operator<S>>,
 }
 
 impl<'a, S: Scalar> Eigenproblem<'a, S> {
@@ -77,6 +82,8 @@ impl<'a, S: Scalar> Eigenproblem<'a, S> {
             mass,
             mass_is_stiffness: false,
             higher_norms: None,
+            roundoff: None,
+            implicit_mass: None,
             components,
         }
     }
@@ -116,7 +123,16 @@ impl<'a, S: Scalar> Eigenproblem<'a, S> {
 
     /// The operator of the inner product, where that is not the plain one.
     pub(crate) fn metric(&self) -> Option<&'a dyn Operator<S>> {
-        self.mass.map(|mass| &mass.fast as &dyn Operator<S>)
+        self.mass.map(|mass| &mass.fast as &dyn Operator<S>).or(self.implicit_mass)
+    }
+
+    /// The same by the plainest means.
+    pub(crate) fn stored_mass(&self) -> Option<&'a dyn Operator<S>> {
+        self.mass.map(|mass| &mass.stored as &dyn Operator<S>).or(self.implicit_mass)
+    }
+
+    pub(crate) fn is_implicit(&self) -> bool {
+        self.roundoff.is_some()
     }
 }
 
@@ -158,6 +174,8 @@ impl<S: Scalar> Hermitian<S> {
             mass: None,
             mass_is_stiffness: false,
             higher_norms: None,
+            roundoff: None,
+            implicit_mass: None,
             components: self.components.as_ref(),
         }
     }

@@ -7,6 +7,7 @@ pub(crate) mod centring;
 pub(crate) mod components;
 pub(crate) mod graph;
 pub(crate) mod hermitian;
+pub(crate) mod implicit;
 pub(crate) mod nonsymmetric;
 pub(crate) mod pagerank;
 pub(crate) mod polynomial;

@@ -84,6 +84,13 @@ impl<'a, S: Scalar> Space<'a, S> {
         x
     }
 
+    /// Adds a random vector that is `share` times as long.
+    pub fn add_random(&self, x: &mut [S], share: f64, seed: u64) {
+        let random = self.random(seed);
+        self.update(1.0, x, share * self.norm(x) / self.norm(&random), &random);
+        self.give_back(random);
+    }
+
     pub fn copy_of(&self, x: &[S]) -> Buffer<S> {
         let mut copy = self.take();
         self.assign(&mut copy, 1.0, x);

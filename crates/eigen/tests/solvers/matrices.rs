@@ -199,7 +199,7 @@ pub fn held<S: Field>(matrix: &Arc<Csr<S>>, is_array: bool) -> Entries<S> {
     }
     let reals = match parts.iter().all(|&part| f64::from(part as f32) == part) {
         true => Reals::Single(parts.iter().map(|&part| part as f32).collect()),
-        false => Reals::Double(parts),
+        false => Reals::Double(parts.into()),
     };
     Entries::of_array(Array::new(matrix.shape(), S::PARTS == 2, reals).unwrap().into())
 }

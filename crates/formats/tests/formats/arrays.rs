@@ -74,7 +74,7 @@ fn an_array_keeps_its_entries_and_its_precision() {
 fn the_blob_of_an_array_stays_readable() {
     let counts = [2u64, 1, 4, 1].map(u64::to_le_bytes).concat();
     let blob = [b"EIGARR01", &counts[..], &[0, 0, 0xc0, 0x3f, 0, 0, 0, 0xc0]].concat();
-    let array = Array::new((2, 1), false, Reals::Single(vec![1.5, -2.0])).unwrap();
+    let array = Array::new((2, 1), false, Reals::Single(vec![1.5, -2.0].into())).unwrap();
     assert_eq!(stored::decode_matrix(&blob), Ok(Storage::Dense(array.into())));
 }
 

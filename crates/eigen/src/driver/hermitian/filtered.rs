@@ -11,7 +11,7 @@ use crate::converge::probe::{ProbeResult, probe_beside};
 use crate::driver::Driver;
 use crate::driver::hermitian::lanczos_run::{RunSettings, run_lanczos};
 use crate::interface::monitor::Stage;
-use crate::interface::options::Options;
+use crate::interface::options::{Options, Which};
 use crate::interface::stop::StopReason;
 use crate::operator::Operator;
 use crate::problem::selection::Level;
@@ -19,8 +19,9 @@ use crate::projected::tridiagonal::{End, QuadratureNode};
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::chebyshev::{ChebyshevFilter, filter_may_pay};
 use crate::tuning::{
-    BLOCK_WIDTHS, FILTER_DENSITY_STEPS, FRUITLESS_FILTERED_RUNS, GRAM_SCHMIDT_WIDTH,
-    PAIRS_PER_COLUMN, RENUMBERED_DEGREE, RESOLVED_NODES, SPARE_PAIRS, UNCACHED_ENTRIES,
+    BLOCK_WIDTHS, FILTER_DENSITY_STEPS, FRUITLESS_FILTERED_RUNS, GRAM_SCHMIDT_WIDTH, LONE_MARGIN,
+    PAIRS_PER_COLUMN, RANDOM_SHARE, RENUMBERED_DEGREE, RESOLVED_NODES, SPARE_PAIRS,
+    UNCACHED_ENTRIES,
 };
 
 /// Beside the basis: the filter's, the probe's and a correction's.
@@ -85,7 +86,7 @@ impl<'a, S: Scalar> FilteredLanczos<'a, S> {
         let mut lanczos =
             Self { driver: driver.clone(), nodes: Vec::new(), amplified: f64::INFINITY, filter };
         let may_filter = may_filter && filter_may_pay(step_products(driver));
-        if width > 1 && !may_filter {
+        if !may_filter && (width > 1 || driver.problem.is_implicit()) {
             return Ok(lanczos);
         }
         let (which, wanted) = (driver.which, (2 * driver.options.k + 8) as f64);
@@ -134,11 +135,22 @@ impl<'a, S: Scalar> FilteredLanczos<'a, S> {
         let (k, n) = (locked.count, driver.space.dimension());
         let width = self.filter.width();
         let size = basis_size(driver.options, width, n);
-        locked.kind.width = width;
+        let is_implicit = driver.problem.is_implicit();
+        locked.kind.width = if is_implicit { driver.problem.stored.width() } else { width };
         locked.basis.reserve((k + SPARE_PAIRS + size).min(n) + 2 * width, locked.len());
         if locked.len() == 0 {
             locked.restore(driver.recall(CheckpointKind::Filtered), width);
         }
+        let is_lone =
+            is_implicit && k == 1 && width == 1 && self.nodes.is_empty() && locked.len() == 0;
+        let mut random_share = is_lone.then(|| match locked.starts.first_mut() {
+            Some(start) => {
+                driver.space.add_random(start, RANDOM_SHARE, driver.space.next_seed());
+                RANDOM_SHARE
+            }
+            None => 1.0,
+        });
+        let least_aim = |value: f64| if is_implicit { driver.test.least_aim(value) } else { 0.0 };
         let (mut missed, mut fruitless, mut further) = (None, 0, Vec::new());
         loop {
             if fruitless == 0 && locked.len() >= k {
@@ -165,20 +177,33 @@ impl<'a, S: Scalar> FilteredLanczos<'a, S> {
                 }
                 let values = thetas.iter().map(|&theta| Level::exact(self.filter.value(theta)));
                 let levels: Vec<Level> = values.chain(before.iter().copied()).collect();
-                rank(which.ranking(&levels), k, thetas.len(), missed)
+                // Of λ and −λ, a run that is its own probe needs both.
+                let ends = [thetas[0], thetas[thetas.len() - 1]];
+                let is_level = random_share.is_some()
+                    && which == Which::LargestMagnitude
+                    && ends[0] * ends[1] < 0.0
+                    && (ends[0] + ends[1]).abs() <= LONE_MARGIN * driver.test.norm();
+                let rival =
+                    is_level.then(|| if ends[0] + ends[1] < 0.0 { End::Top } else { End::Bottom });
+                rank(which.ranking(&levels), k, thetas.len(), missed.or(rival))
             };
             let settings = RunSettings {
                 checkpoints: CheckpointKind::Filtered,
                 rank: &rank,
-                aim: &|value| driver.test.target(value) / 2.0,
+                aim: &|value| (driver.test.target(value) / 2.0).max(least_aim(value)),
                 fewest: k.saturating_sub(before.len()).max(1),
                 size,
                 finite: n,
                 patience: usize::MAX,
                 // For the probe's deflation space.
-                further: k + SPARE_PAIRS,
+                further: if is_implicit { size } else { k + SPARE_PAIRS },
+                random_share,
             };
             let (result, count) = (run_lanczos(locked, &self.filter, settings)?, locked.len());
+            if result.is_probed && count > 0 && locked.starts.is_empty() {
+                return Ok(Settled::probed(false));
+            }
+            random_share = None;
             fruitless = if count > before.len() { 0 } else { fruitless + 1 };
             locked.prune();
             further = result.others;

@@ -6,15 +6,20 @@ use std::mem;
 use eigend_kernels::Scalar;
 
 use crate::converge::hermitian::LockedEigenpairs;
+use crate::converge::miss_probability::MissProbability;
 use crate::converge::pair::RitzEstimate;
+use crate::converge::schedule::Schedule;
 use crate::driver::restart::{Expansion, Run, RunState, thick_restart};
+use crate::interface::options::Which;
 use crate::interface::stop::StopReason;
 use crate::method::krylov::Decomposition;
 use crate::method::krylov::block_lanczos::{BlockLanczos, RitzPairs};
 use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::Transform;
-use crate::tuning::{BLOCK_SAVING, HERMITIAN_TEST_FLOPS, NULL_SPACE_GROWTH, QUICK_HERMITIAN_ORDER};
+use crate::tuning::{
+    BLOCK_SAVING, HERMITIAN_TEST_FLOPS, MISS_MARGIN, NULL_SPACE_GROWTH, QUICK_HERMITIAN_ORDER,
+};
 
 /// From the Ritz values θ to their indices, the best first, and how many are wanted.
 type Rank<'a> = &'a dyn Fn(&[f64]) -> (Vec<usize>, usize);
@@ -34,10 +39,14 @@ pub(crate) struct RunSettings<'a> {
     pub patience: usize,
     /// The most further Ritz vectors that a complete run leaves after the locked ones.
     pub further: usize,
+    /// For one pair of A itself, whose run is to be its own probe: the share of the start that is random.
+    pub random_share: Option<f64>,
 }
 
 #[derive(Default)]
 pub(crate) struct RunResult {
+    /// Whether it has been its own probe.
+    pub is_probed: bool,
     /// Whether everything that was wanted, and could be resolved, has converged.
     pub is_complete: bool,
     /// The pairs that were not locked, the best first.
@@ -59,10 +68,12 @@ pub(crate) fn run_lanczos<S: Scalar>(
     supervisor.allow(width * transform.products() as usize * (1 + usize::from(is_pure)))?;
     locked.basis.reserve(count + settings.size + 2 * width, count);
     let starts = mem::take(&mut locked.starts);
-    let lanczos = BlockLanczos::new(&mut locked.basis, transform, [count, room], starts, is_pure);
+    let mut lanczos =
+        BlockLanczos::new(&mut locked.basis, transform, [count, room], starts, is_pure);
     if lanczos.decomposition.pending == 0 {
         return Ok(RunResult::default());
     }
+    lanczos.miss = MissProbability::of_share(settings.random_share.unwrap_or(1.0));
     // A start that has passed through T is made of the eigenvectors that the run is after.
     let first_scale = locked.scale_of(locked.basis.column(count), 0.0);
     let (status, idle_steps, most_converged, has_restarted) = Default::default();
@@ -77,6 +88,8 @@ pub(crate) fn run_lanczos<S: Scalar>(
             idle_steps,
             most_converged,
             has_restarted,
+            steps: 0,
+            schedule: Schedule::default(),
         },
         supervisor,
     )
@@ -92,6 +105,9 @@ struct LanczosRun<'a, 'b, S> {
     idle_steps: usize,
     most_converged: usize,
     has_restarted: bool,
+    steps: usize,
+    /// Of the further tests that dear products are worth.
+    schedule: Schedule,
 }
 
 /// The Ritz pairs at the last test, as indices.
@@ -104,6 +120,8 @@ struct ConvergenceStatus {
     open: Vec<usize>,
     /// How many of those the transformation can resolve.
     awaited: usize,
+    /// How many times further the worst is from its aim than it may be.
+    excess: f64,
 }
 
 impl<S: Scalar> Run for LanczosRun<'_, '_, S> {
@@ -118,7 +136,7 @@ impl<S: Scalar> Run for LanczosRun<'_, '_, S> {
     fn expand(&mut self) -> Expansion {
         let Self { locked, transform, settings, lanczos, .. } = self;
         lanczos.step(&mut locked.basis, *transform);
-        self.idle_steps += 1;
+        (self.steps, self.idle_steps) = (self.steps + 1, self.idle_steps + 1);
         let (n, &Decomposition { active, pending, .. }) =
             (locked.space.dimension(), &lanczos.decomposition);
         let sweep = 8.0 * (n * (locked.len() + settings.size)) as f64;
@@ -135,7 +153,9 @@ impl<S: Scalar> Run for LanczosRun<'_, '_, S> {
             flops: transform.width() as f64 * (transform.flops() + sweep),
             order: active,
             may_test: active >= settings.fewest,
-            must_test: false,
+            must_test: locked.kind.problem.is_implicit()
+                && active >= settings.fewest
+                && self.steps >= self.schedule.next,
             is_full: pending == 0 || active + pending > settings.size,
             is_last: pending == 0 || is_spoiled(),
         }
@@ -166,21 +186,28 @@ impl<S: Scalar> Run for LanczosRun<'_, '_, S> {
         state: RunState,
     ) -> Result<Option<RunResult>, StopReason> {
         self.status = self.test_convergence(ritz);
-        let ConvergenceStatus { converged, open, awaited, .. } = &self.status;
+        let ConvergenceStatus { converged, open, awaited, excess, .. } = &self.status;
+        self.schedule.plan(self.steps, *excess, 1.0);
         if converged.len() > self.most_converged {
             (self.most_converged, self.idle_steps) = (converged.len(), 0);
         }
         // A pair that cannot be resolved yet may only be slow to show.
         let is_complete = *awaited == 0 && (open.is_empty() || state.is_full || self.has_restarted);
         let has_stalled = self.idle_steps > self.settings.patience;
-        if !(is_complete || has_stalled || state.is_last || state.permission.is_err()) {
+        let is_probed = is_complete && self.excludes_others(ritz);
+        // Going on costs less than a probe from a new vector, for a while.
+        let may_become_probe = self.settings.random_share.is_some()
+            && !self.lanczos.miss.is_void
+            && 2 * self.idle_steps < self.steps;
+        let is_over = is_probed || (is_complete && !may_become_probe);
+        if !(is_over || has_stalled || state.is_last || state.permission.is_err()) {
             return Ok(None);
         }
         let limits = self.locked.supervisor.limits;
         let permission =
             if limits.is_halted() { Err(limits.why_halted()) } else { state.permission };
         let (others, further) = self.lock(ritz, permission.is_err());
-        permission.map(|()| Some(RunResult { is_complete, others, further }))
+        permission.map(|()| Some(RunResult { is_probed, is_complete, others, further }))
     }
 
     fn restart(&mut self, ritz: &Self::Ritz) {
@@ -216,14 +243,45 @@ impl<S: Scalar> LanczosRun<'_, '_, S> {
             order[..wanted].iter().copied().partition(has_converged);
         let awaited = open.iter().filter(|&&pair| resolves(pair)).count();
         let shown = order[..wanted].iter().copied().filter(|&pair| resolves(pair));
-        if let Some(worst) = shown.max_by(|&a, &b| excess(a).total_cmp(&excess(b))) {
+        let worst = shown.max_by(|&a, &b| excess(a).total_cmp(&excess(b)));
+        if let Some(worst) = worst {
             self.locked.supervisor.record(
                 value(worst),
                 error(worst) * test.mass_norm(),
                 transform.stage(),
             );
         }
-        ConvergenceStatus { order, wanted, converged, open, awaited }
+        ConvergenceStatus {
+            order,
+            wanted,
+            converged,
+            open,
+            awaited,
+            excess: worst.map_or(1.0, excess),
+        }
+    }
+
+    /// As for unrestarted Lanczos: whether a better value is unlikely at either end, beyond a margin where the
+    /// outermost one has converged.
+    fn excludes_others(&self, RitzPairs { thetas, .. }: &RitzPairs<S>) -> bool {
+        let (Some(_), Some(&best)) = (self.settings.random_share, self.status.converged.first())
+        else {
+            return false;
+        };
+        let (test, roots) =
+            (&self.locked.test, Vec::from_iter(thetas.iter().map(|&theta| theta.into())));
+        let margin = test.target(thetas[best]).max(MISS_MARGIN * test.norm());
+        let is_clear = |sign: f64, outermost: usize| {
+            let point = match self.status.converged.contains(&outermost) {
+                true => thetas[outermost] + sign * margin,
+                false => sign * thetas[best].abs(),
+            };
+            self.lanczos.miss.log_shortfall(&roots, point.into(), self.locked.space.dimension())
+                <= 0.0
+        };
+        let which = self.locked.which;
+        (which == Which::Smallest || is_clear(1.0, thetas.len() - 1))
+            && (which == Which::Largest || is_clear(-1.0, 0))
     }
 
     /// Gives the other Ritz pairs, and how many of their vectors follow the locked ones.

@@ -1,6 +1,7 @@
 //! The drivers for Hermitian problems.
 
 pub(crate) mod attempt;
+pub(crate) mod davidson;
 pub(crate) mod filtered;
 pub(crate) mod interior;
 mod inverted_one_pair;

@@ -26,7 +26,7 @@ use crate::tuning::{
     CROWDED_BLOCK, CYCLE_PRODUCTS, FEW_ROUNDINGS, FIRST_REVIEW, GUARD_SHARE, GUARD_VECTORS,
     LARGEST_CLUSTER, LEAST_PROBE_STEPS, LEVEL_RATE, LOBPCG_CLUSTER, LOBPCG_DENSE_WEIGHT,
     LOBPCG_FLOOR_SHARE, LOBPCG_RATE_STEPS, LOBPCG_REFRESH_FALL, LOBPCG_REFRESH_STEPS, LOBPCG_RUNS,
-    LOBPCG_STEPS, ORDERED_ROOM, ORDERED_ROW_LENGTH, TIE_ROUNDINGS,
+    LOBPCG_STEPS, ORDERED_ROOM, ORDERED_ROW_LENGTH, PROBE_SIDES, TIE_ROUNDINGS,
 };
 
 /// Beside the blocks: the diagonals, the nodes, the rows' scales, and a product's own two blocks.
@@ -358,16 +358,19 @@ impl<'b, S: Scalar> Search<'_, 'b, S> {
         guards: &[f64],
         room: &mut Basis<'_, S>,
     ) -> Result<Finding<S>, StopReason> {
-        let (locked, preconditioner) = (&*self.locked, &mut self.preconditioning.current);
+        let (locked, current) = (&*self.locked, &mut self.preconditioning.current);
+        let lower_bound = current.lower_bound::<S>();
+        let preconditioner =
+            &mut |vectors: &mut [&mut [S]]| current.apply(locked.space.team, vectors);
         let guards = if guards.iter().all(|&guard| guard > threshold) { guards } else { &[] };
         let complement =
             Complement { locked, operators: self.operators, threshold, guards, preconditioner };
-        complement.probe(room, LEAST_PROBE_STEPS + 4 * self.steps)
+        complement.probe(&lower_bound, room, [PROBE_SIDES, LEAST_PROBE_STEPS + 4 * self.steps])
     }
 }
 
 /// Values that are this near converge together.
-fn cluster_width(test: &ConvergenceTest, value: f64, mass_length: f64) -> f64 {
+pub(crate) fn cluster_width(test: &ConvergenceTest, value: f64, mass_length: f64) -> f64 {
     LOBPCG_CLUSTER * value.abs() + test.floor(value) / mass_length
 }
 

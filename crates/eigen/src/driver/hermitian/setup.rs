@@ -103,10 +103,7 @@ impl Setup {
             return space.random(options.seed);
         };
         if self.random_share > 0.0 {
-            let random = space.random(options.seed);
-            let weight = self.random_share * space.norm(&x) / space.norm(&random);
-            space.update(1.0, &mut x, weight, &random);
-            space.give_back(random);
+            space.add_random(&mut x, self.random_share, options.seed);
         }
         x
     }

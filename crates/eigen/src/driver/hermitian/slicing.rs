@@ -339,6 +339,7 @@ impl<'a, S: Scalar> Slicing<'a, S> {
             finite: self.finite(),
             patience,
             further: 0,
+            random_share: None,
         };
         let result = run_lanczos(locked, &self.transform(), settings)?;
         self.shifts.learn(self.counts.ldl.factor().0, &result.others);

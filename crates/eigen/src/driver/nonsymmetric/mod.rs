@@ -1,6 +1,7 @@
 //! The drivers for nonsymmetric problems.
 
 pub(crate) mod best;
+pub(crate) mod implicit;
 pub(crate) mod left;
 pub(crate) mod located;
 pub(crate) mod outcome;

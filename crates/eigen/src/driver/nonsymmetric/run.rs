@@ -1,8 +1,10 @@
 //! One run of Krylov–Schur: from a start, until what is wanted has converged or is excluded.
 
+use eigend_kernels::dense::Mat;
 use eigend_kernels::{Buffer, Scalar};
-use num_complex::Complex64;
 
+use crate::converge::miss_probability::MissProbability;
+use crate::converge::schedule::Schedule;
 use crate::driver::nonsymmetric::search::{KrylovSchur, RunFinding, Thresholds};
 use crate::driver::nonsymmetric::spectral::Spectral;
 use crate::driver::restart::{Expansion, Run, RunState, thick_restart};
@@ -11,21 +13,32 @@ use crate::interface::stop::StopReason;
 use crate::method::krylov::arnoldi::{Arnoldi, RitzSchur};
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{
-    FIELD_OF_VALUES_STEPS, LONE_MARGIN, QUICK_SCHUR_ORDER, RESTARTS_TO_GROW, SCHUR_TEST_FLOPS,
-    SPARE_PAIRS, WATCHED_ROOTS,
+    FIELD_OF_VALUES_STEPS, LONE_MARGIN, QUICK_SCHUR_ORDER, RANDOM_SHARE, RESTARTS_TO_GROW,
+    SCHUR_TEST_FLOPS, SPARE_PAIRS, WATCHED_ROOTS,
 };
 
 impl<S: Scalar> KrylovSchur<'_, S> {
     /// A probe has `thresholds`. If a limit ends the run, the best Schur vectors make up the number.
     pub fn run(
         &mut self,
-        start: Option<Buffer<S>>,
+        mut start: Option<Buffer<S>>,
         thresholds: Option<Thresholds>,
-    ) -> Result<RunFinding, StopReason> {
+    ) -> Result<RunFinding<S>, StopReason> {
         let (count, supervisor) = (self.locked.len(), self.driver.supervisor);
         self.make_room(count)?;
         supervisor.allow(self.transform.products() as usize)?;
+        // A probe of its own would cost more products than a start that is partly random.
+        let is_lone =
+            self.driver.problem.is_implicit() && self.locked.count == 1 && self.steps == 0;
+        let (space, is_mixed) = (&self.driver.space, is_lone && start.is_some());
+        start
+            .iter_mut()
+            .filter(|_| is_mixed)
+            .for_each(|x| space.add_random(x, RANDOM_SHARE, space.next_seed()));
         let mut arnoldi = Arnoldi::new(&mut self.locked.basis, count, start.as_deref());
+        if is_mixed {
+            arnoldi.miss = MissProbability::of_share(RANDOM_SHARE);
+        }
         if thresholds.is_some() && self.samples_conditions {
             arnoldi.samples = self.locked.samples(&*self.transform);
         }
@@ -40,6 +53,7 @@ impl<S: Scalar> KrylovSchur<'_, S> {
                 restarts: 0,
                 deadline: usize::MAX,
                 wanted: 0,
+                schedule: Schedule::default(),
             },
             supervisor,
         )
@@ -57,11 +71,13 @@ struct SchurRun<'a, 'b, S> {
     deadline: usize,
     /// At the last test: how many of the first Schur vectors are wanted, or are beyond a probe's threshold.
     wanted: usize,
+    /// Of the further tests that dear products are worth.
+    schedule: Schedule,
 }
 
 impl<S: Scalar> Run for SchurRun<'_, '_, S> {
     type Ritz = RitzSchur<S>;
-    type Answer = RunFinding;
+    type Answer = RunFinding<S>;
     const TEST_FLOPS: f64 = SCHUR_TEST_FLOPS;
 
     fn products(&self) -> usize {
@@ -80,11 +96,14 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
             (transform.flops() + (S::PARTS * S::PARTS) as f64 * sweep, decomposition.active);
         (self.steps, *steps, *allowance) = (self.steps + 1, *steps + 1, *allowance - flops);
         let (is_full, is_last) = (order >= *size, decomposition.is_whole());
+        let is_due = driver.problem.is_implicit()
+            && order > self.lacking
+            && self.steps >= self.schedule.next;
         Expansion {
             flops,
             order,
             may_test: order > self.lacking,
-            must_test: self.has_field_of_values(),
+            must_test: is_due || self.has_field_of_values(),
             is_full,
             is_last,
         }
@@ -104,7 +123,7 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
         &mut self,
         ritz: &Self::Ritz,
         state: RunState,
-    ) -> Result<Option<RunFinding>, StopReason> {
+    ) -> Result<Option<RunFinding<S>>, StopReason> {
         let (active, n) = (self.arnoldi.decomposition.active, self.search.driver.space.dimension());
         self.search.allowance -= SCHUR_TEST_FLOPS * (S::PARTS * S::PARTS * active.pow(3)) as f64;
         let (wanted, excess) = self.test_convergence(ritz);
@@ -121,14 +140,21 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
             return Err(stop);
         }
         let has_converged = excess <= 1.0 || state.is_last;
+        let probed =
+            self.thresholds.filter(|_| wanted == 0).map(|it| self.log_shortfall(ritz, it.outer));
+        self.schedule.plan(self.steps, probed.map_or(excess, |log| log.min(700.0).exp()), 1.0);
+        if self.search.driver.problem.is_implicit() {
+            let estimates = self.arnoldi.conditions(ritz, wanted, n);
+            self.search.ritz_conditions.extend(estimates);
+        }
         if self.search.allowance < 0.0 && !has_converged {
             return Err(StopReason::SwitchOver);
         }
-        if let Some(Thresholds { outer, .. }) = self.thresholds.filter(|_| wanted == 0) {
+        if let Some(log_shortfall) = probed {
             // Where the next eigenvalue is too near for the bound, its convergence must do.
             self.deadline =
                 if has_converged { self.deadline.min(2 * self.steps) } else { usize::MAX };
-            if state.is_last || self.steps >= self.deadline || self.excludes(ritz, outer) {
+            if state.is_last || self.steps >= self.deadline || log_shortfall <= 0.0 {
                 self.search.neighbours.extend(&ritz.thetas);
                 self.search.conditions =
                     self.arnoldi.samples.iter().map_while(|sample| sample.condition(n)).collect();
@@ -150,7 +176,9 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
             self.lacking == 1 && self.search.locked.len() == 0 && self.is_alone(ritz, best);
         self.search.neighbours = ritz.thetas[wanted..].to_vec();
         self.arnoldi.restart(&mut self.search.locked.basis, ritz, wanted);
-        Ok(Some(RunFinding::Subspace { count: wanted, is_last, is_only_tied }))
+        let h = self.arnoldi.decomposition.h();
+        let projection = Mat::from_fn(wanted, wanted, |i, j| h[(i, j)]);
+        Ok(Some(RunFinding::Subspace { projection, is_last, is_only_tied }))
     }
 
     fn restart(&mut self, ritz: &Self::Ritz) {
@@ -200,7 +228,7 @@ impl<S: Scalar> SchurRun<'_, '_, S> {
         let values = (0..shown).map(value).chain(locked.kind.values.iter().copied().take(k));
         let least = values.map(|value| value.norm()).fold(f64::MAX, f64::min);
         let aim =
-            caution * (test.target(least) / 2.0 / (shown as f64).sqrt()).max(test.rounding(least));
+            caution * (test.target(least) / 2.0 / (shown as f64).sqrt()).max(test.least_aim(least));
         let error = |j: usize| transform.residual(thetas[j], tails[j].abs(), test.norm());
         let worst = (0..shown).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
         let noise = f64::EPSILON * caution / 4.0;
@@ -214,24 +242,26 @@ impl<S: Scalar> SchurRun<'_, '_, S> {
         (wanted, (0..shown).map(excess).fold(0.0, f64::max))
     }
 
-    /// Whether the run makes an eigenvalue beyond this rank unlikely. With no root beyond it, the
-    /// run's polynomial is least on that boundary, and near a root.
-    fn excludes(&self, RitzSchur { thetas, .. }: &RitzSchur<S>, rank: f64) -> bool {
+    /// The logarithm of the growth that the run's polynomial lacks, to make an eigenvalue beyond this rank unlikely.
+    /// With no root beyond it, the polynomial is least on that boundary, and near a root.
+    fn log_shortfall(&self, RitzSchur { thetas, .. }: &RitzSchur<S>, rank: f64) -> f64 {
         let (KrylovSchur { driver, transform, target, .. }, miss) =
             (&*self.search, &self.arnoldi.miss);
-        let excludes = |near: Complex64| {
-            miss.excludes(
+        if !thetas.iter().chain(&miss.discarded).all(|&root| transform.rank(*target, root) < rank) {
+            return f64::INFINITY;
+        }
+        let watched = thetas.iter().chain(miss.discarded.iter().rev().take(WATCHED_ROOTS));
+        let points = watched
+            .flat_map(|&root| [Some(root), (root.im != 0.0).then(|| root.re.into())])
+            .flatten();
+        let mut shortfalls = points.map(|near| {
+            miss.log_shortfall(
                 thetas,
                 transform.nearest_of_rank(*target, rank, near),
                 driver.space.dimension(),
             )
-        };
-        let mut watched = thetas.iter().chain(miss.discarded.iter().rev().take(WATCHED_ROOTS));
-        watched.all(|&root| excludes(root) && (root.im == 0.0 || excludes(root.re.into())))
-            && thetas
-                .iter()
-                .chain(&miss.discarded)
-                .all(|&root| transform.rank(*target, root) < rank)
+        });
+        shortfalls.find(|&log| log > 0.0).unwrap_or(0.0)
     }
 
     /// One pair needs no probe for its copies, so a run from a random vector may be its own. `best` is its rank.
@@ -243,6 +273,6 @@ impl<S: Scalar> SchurRun<'_, '_, S> {
                 && transform.least_rank(*target, merit) >= best * (1.0 - LONE_MARGIN)
         };
         (!matches!(transform, Spectral::Faber(_)) || is_exact())
-            && self.excludes(ritz, best + LONE_MARGIN * best.abs())
+            && self.log_shortfall(ritz, best + LONE_MARGIN * best.abs()) <= 0.0
     }
 }

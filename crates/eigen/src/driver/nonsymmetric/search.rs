@@ -2,10 +2,12 @@
 
 use std::mem;
 
+use eigend_kernels::dense::Mat;
 use eigend_kernels::{Buffer, Scalar};
 use num_complex::Complex64;
 
 use crate::converge::locked::VectorKind;
+use crate::converge::noise::measure_noise;
 use crate::converge::pair::Settled;
 use crate::converge::schur_vectors::{LockedSchur, SchurVectors};
 use crate::driver::Driver;
@@ -51,9 +53,9 @@ pub(crate) struct Thresholds {
     pub inner: f64,
 }
 
-pub(crate) enum RunFinding {
-    /// The next columns of the basis span an invariant subspace.
-    Subspace { count: usize, is_last: bool, is_only_tied: bool },
+pub(crate) enum RunFinding<S> {
+    /// The next columns of the basis span an invariant subspace, on which the transformation has this projection.
+    Subspace { projection: Mat<S>, is_last: bool, is_only_tied: bool },
     /// Nothing beside the locked values is wanted or tied.
     Nothing,
     /// The transformation has changed, and the next run starts afresh.
@@ -89,6 +91,8 @@ pub(crate) struct KrylovSchur<'a, S> {
     /// Whether a probe estimates the wanted values' condition numbers; and those, as far as it could.
     pub samples_conditions: bool,
     pub conditions: Vec<f64>,
+    /// For a callback, which has no adjoint: Ritz values with such estimates, from the runs that found them.
+    pub ritz_conditions: Vec<(Complex64, f64)>,
 }
 
 impl<'a, S: Scalar> KrylovSchur<'a, S> {
@@ -109,6 +113,7 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
             neighbours: Vec::new(),
             samples_conditions: false,
             conditions: Vec::new(),
+            ritz_conditions: Vec::new(),
         }
     }
 
@@ -152,15 +157,15 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
                 return Ok(Settled::verified(false));
             }
             let given = start.as_deref().filter(|_| thresholds.is_none()).map(Buffer::from);
-            let (count, is_last, is_only_tied) = match self.run(given, thresholds)? {
+            let (projection, is_last, is_only_tied) = match self.run(given, thresholds)? {
                 RunFinding::Nothing => return probed,
                 RunFinding::BetterTransform => continue,
-                RunFinding::Subspace { count, is_last, is_only_tied } => {
-                    (count, is_last, is_only_tied)
+                RunFinding::Subspace { projection, is_last, is_only_tied } => {
+                    (projection, is_last, is_only_tied)
                 }
             };
             start = None;
-            if !self.lock(count)? {
+            if !self.lock(projection)? {
                 retries += 1;
                 if retries > KRYLOV_SCHUR_RETRIES {
                     return Err(StopReason::AboveRoundingFloor);
@@ -198,8 +203,15 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
     }
 
     /// Says whether the wanted pairs then pass their checks.
-    fn lock(&mut self, count: usize) -> Result<bool, StopReason> {
-        self.locked.extend(count)?;
+    fn lock(&mut self, projection: Mat<S>) -> Result<bool, StopReason> {
+        match self.driver.problem.is_implicit() && self.locked.len() == 0 && self.caution == 1.0 {
+            true => self.locked.begin_with(projection)?,
+            false => self.locked.extend(projection.nrows())?,
+        }
+        if !self.locked.are_all_sound() {
+            let Driver { problem, space, test, .. } = &self.driver;
+            measure_noise(space, problem, test, self.locked.basis.column(0));
+        }
         for _ in 0..SCHUR_CORRECTIONS {
             if let Some(solver) = self.transform.solver().filter(|_| !self.locked.are_all_sound()) {
                 self.locked.basis.reserve(2 * self.locked.len(), self.locked.len());

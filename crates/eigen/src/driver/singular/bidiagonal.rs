@@ -161,7 +161,11 @@ impl<S: Scalar> Run for BidiagonalRun<'_, '_, S> {
                 svd.values.iter().map(|value| (value * value).into()).collect();
             let has_tie = is_beyond(outer, order[0]);
             let is_excluded = outer > 0.0
-                && self.method.miss.excludes(&squares, (outer * outer).into(), space.dimension());
+                && self.method.miss.log_shortfall(
+                    &squares,
+                    (outer * outer).into(),
+                    space.dimension(),
+                ) <= 0.0;
             if has_converged || (!has_tie && is_excluded) {
                 return Ok(Some(Some(has_tie)));
             }

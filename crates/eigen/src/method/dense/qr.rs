@@ -307,7 +307,7 @@ fn take_null_vector<S: Scalar>(estimator: &ErrorEstimator<'_, S>, pair: &mut Eig
 /// stands for it only because it is so small, whatever `tol` is: beside a value that rounding errors have
 /// made, the resolvent falls quickly toward the outside.
 fn enclose<S: Scalar>(estimator: &ErrorEstimator<'_, S>, pair: &mut Eigenpair, least: f64) {
-    let radius = accuracy::allowed_error(0.0) * pair.value.norm() / 2.0;
+    let radius = accuracy::allowed_error(0.0, f64::EPSILON) * pair.value.norm() / 2.0;
     if radius > least
         && pair.residual
             > 16.0 * f64::EPSILON * estimator.matrix.norm_at_least * estimator.matrix.unit

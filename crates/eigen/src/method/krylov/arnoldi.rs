@@ -18,7 +18,7 @@ use crate::projected::why_no_schur_form;
 use crate::space::basis::{Basis, column_norm};
 use crate::supervisor::limits::Limits;
 use crate::transform::faber::SpectralBounds;
-use crate::tuning::QUICK_SCHUR_ORDER;
+use crate::tuning::{QUICK_SCHUR_ORDER, SAMPLE_MARGIN};
 
 pub(crate) struct Arnoldi<S> {
     pub decomposition: Decomposition<S>,
@@ -124,6 +124,30 @@ impl<S: Scalar> Arnoldi<S> {
             right: right.0 + right.1,
             height: high.0.max(-low.0),
         })
+    }
+
+    /// The first `count` Ritz values, each with an estimate of its condition number, as far as they can give one.
+    ///
+    /// The newest vector is p(T) q, so a Ritz vector with the residual ρ is x = ρ p(T)/(T − θ) q. For its left vector y
+    /// then |yᴴq/yᴴx| = 1/|ρ p′(θ)|; and q is random, so √n·|yᴴq| is about ‖y‖.
+    pub fn conditions(
+        &self,
+        ritz: &RitzSchur<S>,
+        count: usize,
+        dimension: usize,
+    ) -> Vec<(Complex64, f64)> {
+        let (triangular, e) = (ritz.schur.triangular(), self.decomposition.e());
+        let noise = 1e3 * f64::EPSILON * e.row(0).iter().map(|b| b.norm_sqr()).sum::<f64>().sqrt();
+        let estimate = |index: usize| {
+            let (theta, rho) =
+                (ritz.thetas[index], self.residual(&triangular.eigenvector(index, 0.0)));
+            let others = ritz.thetas[..index].iter().chain(&ritz.thetas[index + 1..]);
+            let part = (-rho.ln() - self.miss.log_at(others, theta)).exp();
+            let condition = (SAMPLE_MARGIN * (dimension as f64).sqrt() * part).hypot(1.0);
+            (!self.miss.is_void && rho > noise && condition.is_finite())
+                .then_some((theta, condition))
+        };
+        (0..count).filter_map(estimate).collect()
     }
 
     /// Of the unit vector that V makes with these coefficients, if it is a Ritz vector.

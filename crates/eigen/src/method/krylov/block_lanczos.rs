@@ -5,7 +5,9 @@ use std::mem;
 
 use eigend_kernels::dense::{self, Mat};
 use eigend_kernels::{Buffer, Scalar, Team};
+use num_complex::Complex64;
 
+use crate::converge::miss_probability::MissProbability;
 use crate::interface::stop::StopReason;
 use crate::method::krylov::{Decomposition, columns_of};
 use crate::operator::Operator;
@@ -19,6 +21,8 @@ pub(crate) struct BlockLanczos<S> {
     recent: usize,
     /// Whether new vectors pass through the operator before they are used.
     purifies_starts: bool,
+    /// It holds for a run with one vector to a step.
+    pub miss: MissProbability,
 }
 
 /// The eigenpairs of H, ascending, and their residuals.
@@ -40,8 +44,12 @@ impl<S: Scalar> BlockLanczos<S> {
         starts: Vec<Buffer<S>>,
         purifies_starts: bool,
     ) -> Self {
-        let mut lanczos =
-            Self { decomposition: Decomposition::new(locked, room), recent: 0, purifies_starts };
+        let mut lanczos = Self {
+            decomposition: Decomposition::new(locked, room),
+            recent: 0,
+            purifies_starts,
+            miss: MissProbability::default(),
+        };
         lanczos.fill_block(basis, operator, starts);
         lanczos
     }
@@ -49,6 +57,12 @@ impl<S: Scalar> BlockLanczos<S> {
     pub fn step(&mut self, basis: &mut Basis<'_, S>, operator: &dyn Operator<S>) {
         let recent = mem::replace(&mut self.recent, self.decomposition.active);
         self.decomposition.expand(basis, operator, recent);
+        let Decomposition { active, pending, .. } = self.decomposition;
+        self.miss.extend(if pending == 1 {
+            self.decomposition.e()[(0, active - 1)].abs()
+        } else {
+            0.0
+        });
         // What is missing of the block was an invariant subspace, so anything new will do.
         self.fill_block(basis, operator, Vec::new());
     }
@@ -119,6 +133,8 @@ impl<S: Scalar> BlockLanczos<S> {
         };
         self.decomposition.restart(basis, columns_of(&ritz.vectors, kept).as_ref(), entry);
         self.recent = 0;
+        let discarded = (0..ritz.thetas.len()).filter(|pair| !kept.contains(pair));
+        self.miss.discarded.extend(discarded.map(|pair| Complex64::from(ritz.thetas[pair])));
     }
 
     /// Puts these Ritz vectors after the locked ones. Those marked true become T x/θ.

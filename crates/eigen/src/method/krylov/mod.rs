@@ -41,7 +41,7 @@ impl<S: Scalar> Decomposition<S> {
         self.active == self.room
     }
 
-    fn h(&self) -> MatRef<'_, S> {
+    pub fn h(&self) -> MatRef<'_, S> {
         self.projection.get(..self.active, ..self.active)
     }
 
