@@ -2,7 +2,7 @@
 
     python benchmarks/from_python.py [WORD ...]
 
-A word is a function, a kind of matrix, a number of rows, or `sweep`. Each time is the least of its runs. The values must agree, and our residuals must be at the rounding floor.
+A word is a function, a kind of matrix, a number of rows, or `sweep`. Each time is the least of its runs. Our values must be as good as scipy's, and our residuals at the rounding floor.
 """
 
 import sys
@@ -22,7 +22,7 @@ import eigend
 ORDERS = (30, 300, 3000, 30000)
 PAIRS = (1, 6)
 MOST_TURNS, LONG_SECONDS = 30, 1.5
-SWEEP = 1000
+SWEEP, GROUPS = 1000, 8
 # The threads of scipy's BLAS spin for about this long after a call, on the cores that ours need.
 PAUSE_SECONDS = 0.15
 
@@ -33,8 +33,14 @@ def scattered(rows: int, cols: int, rng: np.random.Generator) -> Any:
 
 def matrix_for(function: str, kind: str, n: int, rng: np.random.Generator) -> tuple[Any, str]:
     """With the `which` that its users would ask for."""
-    if kind == "random":
-        matrix = scattered(n, n // 2 if function == "svds" else n, rng)
+    if kind != "grid":
+        cols = n // 2 if function == "svds" else n
+        matrix = scattered(n, cols, rng)
+        if kind == "groups":
+            blocks = [scattered(n // GROUPS, cols // GROUPS, rng) for _ in range(GROUPS)]
+            within = sp.block_diag([rng.uniform(1, 2) * it for it in blocks], "csr")
+            within.resize(n, cols)
+            matrix = within + 0.2 * matrix
         return sp.csr_array(matrix + matrix.T if function == "eigsh" else matrix), "LM"
     rows = int(np.sqrt(n / 1.2))
     drift = 0 if function == "eigsh" else 1 / rows
@@ -60,22 +66,29 @@ def least_seconds(call: Callable[[Any], Any]) -> tuple[float, float]:
     return least[0], least[1]
 
 
-def require_agreement(function: str, matrix: Any, ours: Any, theirs: Any) -> None:
+def has_missed(function: str, matrix: Any, ours: Any, theirs: Any) -> bool:
+    """Whether scipy has. Exits if our answer is the worse."""
     at = int(function == "svds")
     left, right = (ours[0], ours[2].T) if at else (ours[1], ours[1])
     residual = np.linalg.norm(matrix @ right - left * ours[at], axis=0).max()
-    values = [np.sort(abs(answer[at])) for answer in (ours, theirs)]
-    if not np.allclose(*values, rtol=1e-8) or residual > 1e-13 * abs(matrix).sum(axis=1).max():
-        sys.exit(f"eigend has {values[0]} with a residual of {residual}, and scipy {values[1]}")
+    merit = abs if at or ours[0].real.max() > 0 else np.real
+    own, other = (np.sort(merit(answer[at])) for answer in (ours, theirs))
+    slack = 1e-8 * abs(own)
+    if (own < other - slack).any() or residual > 1e-13 * abs(matrix).sum(axis=1).max():
+        sys.exit(f"eigend has {own} with a residual of {residual}, and scipy {other}")
+    return bool((own > other + slack).any())
 
 
 def timings(words: set[str]) -> Iterator[tuple[str, float, float]]:
-    functions, kinds = ("eigsh", "eigs", "svds"), ("random", "grid")
+    functions, kinds = ("eigsh", "eigs", "svds"), ("random", "groups", "grid")
     choices = [
         [it for it in all if str(it) in words] or all
         for all in (functions, kinds, (*ORDERS, "sweep"))
     ]
     for function, kind, n, k in product(*choices, PAIRS):
+        # All values but the first lie on one circle there. Both take minutes, and scipy misses some.
+        if (function, kind, k) == ("eigs", "random", 6) and n in ORDERS[2:]:
+            continue
         rng = np.random.default_rng(0)
         orders = rng.integers(20, 100, SWEEP) if n == "sweep" else [n]
         problems = [matrix_for(function, kind, int(order), rng) for order in orders]
@@ -86,20 +99,23 @@ def timings(words: set[str]) -> Iterator[tuple[str, float, float]]:
             answers[library] = [solve(it, k, which=which, rng=0) for it, which in problems]  # noqa: B023
 
         seconds = least_seconds(call)
-        require_agreement(function, problems[0][0], answers[eigend][0], answers[scipy_linalg][0])
-        yield f"{function:6}{kind:7}{n:>6}{k:3}", *seconds
+        each = zip(problems, answers[eigend], answers[scipy_linalg], strict=True)
+        misses = sum(has_missed(function, matrix, *both) for (matrix, _), *both in each)
+        yield f"{function:6}{kind:7}{n:>6}{k:3}{misses:9}", *seconds
 
 
 def main() -> None:
     warnings.simplefilter("ignore", eigend.EigendWarning)
-    print("               rows  k   eigend ms    scipy ms   ratio")
+    print("               rows  k  missed*   eigend ms    scipy ms   ratio")
     ratios: dict[str, list[float]] = {}
     for name, ours, theirs in timings(set(sys.argv[1:])):
-        group = name.split()[0] + (" sweep" if "sweep" in name else "")
-        ratios.setdefault(group, []).append(theirs / ours)
+        function, _, size, *_ = name.split()
+        for group in [f"{function} {size}"] + [function] * (size != "sweep"):
+            ratios.setdefault(group, []).append(theirs / ours)
         print(f"{name}{1e3 * ours:12.2f}{1e3 * theirs:12.2f}{theirs / ours:8.2f}", flush=True)
-    for group, found in ratios.items():
+    for group, found in sorted(ratios.items()):
         print(f"{group}: geometric mean {geometric_mean(found):.2f}, least {min(found):.2f}")
+    print("* the calls in which scipy left out a wanted value")
 
 
 if __name__ == "__main__":

@@ -226,6 +226,25 @@ def test_a_large_mean_costs_float32_no_digits(layout):
     assert_allclose(PCA(3).fit_transform(layout(data)), expected, atol=2e-5)
 
 
+@pytest.mark.parametrize("scale", [False, True])
+@pytest.mark.parametrize("kind", ["smooth", "binary", "sorted", "steep", "tiny", "huge"])
+def test_tall_data_in_single_precision_keeps_its_digits(kind, scale):
+    data = normal(30_000, 40) / np.arange(1, 41) ** (3 if kind == "steep" else 0.5)
+    data = data @ np.linalg.qr(normal(40, 40))[0]
+    if kind in ("binary", "sorted"):
+        data = 0.1 + 0.7 * (data > 0.3)
+        data = data[np.lexsort(data.T)] if kind == "sorted" else data
+    data = ((data + 3) * {"tiny": 1e-17, "huge": 1e17}.get(kind, 1)).astype(np.float32)
+    exact = (np.corrcoef if scale else np.cov)(data.T.astype(float))
+    found = PCA(12, scale=scale).fit(data).explained_variance_
+    assert_allclose(found, np.linalg.eigvalsh(exact)[:-13:-1], rtol=5e-7)
+
+
+def test_a_feature_whose_squares_vanish_is_not_taken_for_constant():
+    data = (normal(2000, 3) * [1, 1e-30, 0]).astype(np.float32)
+    assert_allclose(PCA(2, scale=True).fit(data).explained_variance_, 1, atol=0.1)
+
+
 @pytest.mark.parametrize("kind", [PCA, TruncatedSVD])
 @pytest.mark.parametrize("is_sparse", [False, True])
 def test_numpy_makes_no_copy_of_the_data(kind, is_sparse):

@@ -486,6 +486,9 @@ pub(crate) const LEAST_BALANCING_RANGE: f64 = 100.0;
 pub(crate) const DEAR_SWEEP_ENTRIES: usize = 200_000;
 /// and is made only for a row and column that differ by this much. The hubs of a graph stay below it.
 pub(crate) const GROSS_IMBALANCE: f64 = 1e6;
+/// The same holds where a search of the graph ends within so many levels, as in a network or a full matrix. A solve
+/// by products there may take less time than the sweeps.
+pub(crate) const SHALLOW_GRAPH: usize = 10;
 /// Each sweep about halves the logarithm of a local imbalance, so more would mend only a drift.
 pub(crate) const MOST_BALANCING_SWEEPS: usize = 60;
 /// The entries that Newton's method for the balancing may read in all: a few tenths of a second.
@@ -525,6 +528,10 @@ pub(crate) const SAMPLED_ORDER: usize = 20_000;
 /// with this margin: one sample is lower than that with a probability of 3%. The bounds must then
 /// have as much again to spare.
 pub(crate) const SAMPLE_MARGIN: f64 = 30.0;
+/// Below that order they stand in only where they have this much to spare, which a sample lacks by a chance of 10⁻⁶.
+pub(crate) const SMALL_SAMPLE_MARGIN: f64 = 3e4;
+/// A Ritz value's estimate is that of an eigenvalue within this share of the norm.
+pub(crate) const SAMPLE_DISTANCE: f64 = 1e-4;
 
 // ---- The density of states
 

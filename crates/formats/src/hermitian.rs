@@ -66,6 +66,10 @@ impl Matrix {
         either_field!(self, csr => examine(csr, Precision::Double))
     }
 
+    pub(crate) fn is_exactly_hermitian(&self) -> bool {
+        either_field!(self, csr => csr.rows() == csr.cols() && is_exactly_hermitian(csr))
+    }
+
     pub(crate) fn symmetrized(&self, how: Symmetrize) -> Result<Self, ReadError> {
         either_field!(self, csr => symmetrize(csr, how).map(Self::from))
     }
@@ -138,6 +142,13 @@ fn judge<S: Scalar>(matrix: &impl Square<S>, precision: Precision) -> Symmetry {
 /// Compares keyed hashes of the two triangles, which needs no transpose and no random access.
 /// Unequal triangles pass by a chance of about 2⁻⁶⁴.
 pub(crate) fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
+    // Most that are not show it at once.
+    let mirror = |i: u32, j: u32| {
+        matrix.get(j as usize, i as usize).map_or(S::default(), |entry| entry.conj())
+    };
+    if matrix.iter().take(16).any(|(&entry, (i, j))| entry != mirror(i, j)) {
+        return false;
+    }
     let random = RandomState::new();
     let keys: [u64; 4] = std::array::from_fn(|index| random.hash_one(index));
     let mix = |a: u64, b: u64| {

@@ -157,7 +157,7 @@ pub fn read_sharing(
     conclude(parse(file, request)?, options, allowance)
 }
 
-/// As [`read`], for arrays in place of a file.
+/// As [`read`], for arrays in place of a file. The reading is for the `problem` of the options alone.
 pub fn read_in_memory(matrix: InMemory, options: &Options) -> Result<Reading, ReadError> {
     let allowance = &Allowance::new(options.limits, &|_| true);
     if options.variable.is_some() || !options.table.is_empty() {
@@ -166,7 +166,20 @@ pub fn read_in_memory(matrix: InMemory, options: &Options) -> Result<Reading, Re
                 .into(),
         ));
     }
-    conclude(in_memory::read(matrix, allowance)?, options, allowance)
+    let parsed = in_memory::read(matrix, allowance)?;
+    match (&parsed.matrix, options.problem, options.symmetrize) {
+        // Finding where it is least symmetric would take as long as a quick solve.
+        (
+            Storage::Sparse(matrix),
+            Some(Problem::Nonsymmetric | Problem::Svd | Problem::Pca),
+            None,
+        ) if !matrix.is_exactly_hermitian() => {
+            let symmetry = Symmetry::NotHermitian("it was read for another `problem`".into());
+            let matrix = Storage::suited_to(matrix.clone());
+            Ok(Reading { matrix, symmetry, labels: parsed.labels, guesses: parsed.guesses })
+        }
+        _ => conclude(parsed, options, allowance),
+    }
 }
 
 fn conclude(

@@ -338,6 +338,15 @@ pub fn zeros<S: Scalar>(rows: usize, columns: usize) -> Mat<S> {
     Mat::from_fn(rows, columns, |_, _| S::default())
 }
 
+/// So many from the column `first` on.
+pub fn columns_mut<S, const N: usize>(matrix: &mut Mat<S>, first: usize) -> [&mut [S]; N] {
+    let mut columns = matrix.as_mut().subcols_mut(first, N).col_iter_mut();
+    std::array::from_fn(|_| {
+        let column = columns.next().and_then(|column| column.try_as_col_major_mut());
+        column.expect("a matrix is held by columns").as_slice_mut()
+    })
+}
+
 /// The matrix in pieces of `rows` rows, for a team to share.
 pub fn row_chunks<S>(matrix: MatMut<'_, S>, rows: usize) -> impl Iterator<Item = MatMut<'_, S>> {
     let mut rest = Some(matrix);

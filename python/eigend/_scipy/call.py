@@ -44,14 +44,20 @@ class Call(ExitStack):
         self._surveys: list[Result] = []
         self.shortfall: StoppedShort | None = None
 
-    def store(self, name: str, matrix: Any, *, as_mass: bool = False) -> Operand | None:
+    def store(
+        self, name: str, matrix: Any, problem: str, *, as_mass: bool = False
+    ) -> Operand | None:
         """An operator stays in this process, and nothing is known of it before its solve."""
         self._operands["mass" if as_mass else "matrix"] = name, matrix
-        return None if isinstance(matrix, Operator) else self._keep(matrix, {}, as_mass)
+        return (
+            None
+            if isinstance(matrix, Operator)
+            else self._keep(matrix, {"problem": problem}, as_mass)
+        )
 
     def store_hermitian(self, name: str, matrix: Any, *, as_mass: bool = False) -> None:
         """scipy takes any matrix for Hermitian, so rounding errors get more room than in a file."""
-        stored = None if matrix is None else self.store(name, matrix, as_mass=as_mass)
+        stored = None if matrix is None else self.store(name, matrix, "hermitian", as_mass=as_mass)
         if stored and not stored.is_hermitian:
             require_nearly_hermitian(name, matrix)
             self._keep(matrix, {"symmetrize": "average"}, as_mass)

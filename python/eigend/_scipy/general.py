@@ -124,8 +124,9 @@ def _select(
         )
     is_turned = shift is None and which in ("LI", "SI")
     # A quarter turn makes imaginary parts real ones.
-    stored = [call.store("A", -1j * A if is_turned and not (is_real and which == "SI") else A)]
-    stored += [] if M is None else [call.store("M", M, as_mass=True)]
+    A = -1j * A if is_turned and not (is_real and which == "SI") else A
+    stored = [call.store("A", A, "nonsymmetric")]
+    stored += [] if M is None else [call.store("M", M, "nonsymmetric", as_mass=True)]
     pairs = _as_hermitian(call, stored, k, which, shift)
     if pairs is None:
         call.fields |= {"problem": "nonsymmetric", "left": False}

@@ -135,7 +135,7 @@ def _transformed(
         T = composed(lambda x: x + gain * (resolvent @ x), resolvent)
 
     def select(call: Call, T: Operator, k: int) -> list[Pair]:
-        call.store("T", T)
+        call.store_hermitian("T", T)
         if pencil.M is None:
             # The errors of a nearly singular system can be as large as its solutions.
             with suppress(NotHermitian):

@@ -69,7 +69,7 @@ def svds(  # type: ignore[misc]
 
     def decompose(A: Any) -> Array | tuple[Array | None, Array, Array | None]:
         with Call(A, dtype, {**fields}) as call:
-            call.store("A", A)
+            call.store("A", A, "svd")
             pairs = call.wanted(problem="svd", k=k, which=which)[::-1]
             s = np.array([pair.value for pair in pairs], dtype.char.lower())
             # scipy's partial results are those of the smaller of AᴴA and AAᴴ.

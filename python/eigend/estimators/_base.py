@@ -29,10 +29,16 @@ class Decomposition(Transformer):
     def _n_features_out(self) -> int:
         return len(self.components_)
 
-    def _to_fit(self, X: Any, least: int) -> Any:
+    def _to_fit(self, X: Any, least: int, **checks: bool) -> Any:
         """In the solver's layout, so that one copy serves for the type and the order."""
         return validate_data(
-            self, X, accept_sparse="csr", dtype=FLOATS, order="C", ensure_min_samples=least
+            self,
+            X,
+            accept_sparse="csr",
+            dtype=FLOATS,
+            order="C",
+            ensure_min_samples=least,
+            **checks,
         )
 
     def _to_transform(self, X: Any) -> Any:

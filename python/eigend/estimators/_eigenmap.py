@@ -26,7 +26,7 @@ def eigenmap(affinities: Any, k: int, tol: float, seed: int) -> Array:
     )
     is_connected = result.values[1] > 100 * np.finfo(float).eps
     if is_connected:
-        warn_of_tie(result)
+        warn_of_tie(result.warnings)
     else:
         warn(
             EigendWarning(

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._encoding import Array
-from .._result import Result
 from . import _parameters
 from ._base import Decomposition
 from ._chunks import project, scatter_outside
-from ._solving import largest_triplets, warn_of_tie
+from ._components import Analysis, Components
+from ._solving import warn_of_tie
 
 
 class PCA(Decomposition):
@@ -40,22 +40,21 @@ class PCA(Decomposition):
     def fit(self, X: Any, y: object = None) -> Self:
         """Finds the components of the samples in the rows of X. `y` is ignored."""
         _parameters.flag("whiten", self.whiten)
-        X = self._to_fit(X, least=2)
+        X = self._to_fit(X, least=2, ensure_all_finite=False)
         result, k = _solve(
             X,
             self.n_components,
-            problem="pca",
             scale=_parameters.flag("scale", self.scale),
             tol=_parameters.tolerance(self.tol, X.dtype),
             seed=_parameters.seed(self.random_state),
         )
         variances = result.values[:k]
         if k == len(result.values) and variances[-1] > 0:
-            warn_of_tie(result)
+            warn_of_tie(result.warnings)
         self.n_samples_, self.n_components_ = X.shape[0], k
         self.components_ = np.array(result.vectors[:, :k].T, X.dtype, order="C")
         self.explained_variance_ = variances.astype(X.dtype)
-        self.explained_variance_ratio_ = _ratios(result)[:k].astype(X.dtype)
+        self.explained_variance_ratio_ = result.ratios[:k].astype(X.dtype)
         self.singular_values_ = (np.sqrt(variances) * math.sqrt(X.shape[0] - 1)).astype(X.dtype)
         self.noise_variance_ = X.dtype.type(_noise_variance(X, result, k))
         self.mean_, self.scale_ = result.means.astype(X.dtype), result.scales.astype(X.dtype)
@@ -84,11 +83,12 @@ class PCA(Decomposition):
         return np.where((deviations > 0) & self.whiten, deviations, 1.0)
 
 
-def _solve(data: Any, wanted: Any, **fields: Any) -> tuple[Result, int]:
-    """A result, and how many of its components are wanted."""
+def _solve(data: Any, wanted: Any, **fields: Any) -> tuple[Components, int]:
+    """Components, and how many of them are wanted."""
+    analysis = Analysis(data, **fields)
     if wanted is None or _parameters.is_whole(wanted):
         k = min(data.shape) if wanted is None else _parameters.components(wanted, data.shape)
-        return largest_triplets(data, k=k, **fields), k
+        return analysis.largest(k), k
     if not (isinstance(wanted, float | np.floating) and 0 < wanted < 1):
         raise ValueError(
             "`n_components` must be None, an integer, or a share of the variance strictly between "
@@ -99,8 +99,8 @@ def _solve(data: Any, wanted: Any, **fields: Any) -> tuple[Result, int]:
     k = 8 if sp.issparse(data) else most if most <= 64 else 32
     while True:
         k = min(k, most)
-        result = largest_triplets(data, k=k, **fields)
-        ratios = _ratios(result)
+        result = analysis.largest(k)
+        ratios = result.ratios
         shares = np.cumsum(ratios)
         if shares[-1] > wanted:
             return result, int(np.argmax(shares > wanted)) + 1
@@ -112,19 +112,14 @@ def _solve(data: Any, wanted: Any, **fields: Any) -> tuple[Result, int]:
         k += max(k // 2, math.ceil(1.5 * missing))
 
 
-def _ratios(result: Result) -> Array:
-    assert result.explained_variance_ratio is not None
-    return np.where(result.values > 0, result.explained_variance_ratio, 0.0)
-
-
-def _noise_variance(data: Any, result: Result, k: int) -> float:
+def _noise_variance(data: Any, result: Components, k: int) -> float:
     """The mean variance of the components that are left out."""
     others = min(data.shape) - k
     if others == 0 or result.values[k - 1] == 0:
         return 0.0
     if len(result.values) == min(data.shape):
         return float(result.values[k:].mean())
-    ratios = _ratios(result)
+    ratios = result.ratios
     share = 1 - ratios[:k].sum()
     if share < 1e-8 and not sp.issparse(data):
         # That difference has lost most of its digits.

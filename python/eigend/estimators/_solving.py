@@ -1,6 +1,5 @@
 """Calls of the solver, without the failures and warnings that mean nothing to an estimator."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from .._encoding import Array
 from .._errors import EigendWarning, IllConditioned, warn
 from .._result import Result
-from .._solve import solve
+from .._solve import solve_silently
 
 # The level, beside the largest singular value, of what rounding errors leave of a zero one.
 _NEGLIGIBLE = 1000 * np.finfo(float).eps
@@ -16,13 +15,15 @@ _NEGLIGIBLE = 1000 * np.finfo(float).eps
 
 def solve_quietly(matrix: Any, **fields: Any) -> Result:
     """The caller judges whether a tie matters, and estimators show no error bounds."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "cluster_split|ill_conditioned", EigendWarning)
-        return solve(matrix, **fields)
-
-
-def warn_of_tie(result: Result) -> None:
+    result = solve_silently(matrix, fields)
     for warning in result.warnings:
+        if warning.code not in ("cluster_split", "ill_conditioned"):
+            warn(warning)
+    return result
+
+
+def warn_of_tie(warnings: tuple[EigendWarning, ...]) -> None:
+    for warning in warnings:
         if warning.code == "cluster_split":
             warn(warning)
 

@@ -39,7 +39,7 @@ class TruncatedSVD(Decomposition):
             seed=_parameters.seed(self.random_state),
         )
         if result.values[-1] > 0:
-            warn_of_tie(result)
+            warn_of_tie(result.warnings)
         variances = result.values**2 * [vector.var() for vector in result.left_vectors.T]
         total = total_scatter(X) / X.shape[0]
         ratios = variances / total if total else np.zeros_like(variances)

@@ -36,8 +36,15 @@ impl MissProbability {
 
     /// ln|p(z)|, with these present roots.
     pub fn log_at<'a>(&'a self, present: impl Iterator<Item = &'a Complex64>, z: Complex64) -> f64 {
-        let distances = present.chain(&self.discarded).map(|root| (z - root).norm());
-        distances.map(f64::ln).sum::<f64>() + self.log_leading
+        // A logarithm for each root would take longer than the steps of a small problem.
+        let (mut log, mut product) = (0.0, 1.0);
+        for root in present.chain(&self.discarded) {
+            product = (product * (z - root).norm_sqr()).min(f64::MAX);
+            if !(1e-100..1e100).contains(&product) {
+                (log, product) = (log + product.ln(), 1.0);
+            }
+        }
+        (log + product.ln()) / 2.0 + self.log_leading
     }
 
     /// The logarithm of the growth that p lacks at z. If that is not positive, an eigenvalue there is unlikely to

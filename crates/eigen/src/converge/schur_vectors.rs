@@ -104,6 +104,15 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
         (pairs.collect(), values.into_iter().skip(count).find(|&value| is_first(value)), basis)
     }
 
+    /// Those of the pairs that `into_pairs` gives.
+    pub fn checked_values(&self) -> impl Iterator<Item = Complex64> {
+        self.kind
+            .checked
+            .iter()
+            .map(|checked| checked.value)
+            .filter(|value| S::PARTS == 2 || value.im >= 0.0)
+    }
+
     /// One for each pair that `into_pairs` gives.
     pub fn samples(&self, transform: &dyn Transform<S>) -> Vec<ConditionSample> {
         let sample = |(checked, pair): (&CheckedVector<S>, &Pair)| {

@@ -30,6 +30,7 @@ use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{
     LEAST_RESCALING_GAIN, MOST_RESCALINGS, NONSYMMETRIC_GRADING, SAMPLE_MARGIN, SAMPLED_ORDER,
+    SMALL_SAMPLE_MARGIN,
 };
 
 pub(crate) struct Block<S> {
@@ -228,8 +229,14 @@ impl<S: Scalar> Pass<'_, S> {
             target,
             if is_plain { Acceleration::None } else { Acceleration::Ellipse },
         );
+        let margin = if driver.space.dimension() >= SAMPLED_ORDER {
+            SAMPLE_MARGIN
+        } else {
+            SMALL_SAMPLE_MARGIN
+        };
+        let may_be_ample = margin * SAMPLE_MARGIN * self.options.tol <= test.allowed_error(1.0);
         (search.allowance, search.samples_conditions) =
-            (self.dense_cost, driver.space.dimension() >= SAMPLED_ORDER);
+            (self.dense_cost, may_be_ample || margin == SAMPLE_MARGIN);
         let ending = search.invert(matrix).and_then(|()| search.find_all());
         let mut report = Report::new(ending, Algorithm::KrylovSchur, self.phase.reason);
         if let Target::Nearest(_) = target {
@@ -239,7 +246,8 @@ impl<S: Scalar> Pass<'_, S> {
             report.reason += &format!("; the momentum's degree is {}", search.degree);
         }
         let settings = search.left_settings();
-        let KrylovSchur { mut locked, transform, conditions, .. } = search;
+        let conditions = search.conditions();
+        let KrylovSchur { mut locked, transform, .. } = search;
         if driver.supervisor.limits.is_halted() {
             // The search may have been halted before it had taken up its checkpoint.
             let _ends_as_it_has = locked.restore(driver.recall(CheckpointKind::Arnoldi));
@@ -253,10 +261,10 @@ impl<S: Scalar> Pass<'_, S> {
         let bounds: Vec<f64> = pairs
             .iter()
             .zip(conditions)
-            .map(|(pair, condition)| estimator.normwise(pair, condition))
+            .map_while(|(pair, condition)| Some(estimator.normwise(pair, condition?)))
             .collect();
         let is_ample = |(pair, bound): (&Eigenpair, &f64)| {
-            SAMPLE_MARGIN * bound <= test.allowed_error(pair.value.norm())
+            margin * bound <= test.allowed_error(pair.value.norm())
         };
         let mut lefts = Vec::new();
         if ending.is_ok() && bounds.len() == pairs.len() && pairs.iter().zip(&bounds).all(is_ample)

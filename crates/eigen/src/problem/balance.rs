@@ -12,7 +12,8 @@ use eigend_kernels::{Csr, Scalar};
 use num_complex::Complex64;
 
 use crate::tuning::{
-    DEAR_SWEEP_ENTRIES, GROSS_IMBALANCE, LEAST_BALANCING_RANGE, MOST_BALANCING_SWEEPS, NEWTON_WORK,
+    DEAR_SWEEP_ENTRIES, DENSE_NONSYMMETRIC_ORDER, GROSS_IMBALANCE, LEAST_BALANCING_RANGE,
+    MOST_BALANCING_SWEEPS, NEWTON_WORK, SHALLOW_GRAPH,
 };
 
 /// The entries that show whether the pattern is symmetric.
@@ -33,7 +34,8 @@ impl Balancing {
         {
             sums = fitted;
         }
-        if matrix.nnz() <= DEAR_SWEEP_ENTRIES || sums.imbalance() > GROSS_IMBALANCE.ln() {
+        let is_cheap = matrix.nnz() <= DEAR_SWEEP_ENTRIES;
+        if sums.imbalance() > GROSS_IMBALANCE.ln() || (is_cheap && may_drift(matrix)) {
             for _ in 0..MOST_BALANCING_SWEEPS {
                 if sums.imbalance() < LN_2 {
                     break;
@@ -106,6 +108,21 @@ impl Balancing {
             *x *= (power * log - top).exp().min(f64::MAX);
         }
     }
+}
+
+/// Whether a mild imbalance can add up along a chain: the graph is deep, or too small to tell.
+fn may_drift<S>(matrix: &Csr<S>) -> bool {
+    let (n, starts) = (matrix.rows(), matrix.indptr().into_raw_storage());
+    let (mut is_reached, mut level) = (vec![false; n], vec![0]);
+    for _ in 0..SHALLOW_GRAPH {
+        let neighbours =
+            level.iter().flat_map(|&i: &usize| &matrix.indices()[starts[i]..starts[i + 1]]);
+        level = neighbours
+            .map(|&j| j as usize)
+            .filter(|&j| !std::mem::replace(&mut is_reached[j], true))
+            .collect();
+    }
+    n <= DENSE_NONSYMMETRIC_ORDER || !level.is_empty()
 }
 
 /// Each entry's row, column and magnitude.

@@ -184,15 +184,20 @@ impl<S: Scalar> Schur<S> {
     fn swap(&mut self, at: usize) -> bool {
         let (upper, lower) = (self.width(at), self.width(at + self.width(at)));
         let both = upper + lower;
+        if both == 2 {
+            self.split(at, self.t[(at + 1, at + 1)]);
+            return true;
+        }
         let mut trial =
             Self::beginning_with(Mat::from_fn(both, both, |i, j| self.t[(at + i, at + j)]));
-        let (subspace, mut reflections) = (lower_subspace(&trial.t, upper), Vec::new());
-        for (j, x) in subspace.iter().enumerate() {
+        let mut reflections = lower_subspace(&trial.t, upper);
+        for (j, x) in reflections[..lower].iter_mut().enumerate() {
             let turned = |i: usize| {
-                (0..both).fold(S::default(), |sum, l| sum + trial.q[(l, i)].conj() * x[l])
+                (0..both)
+                    .fold(S::default(), |sum, l| sum + trial.q[(l, i.min(both - 1))].conj() * x[l])
             };
-            reflections.push((j..both).map(turned).collect::<Vec<S>>());
-            trial.reflect_from(0, j, &reflections[j], both);
+            *x = std::array::from_fn(turned);
+            trial.reflect_from(0, j, &x[j..both], both);
         }
         let below = (0..lower).flat_map(|j| (lower..both).map(move |i| (i, j)));
         let size = trial
@@ -204,7 +209,7 @@ impl<S: Scalar> Schur<S> {
         {
             return false;
         }
-        reflections.iter().zip(at..).for_each(|(x, row)| self.reflect_from(at, row, x, at + both));
+        (0..lower).for_each(|j| self.reflect_from(at, at + j, &reflections[j][j..both], at + both));
         below.for_each(|(i, j)| self.t[(at + i, at + j)] = S::default());
         self.settle(at);
         self.settle(at + lower);
@@ -213,8 +218,11 @@ impl<S: Scalar> Schur<S> {
 
     /// Makes zeros of a column's entries after `row` and before `end`.
     fn clear_below(&mut self, row: usize, column: usize, end: usize) {
-        let x = self.t.col_as_slice(column)[row..end].to_vec();
-        self.reflect_from(column, row, &x, self.len().min(end + 1));
+        let height = self.len().min(end + 1);
+        match self.t.col_as_slice(column)[row..end] {
+            [a, b, c] => self.reflect_from(column, row, &[a, b, c], height),
+            ref x => self.reflect_from(column, row, &x.to_vec(), height),
+        }
         self.t.col_as_slice_mut(column)[row + 1..end].fill(S::default());
     }
 
@@ -225,13 +233,37 @@ impl<S: Scalar> Schur<S> {
     /// The similarity that takes x, placed at `row`, to its first axis. In those rows T is zero
     /// before the column `first`, and in those columns from the row `height` on.
     fn reflect_from(&mut self, first: usize, row: usize, x: &[S], height: usize) {
-        let Some(u) = householder_vector(x) else { return };
-        let n = self.len();
-        for column in first..n {
-            let y = &mut self.t.col_as_slice_mut(column)[row..row + u.len()];
-            let along = u.iter().zip(&*y).fold(S::default(), |sum, (u, &y)| sum + u.conj() * y);
-            y.iter_mut().zip(&u).for_each(|(y, &u)| *y = *y - u * along);
+        match *x {
+            [a, b] => self.reflect_short(first, row, [a, b], height),
+            [a, b, c] => self.reflect_short(first, row, [a, b, c], height),
+            [a, b, c, d] => self.reflect_short(first, row, [a, b, c, d], height),
+            _ => self.reflect_long(first, row, x.to_vec(), height),
         }
+    }
+
+    /// Those of the sweeps and the exchanges are nearly all the work, and so have unrolled loops.
+    fn reflect_short<const N: usize>(
+        &mut self,
+        first: usize,
+        row: usize,
+        x: [S; N],
+        height: usize,
+    ) {
+        let (Some(u), n) = (householder_vector(x), self.len()) else { return };
+        self.reflect_rows(first, row, &u);
+        for (matrix, height) in [(&mut self.t, height), (&mut self.q, n)] {
+            let mut columns =
+                dense::columns_mut::<S, N>(matrix, row).map(|column| &mut column[..height]);
+            for i in 0..height {
+                let along = (0..N).fold(S::default(), |sum, j| sum + columns[j][i] * u[j]);
+                columns.iter_mut().zip(u).for_each(|(y, u)| y[i] = y[i] - along * u.conj());
+            }
+        }
+    }
+
+    fn reflect_long(&mut self, first: usize, row: usize, x: Vec<S>, height: usize) {
+        let (Some(u), n) = (householder_vector(x), self.len()) else { return };
+        self.reflect_rows(first, row, &u);
         for (matrix, height) in [(&mut self.t, height), (&mut self.q, n)] {
             let mut along = vec![S::default(); height];
             for (&u, column) in u.iter().zip(row..) {
@@ -249,43 +281,53 @@ impl<S: Scalar> Schur<S> {
             }
         }
     }
+
+    #[inline(always)]
+    fn reflect_rows(&mut self, first: usize, row: usize, u: &[S]) {
+        for column in first..self.len() {
+            let y = &mut self.t.col_as_slice_mut(column)[row..row + u.len()];
+            let along = u.iter().zip(&*y).fold(S::default(), |sum, (u, &y)| sum + u.conj() * y);
+            y.iter_mut().zip(u).for_each(|(y, &u)| *y = *y - u * along);
+        }
+    }
 }
 
 /// The u for which I − u uᴴ takes x to its first axis, unless it is there.
-fn householder_vector<S: Scalar>(x: &[S]) -> Option<Vec<S>> {
-    let largest = x.iter().fold(0.0, |most, x| (x.re().abs() + x.im().abs()).max(most));
-    if !largest.is_normal() || x[1..].iter().all(|&x| x == S::default()) {
+fn householder_vector<S: Scalar, V: AsMut<[S]>>(mut x: V) -> Option<V> {
+    let u = x.as_mut();
+    let largest = u.iter().fold(0.0, |most, x| (x.re().abs() + x.im().abs()).max(most));
+    if !largest.is_normal() || u[1..].iter().all(|&x| x == S::default()) {
         return None;
     }
-    let mut u: Vec<S> = x.iter().map(|&x| x * largest.recip()).collect();
+    u.iter_mut().for_each(|u| *u = *u * largest.recip());
     let (length, first) = (u.iter().map(|u| u.norm_sqr()).sum::<f64>().sqrt(), u[0].abs());
     u[0] = if first > 1e-100 { u[0] * (1.0 + length / first) } else { S::real(length) };
     let scale = (length * (length + first)).sqrt().recip();
     u.iter_mut().for_each(|u| *u = *u * scale);
-    Some(u)
+    Some(x)
 }
 
 /// The columns of [X; I] with A X − X D = −B, which span the invariant subspace of D in [A B; 0 D].
-fn lower_subspace<S: Scalar>(t: &Mat<S>, upper: usize) -> Vec<Vec<S>> {
+fn lower_subspace<S: Scalar>(t: &Mat<S>, upper: usize) -> [[S; 4]; 2] {
     let (lower, zero) = (t.nrows() - upper, S::default());
-    let unknowns: Vec<_> =
-        (0..lower).flat_map(|j| (0..upper).map(move |i| (i, upper + j))).collect();
-    let equation = |&(i, j): &(usize, usize)| {
-        let term = |&(k, l): &(usize, usize)| {
-            (if l == j { t[(i, k)] } else { zero }) - if k == i { t[(l, j)] } else { zero }
-        };
-        unknowns.iter().map(term).chain([zero - t[(i, j)]]).collect()
-    };
-    let x = eliminate(unknowns.iter().map(equation).collect());
-    let column = |j: usize| {
-        let axis = (0..lower).map(|i| S::real(f64::from(i == j)));
-        x[j * upper..][..upper].iter().copied().chain(axis).collect()
-    };
-    (0..lower).map(column).collect()
+    let (unknowns, place) = (upper * lower, |at: usize| (at % upper, upper + at / upper));
+    let mut equations = [[zero; 5]; 4];
+    for (equation, (i, j)) in equations.iter_mut().zip((0..unknowns).map(place)) {
+        for (term, (k, l)) in equation.iter_mut().zip((0..unknowns).map(place)) {
+            *term = (if l == j { t[(i, k)] } else { zero }) - if k == i { t[(l, j)] } else { zero };
+        }
+        equation[unknowns] = zero - t[(i, j)];
+    }
+    let x = eliminate(&mut equations[..unknowns]);
+    [0, 1].map(|j| {
+        std::array::from_fn(|i| {
+            if i < upper { x[j * upper + i] } else { S::real(f64::from(i == upper + j)) }
+        })
+    })
 }
 
-/// Gauss's, for a few rows that end in their right-hand sides. A pivot that vanishes is raised.
-fn eliminate<S: Scalar>(mut rows: Vec<Vec<S>>) -> Vec<S> {
+/// Gauss's, for up to four rows, each followed by its right-hand side. A pivot that vanishes is raised.
+fn eliminate<S: Scalar>(rows: &mut [[S; 5]]) -> [S; 4] {
     let n = rows.len();
     for j in 0..n {
         let best = (j..n).max_by(|&a, &b| rows[a][j].abs().total_cmp(&rows[b][j].abs()));
@@ -303,7 +345,7 @@ fn eliminate<S: Scalar>(mut rows: Vec<Vec<S>>) -> Vec<S> {
                 .for_each(|(entry, &above)| *entry = *entry - factor * above);
         }
     }
-    let mut x = vec![S::default(); n];
+    let mut x = [S::default(); 4];
     for i in (0..n).rev() {
         x[i] = (i + 1..n).fold(rows[i][n], |rest, j| rest - rows[i][j] * x[j]);
     }

@@ -74,11 +74,13 @@ pub(super) struct Sample<'a, S> {
 
 impl<'a, S: Scalar> Sample<'a, S> {
     pub fn of(matrix: &'a Csr<S>) -> Self {
-        const RUNS: usize = 48;
+        const MOST_RUNS: usize = 48;
+        /// The estimates cost some hundred products with the rows that they read.
+        const SHARE: usize = 32;
         const FAR_BYTES: usize = 1 << 20;
         let count = matrix.rows().div_ceil(CHUNK_ALIGNMENT);
-        let first = |run: usize| (2 * run + 1) * count / (2 * RUNS.min(count)) * CHUNK_ALIGNMENT;
-        let runs = (0..RUNS.min(count)).map(first);
+        let taken = count.div_ceil(SHARE).min(MOST_RUNS);
+        let runs = (0..taken).map(|run| (2 * run + 1) * count / (2 * taken) * CHUNK_ALIGNMENT);
         let runs: Vec<_> = runs.map(|at| at..matrix.rows().min(at + CHUNK_ALIGNMENT)).collect();
         let rows = || runs.iter().cloned().flatten();
         let distances =

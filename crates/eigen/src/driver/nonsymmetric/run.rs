@@ -143,7 +143,10 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
         let probed =
             self.thresholds.filter(|_| wanted == 0).map(|it| self.log_shortfall(ritz, it.outer));
         self.schedule.plan(self.steps, probed.map_or(excess, |log| log.min(700.0).exp()), 1.0);
-        if self.search.driver.problem.is_implicit() {
+        // A stored matrix with a probe to come needs no other estimate, since it has its adjoint too.
+        if self.search.driver.problem.is_implicit()
+            || (self.search.samples_conditions && self.search.locked.count == 1)
+        {
             let estimates = self.arnoldi.conditions(ritz, wanted, n);
             self.search.ritz_conditions.extend(estimates);
         }
@@ -156,7 +159,7 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
                 if has_converged { self.deadline.min(2 * self.steps) } else { usize::MAX };
             if state.is_last || self.steps >= self.deadline || log_shortfall <= 0.0 {
                 self.search.neighbours.extend(&ritz.thetas);
-                self.search.conditions =
+                self.search.probed_conditions =
                     self.arnoldi.samples.iter().map_while(|sample| sample.condition(n)).collect();
                 return Ok(Some(RunFinding::Nothing));
             }

@@ -23,7 +23,7 @@ use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::faber::{Faber, FaberFilter};
 use crate::tuning::{
     DEGREE_PER_PRODUCT, DOUBLINGS, KRYLOV_SCHUR_RETRIES, NEARLY_DONE, NONSYMMETRIC_SHIFT_OFFSET,
-    SCHUR_CORRECTIONS, SHIFT_MOVES, SPARE_PAIRS, WIDEST_THETA_RANGE,
+    SAMPLE_DISTANCE, SCHUR_CORRECTIONS, SHIFT_MOVES, SPARE_PAIRS, WIDEST_THETA_RANGE,
 };
 
 /// The momentum's, a check's, and those of the permutation and the balancing.
@@ -88,10 +88,10 @@ pub(crate) struct KrylovSchur<'a, S> {
     pub steps: usize,
     /// The Ritz values of this transformation that the last runs did not want.
     pub neighbours: Vec<Complex64>,
-    /// Whether a probe estimates the wanted values' condition numbers; and those, as far as it could.
+    /// Whether it estimates the wanted values' condition numbers; and those from the probe, as far as it could.
     pub samples_conditions: bool,
-    pub conditions: Vec<f64>,
-    /// For a callback, which has no adjoint: Ritz values with such estimates, from the runs that found them.
+    pub probed_conditions: Vec<f64>,
+    /// Ritz values with such estimates, from the runs that found them.
     pub ritz_conditions: Vec<(Complex64, f64)>,
 }
 
@@ -112,7 +112,7 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
             steps: 0,
             neighbours: Vec::new(),
             samples_conditions: false,
-            conditions: Vec::new(),
+            probed_conditions: Vec::new(),
             ritz_conditions: Vec::new(),
         }
     }
@@ -142,6 +142,23 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
         let is_exact = self.driver.options.tol == 0.0;
         let most_steps = (self.steps + self.size) * if is_exact { 4 } else { 2 };
         LeftSettings { neighbours: self.neighbours.clone(), size: self.size, most_steps, is_exact }
+    }
+
+    /// One for each locked pair, without the conjugates of a real field. The probe's is that of the converged pair,
+    /// and the run's own stands in for it.
+    pub fn conditions(&self) -> Vec<Option<f64>> {
+        let of_run = |value: Complex64| {
+            let distance = |it: &&(Complex64, f64)| (it.0 - self.transform.image(value)).norm();
+            let nearest =
+                self.ritz_conditions.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+            let shift =
+                self.transform.residual(nearest.0, distance(&nearest), self.driver.test.norm());
+            (shift <= SAMPLE_DISTANCE * self.driver.test.norm()).then_some(nearest.1)
+        };
+        let firsts = self.locked.checked_values().enumerate();
+        firsts
+            .map(|(at, value)| self.probed_conditions.get(at).copied().or_else(|| of_run(value)))
+            .collect()
     }
 
     pub fn find_all(&mut self) -> Result<Settled, StopReason> {
@@ -289,7 +306,7 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
             }
             _ => return Ok(false),
         }
-        self.neighbours.clear();
+        self.forget_ritz_values();
         Ok(true)
     }
 
@@ -314,10 +331,15 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
         self.locked.kind.values.get(k - 1).is_none_or(amplifies).then_some(faber)
     }
 
+    fn forget_ritz_values(&mut self) {
+        self.neighbours.clear();
+        self.ritz_conditions.clear();
+    }
+
     fn distrust_momentum(&mut self) {
         if let Spectral::Faber(_) = self.transform {
             self.transform = Spectral::plain(self.driver.problem);
-            self.neighbours.clear();
+            self.forget_ritz_values();
             self.acceleration = match self.acceleration {
                 Acceleration::Ellipse => Acceleration::Disk,
                 _ => Acceleration::None,
