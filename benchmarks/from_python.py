@@ -81,7 +81,7 @@ def has_missed(function: str, matrix: Any, ours: Any, theirs: Any) -> bool:
 
 def timings(words: set[str]) -> Iterator[tuple[str, float, float]]:
     functions, kinds = ("eigsh", "eigs", "svds"), ("random", "groups", "grid")
-    choices = [
+    choices: list[Any] = [
         [it for it in all if str(it) in words] or all
         for all in (functions, kinds, (*ORDERS, "sweep"))
     ]

@@ -72,7 +72,7 @@ def cases() -> Iterator[tuple[str, str, Any, str]]:
     yield "levels", "eigsh", levels, "SA"
     yield "levels+diagonal", "eigsh", levels, "SA"
     yield "ising+diagonal", "eigsh", ising(14, rng), "SA"
-    yield "links", "eigs", links, "LM"
+    yield "links", "eigs", links + sp.diags_array(np.r_[np.arange(2.0, 9), np.zeros(4993)]), "LM"
     yield "drift", "eigs", -sp.kronsum(second_difference(60) + drift, second_difference(53)), "LR"
     yield "spiked", "eigs", noise + sp.diags_array(30 / np.arange(1, 5001) ** 0.7), "LM"
     yield "table", "svds", scattered(8000, 2000, 10), "LM"
@@ -100,7 +100,7 @@ def main() -> None:
                 counts.append(mean(operator.products for operator in operators))
                 sizes.append(np.sort(abs(answer[function == "svds"])))
             found.append(counts[0] / counts[1])
-            agree = np.allclose(*sizes, rtol=max(1e-9, 10 * options.tol), atol=0)
+            agree = np.allclose(sizes[0], sizes[1], rtol=max(1e-9, 10 * options.tol), atol=0)
             line += f"{counts[0]:15.0f}{counts[1]:8.0f}{found[-1]:7.2f}{' ' if agree else '*'}"
         print(line, flush=True)
     for k, found in ratios.items():

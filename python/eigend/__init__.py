@@ -6,7 +6,7 @@ from importlib import import_module
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
-    from ._public import *  # noqa: F403
+    from ._public import *
 else:
 
     def __getattr__(name: str) -> object:

@@ -82,7 +82,7 @@ def as_array(source: Any) -> Any:
         source = sys.modules["networkx"].to_scipy_sparse_array(source)
     if np.ma.is_masked(source):  # type: ignore[no-untyped-call, unused-ignore]
         raise ValueError("the array has masked entries; say what they are with `filled`")
-    matrix = source if sp.issparse(source) else np.asarray(source)
+    matrix: Any = source if sp.issparse(source) else np.asarray(source)
     if matrix.dtype.kind not in "biufc":
         raise TypeError(
             "a matrix must be a scipy or numpy array of numbers, a frame, a networkx graph, a path "

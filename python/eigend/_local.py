@@ -154,7 +154,7 @@ def _source(source: Any, format: str | None) -> object:
     letter = entries.dtype.char
     # Single precision holds every number of two bytes.
     own = letter if letter in "fdFD" else "f" if entries.itemsize <= 2 else "d"
-    flat = np.require(entries, own, "CA").reshape(-1).view(np.uint8)
+    flat = np.require(entries, np.dtype(own), ["C", "A"]).reshape(-1).view(np.uint8)
     return _Arrays(matrix.shape, (own, letter), flat, pattern)
 
 

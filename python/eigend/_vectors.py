@@ -44,7 +44,7 @@ class Held:
         if side in self.tables:
             return _frame_of(self.tables[side])
         pandas, array, labels = require_pandas(), self.array(side), self.labels.get(side)
-        index = None if labels is None else pandas.Index(labels, name="label")
+        index = None if labels is None else pandas.Index(list(labels), name="label")
         return pandas.DataFrame(array, index, [f"v{j + 1}" for j in range(array.shape[1])])
 
     def held(self) -> "Held":

@@ -105,7 +105,9 @@ print(eigend._private.running().has_ended(), "sklearn" in sys.modules)"""
 
 def test_the_command_has_its_exit_status_and_reads_by_a_library(binary, tmp_path):
     def run(*words):
-        return subprocess.run([binary, *words], cwd=tmp_path, capture_output=True, text=True)
+        return subprocess.run(
+            [binary, *words], cwd=tmp_path, capture_output=True, text=True, check=False
+        )
 
     # The folder that it runs in is not one to import from.
     (tmp_path / "eigend.py").write_text("raise SystemExit(9)")

@@ -72,7 +72,10 @@ impl Callbacks {
                     call(function.bind(py), x, y)
                 }) {
                     Ok(()) => ControlFlow::Continue(()),
-                    Err(error) => ControlFlow::Break(drop(raised.replace(Some(error)))),
+                    Err(error) => {
+                        raised.replace(Some(error));
+                        ControlFlow::Break(())
+                    }
                 }
             })
         });

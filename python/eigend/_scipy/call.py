@@ -117,7 +117,9 @@ class Call(ExitStack):
         return warning.code not in self.quiet + about_surveys
 
     def _keep(self, matrix: Any, options: dict[str, str], as_mass: bool) -> Operand:
-        self._place = self._place or self.enter_context(place())
+        if self._place is None:
+            self._place = place()
+            self.enter_context(self._place)
         stored = self._place.store(matrix, options)
         if as_mass:
             self.fields["mass"] = stored.id

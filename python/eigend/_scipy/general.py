@@ -94,7 +94,7 @@ def eigs(  # type: ignore[misc]
         else:
             pencil, wanted = Pencil.of(A, M, shift, inverse), which
         values, vectors, condition = _transformed(pencil, k, wanted, part, fields, is_real)
-        best = sorted(range(len(values)), key=lambda at: (-merit(values[at]), -values[at].imag))[:k]
+        best = np.lexsort((-values.imag, [-merit(value) for value in values]))[:k]
         values, vectors = values[best], vectors[:, best]
         check(pencil, values, vectors, condition, fields["tol"], dtype)
         values = values.astype(dtype)

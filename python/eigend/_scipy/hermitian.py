@@ -154,7 +154,8 @@ def _transformed(
     )
     if len(values) > k:
         # Rounding errors have made copies of a value a conjugate pair, which k cuts through.
-        best = np.argsort([rank(value, which, pencil.sigma) for value in values])[:k]
+        copies = np.argsort(np.diff(np.sort(values)))[: len(values) - k]
+        best = np.delete(np.argsort(values), copies)
         values, vectors = values[best], vectors[:, best]
     check(pencil, values, vectors, 1, fields["tol"], dtype)
     return values, vectors

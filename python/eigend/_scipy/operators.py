@@ -109,8 +109,8 @@ def callbacks(
         _WIDTH if matrix.takes_blocks else 1,
         on_parts(matrix.__matmul__, cols),
         on_parts(matrix.adjoint, rows),
-        on_parts(mass and mass.__matmul__, cols),
-        on_parts(preconditioner and preconditioner.__matmul__, cols),
+        on_parts(mass.__matmul__ if mass else None, cols),
+        on_parts(preconditioner.__matmul__ if preconditioner else None, cols),
         matrix.diagonal,
     )
 

@@ -125,7 +125,8 @@ def _run(
             and (isinstance(shortfall, NotConverged) or "criterion" in fields)
         ):
             advice = shortfall.detail.replace("`max_matvecs`", "`maxiter`")
-            call.shortfall = warn(EigendWarning(f"{shortfall.code}: {advice}"))
+            warn(EigendWarning(f"{shortfall.code}: {advice}"))
+            call.shortfall = None
         columns = range(len(result.values) if result else 0)[
             :: -1 if fields["which"] == "largest" else 1
         ]

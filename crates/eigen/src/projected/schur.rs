@@ -220,8 +220,9 @@ impl<S: Scalar> Schur<S> {
     fn clear_below(&mut self, row: usize, column: usize, end: usize) {
         let height = self.len().min(end + 1);
         match self.t.col_as_slice(column)[row..end] {
-            [a, b, c] => self.reflect_from(column, row, &[a, b, c], height),
-            ref x => self.reflect_from(column, row, &x.to_vec(), height),
+            [a, b] => self.reflect_short(column, row, [a, b], height),
+            [a, b, c] => self.reflect_short(column, row, [a, b, c], height),
+            ref x => self.reflect_long(column, row, x.to_vec(), height),
         }
         self.t.col_as_slice_mut(column)[row + 1..end].fill(S::default());
     }
