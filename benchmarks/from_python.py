@@ -85,7 +85,8 @@ def timings(words: set[str]) -> Iterator[tuple[str, float, float]]:
         [it for it in all if str(it) in words] or all
         for all in (functions, kinds, (*ORDERS, "sweep"))
     ]
-    for function, kind, n, k in product(*choices, PAIRS):
+    cases: Iterator[Any] = product(*choices, PAIRS)
+    for function, kind, n, k in cases:
         # All values but the first lie on one circle there. Both take minutes, and scipy misses some.
         if (function, kind, k) == ("eigs", "random", 6) and n in ORDERS[2:]:
             continue

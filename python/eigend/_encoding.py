@@ -86,7 +86,8 @@ def as_array(source: Any) -> Any:
     if matrix.dtype.kind not in "biufc":
         raise TypeError(
             "a matrix must be a scipy or numpy array of numbers, a frame, a networkx graph, a path "
-            f"or a file's bytes, not a {type(source).__name__} of {matrix.dtype}"
+            f"or a file's bytes, not a {type(source).__name__}"
+            + (f" of {matrix.dtype}" if matrix.ndim else "")
         )
     if sp.issparse(matrix) and matrix.ndim != 2:
         raise ValueError(f"a matrix has two axes, and this has the shape {matrix.shape}")

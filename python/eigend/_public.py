@@ -2,6 +2,7 @@
 
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence
 
+from . import _native
 from ._client import Client
 from ._errors import (
     AmbiguousMatrix,
@@ -39,6 +40,8 @@ from ._scipy.hermitian import eigsh
 from ._scipy.preconditioned import lobpcg
 from ._scipy.singular import svds
 from ._solve import solve
+
+__version__ = _native.version()
 
 __all__ = [
     "AmbiguousMatrix",

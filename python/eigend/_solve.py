@@ -124,5 +124,5 @@ class _Operands:
         if isinstance(result._vectors, OnService):
             result._vectors, result.job_id = result._vectors.held(self._may_have_labels), None
         if self._nodes is not None:
-            held, labels = result._vectors, tuple(map(str, self._nodes))
+            held, labels = result._vectors, tuple(self._nodes)
             held.labels, held.tables = dict.fromkeys(held.arrays, labels), {}

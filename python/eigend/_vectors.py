@@ -27,7 +27,7 @@ _CHUNK = 1 << 20
 class Held:
     def __init__(self) -> None:
         self.arrays: dict[Side, Array] = {}
-        self.labels: dict[Side, Sequence[str] | None] = {}
+        self.labels: dict[Side, Sequence[object] | None] = {}
         # From a service, the labels come in a Parquet file.
         self.tables: dict[Side, bytes] = {}
 
@@ -44,7 +44,11 @@ class Held:
         if side in self.tables:
             return _frame_of(self.tables[side])
         pandas, array, labels = require_pandas(), self.array(side), self.labels.get(side)
-        index = None if labels is None else pandas.Index(list(labels), name="label")
+        index = (
+            None
+            if labels is None
+            else pandas.Index(list(labels), name="label", tupleize_cols=False)
+        )
         return pandas.DataFrame(array, index, [f"v{j + 1}" for j in range(array.shape[1])])
 
     def held(self) -> "Held":

@@ -1,6 +1,7 @@
 """Operators that are too large to be made dense, against matrices whose eigenvalues are known."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -281,6 +282,62 @@ def test_a_diagonal_saves_products_and_hides_no_block(which, k):
     expected = eigend.eigsh(plain, k, which=which)[0]
     assert_pairs(A, None, eigend.eigsh(informed, k, which=which), expected)
     assert 0.5 in abs(expected).round(9) and informed.products < plain.products
+
+
+@pytest.mark.parametrize(("name", "dtype"), product(["eigsh", "eigs", "svds"], "fd"))
+def test_few_distinct_values_take_few_products(name, dtype):
+    Q = la.qr(np.random.default_rng(0).standard_normal((N, 30)), mode="economic")[0]
+    for A in (0.7 * sp.eye_array(N), 0.2 * np.eye(N) + 0.5 * Q @ Q.T):
+        with pytest.warns(eigend.EigendWarning, match="cluster_split"):
+            values = getattr(eigend, name)(hidden := Hidden(A, dtype), 3)[name == "svds"]
+        assert_allclose(values, [0.7] * 3, rtol=20 * np.finfo(dtype).eps)
+        assert hidden.products < 500
+
+
+def test_with_an_inverse_a_stiff_beam_has_its_digits_and_a_free_body_its_zero():
+    beam = (path(N) @ path(N)).tocsr() + 1e-9 * sp.eye_array(N)
+    values = eigend.eigsh(Hidden(beam), 3, sigma=0, OPinv=inverse(beam))[0]
+    assert_allclose(values, path_values(N)[:3] ** 2 + (beam[5, 5] - 6), rtol=1e-6)
+    free = GRID - sp.diags_array(GRID.sum(axis=1))
+    for solve, tol in product([eigend.eigsh, eigend.eigs], [0, 1e-3]):
+        values = solve(
+            Hidden(free), 2, sigma=-0.01, OPinv=inverse(free + 0.01 * sp.eye_array(N)), tol=tol
+        )[0]
+        assert values[0] == 0 and values[1] == pytest.approx(2 - 2 * np.cos(np.pi / ROWS))
+
+
+def test_single_precision_goes_with_an_inverse():
+    solves = inverse((GRID - 0.3 * sp.eye_array(N)).astype("f"))
+    values, vectors = eigend.eigsh(Hidden(GRID, "f"), 3, sigma=0.3, OPinv=solves)
+    assert_pairs(GRID, None, (values, vectors), VALUES[wanted(VALUES - 0.3, "SM", 3)], 1e-4)
+
+
+def test_no_call_gives_fewer_pairs_than_were_asked_for():
+    jordan = sp.diags_array(np.r_[1.0, np.arange(1, N)]).tolil()
+    jordan[0, 1] = 1
+    found = eigend.eigs(
+        Hidden(jordan.tocsr()), 4, sigma=-1, OPinv=inverse(jordan + sp.eye_array(N))
+    )
+    assert_allclose(found[0], [1, 1, 2, 3], rtol=1e-6)
+    low_rank, mass = sp.diags_array(np.r_[1.0, 2, np.zeros(N - 2)]), 2 * sp.eye_array(N)
+    with (
+        pytest.raises(scipys.ArpackNoConvergence, match="both ends"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        eigend.eigsh(Hidden(low_rank), 6, mass, which="BE", Minv=inverse(mass))
+
+
+def test_lobpcg_needs_no_more_copies_than_show_the_tie():
+    with pytest.warns(eigend.EigendWarning, match="cluster_split"):
+        found = eigend.lobpcg(Hidden(3 * MASS), block(2), MASS)
+    assert_pairs(3 * MASS, MASS, found, np.array([3.0, 3]))
+
+
+def test_lobpcg_takes_a_start_of_exact_vectors():
+    A, B = sp.diags_array(np.arange(1.0, N + 1)), 2 * sp.eye_array(N)
+    assert_pairs(
+        A, B, eigend.lobpcg(Hidden(A), np.eye(N, 3), B, largest=False), np.array([0.5, 1, 1.5])
+    )
 
 
 def block(columns, dtype="d"):

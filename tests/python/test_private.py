@@ -81,7 +81,8 @@ except KeyboardInterrupt: print(list(client.jobs()), list(client.matrices()), ei
 
 
 def test_the_examples_in_the_docs_run(python, tmp_path, serve):
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    pages = [(ROOT / f"docs/{name}.md").read_text() for name in ("python", "operators")]
+    examples = re.findall(r"```python\n(.*?)```", "".join(pages), re.DOTALL)
     (tmp_path / "samples").symlink_to(ROOT / "samples")
     url = serve()
     for settings in [{}, {"EIGEND_URL": url}, {"EIGEND_URL": url}]:

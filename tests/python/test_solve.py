@@ -94,7 +94,7 @@ def test_a_graph_has_its_nodes_in_networkx_s_order(kind):
     ranks = eigend.solve(graph, problem="pagerank", personalization={7: 1, "alone": 2})
     expected = nx.pagerank(graph, personalization={7: 1, "alone": 2}, tol=1e-14, max_iter=999)
     assert_allclose(ranks.vectors[:, 0], list(expected.values()), atol=1e-9)
-    assert list(ranks.to_frame().index) == list(map(str, graph))
+    assert list(ranks.to_frame().index) == list(graph)
 
 
 def test_a_second_graph_is_put_in_the_order_of_the_first():

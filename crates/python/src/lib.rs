@@ -28,10 +28,15 @@ fn set_program(words: Vec<OsString>) {
     eigend::embedded::set_program(words);
 }
 
+#[pyfunction]
+fn version() -> &'static str {
+    env!("CARGO_PKG_VERSION")
+}
+
 #[pymodule]
 mod _native {
     #[pymodule_export]
     use super::engine::{Engine, Matrix, Refused};
     #[pymodule_export]
-    use super::{main, set_program};
+    use super::{main, set_program, version};
 }

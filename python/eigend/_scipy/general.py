@@ -15,7 +15,7 @@ from . import arguments, hermitian
 from .call import Answer, Call, Pair
 from .implicit import by_products_or_entries
 from .operators import Operator
-from .transformed import Pencil, check, general_pairs, invariant_subspace
+from .transformed import Pencil, Subspace, checked, general_pairs, invariant_subspace
 
 # The more, the more wanted. None is above the magnitude.
 _MERITS: dict[str, Callable[[complex], float]] = {
@@ -93,11 +93,12 @@ def eigs(  # type: ignore[misc]
             return directly(A, None)
         else:
             pencil, wanted = Pencil.of(A, M, shift, inverse), which
-        values, vectors, condition = _transformed(pencil, k, wanted, part, fields, is_real)
-        best = np.lexsort((-values.imag, [-merit(value) for value in values]))[:k]
+        values, vectors, found = _transformed(pencil, k, wanted, part, fields, is_real)
+        best = np.lexsort(-np.array([values.imag, [merit(value) for value in values]]))[:k]
         values, vectors = values[best], vectors[:, best]
-        check(pencil, values, vectors, condition, fields["tol"], dtype)
-        values = values.astype(dtype)
+        # A part of the resolvent has no inverse.
+        back = None if is_real and np.imag(pencil.sigma or 0) else pencil.eigenvalues
+        values = checked(pencil, values, vectors, found, fields["tol"], back).astype(dtype)
         return (values, vectors.astype(dtype, "F")) if return_eigenvectors else values
 
     if inverse is None and not (isinstance(A, Operator) or isinstance(M, Operator)):
@@ -136,8 +137,8 @@ def _select(
 
 def _transformed(
     pencil: Pencil, k: int, which: str, part: str, fields: JobFields, is_real: bool
-) -> tuple[Array, Array, float]:
-    """The pairs of an invariant subspace that holds the wanted ones, and their condition number."""
+) -> tuple[Array, Array, Subspace]:
+    """The pairs of an invariant subspace that holds the wanted ones."""
     T = resolvent = pencil.resolvent()
     if is_real and T.dtype.kind == "c":
         take = np.real if part == "r" else np.imag
@@ -148,7 +149,7 @@ def _transformed(
         return _select(call, T, None, k, which, None, merit, is_real)
 
     found = invariant_subspace(T, k, which, fields, select, None if pencil.sigma is None else 0)
-    return *general_pairs(pencil, found.basis), found.condition
+    return *general_pairs(pencil, found.basis), found
 
 
 def _part(OPpart: str | None, shift: complex | None, is_real: bool) -> str:

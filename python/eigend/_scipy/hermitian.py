@@ -10,13 +10,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._encoding import Array
-from .._errors import NotHermitian, NotOffered
+from .._errors import NoConvergence, NotHermitian, NotOffered
 from .._request import JobFields
 from . import arguments, shifts
 from .call import Answer, Call, Pair
 from .implicit import by_products_or_entries
 from .operators import Operator, composed, of_matrix
-from .transformed import Pencil, check, hermitian_pairs, invariant_subspace
+from .transformed import Pencil, checked, hermitian_pairs, invariant_subspace
 
 # The less, the more wanted.
 _RANKS: dict[str, Callable[[float], float]] = {
@@ -104,15 +104,15 @@ def eigsh(  # type: ignore[misc]
         if sigma is None and which in ("LA", "SA"):
             is_free = inverse is None and isinstance(M, Operator)
             solves = None if is_free else Pencil.of(A, M, None, inverse).inverse
-            return directly(of_matrix(A), of_matrix(M), solves)
+            try:
+                return directly(of_matrix(A), of_matrix(M), solves)
+            except NoConvergence as failure:
+                if failure.code != "stagnated":
+                    raise
         if sigma is None and which == "SM":
-            values, vectors = _transformed(
-                Pencil.of(A, M, 0.0, None), k, "LM", "normal", fields, dtype
-            )
+            values, vectors = _transformed(Pencil.of(A, M, 0.0, None), k, "LM", "normal", fields)
         else:
-            values, vectors = _transformed(
-                Pencil.of(A, M, sigma, inverse), k, which, mode, fields, dtype
-            )
+            values, vectors = _transformed(Pencil.of(A, M, sigma, inverse), k, which, mode, fields)
         values, vectors = values[at := order(values)].astype(dtype.char.lower()), vectors[:, at]
         return (values, vectors.astype(dtype, "F")) if return_eigenvectors else values
 
@@ -123,15 +123,16 @@ def eigsh(  # type: ignore[misc]
 
 
 def _transformed(
-    pencil: Pencil, k: int, which: str, mode: str, fields: JobFields, dtype: np.dtype[Any]
+    pencil: Pencil, k: int, which: str, mode: str, fields: JobFields
 ) -> tuple[Array, Array]:
     if which == "SM":
         raise NotOffered(
             "which=SM with a sigma wants the eigenvalues farthest from it; for an operator, ask for LA or SA"
         )
     T = resolvent = pencil.resolvent()
+    offset, gain = 0.0, complex(1)
     if pencil.sigma is not None and mode != "normal":
-        gain = pencil.sigma * (2 if mode == "cayley" else 1)
+        offset, gain = 1.0, pencil.sigma * (2 if mode == "cayley" else 1)
         T = composed(lambda x: x + gain * (resolvent @ x), resolvent)
 
     def select(call: Call, T: Operator, k: int) -> list[Pair]:
@@ -147,18 +148,22 @@ def _transformed(
             it for end, k in counts for it in call.wanted(problem="nonsymmetric", k=k, which=end)
         ]
 
-    at_infinity = None if pencil.sigma is None else float(mode != "normal")
-    basis = invariant_subspace(T, k, which, fields, select, at_infinity).basis
-    values, vectors = hermitian_pairs(
-        pencil, basis, pencil.sigma is not None and mode == "buckling"
+    found = invariant_subspace(
+        T, k, which, fields, select, None if pencil.sigma is None else offset
     )
+    values, vectors = hermitian_pairs(pencil, found.basis, bool(offset) and mode == "buckling")
     if len(values) > k:
         # Rounding errors have made copies of a value a conjugate pair, which k cuts through.
         copies = np.argsort(np.diff(np.sort(values)))[: len(values) - k]
         best = np.delete(np.argsort(values), copies)
         values, vectors = values[best], vectors[:, best]
-    check(pencil, values, vectors, 1, fields["tol"], dtype)
-    return values, vectors
+
+    def back(thetas: Array) -> Array:
+        return pencil.eigenvalues((thetas - offset) / gain)
+
+    return checked(
+        pencil, values, vectors, found._replace(condition=1), fields["tol"], back
+    ), vectors
 
 
 def select(call: Call, k: int, which: str, sigma: float | None, mode: str = "normal") -> list[Pair]:

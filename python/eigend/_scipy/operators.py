@@ -148,8 +148,10 @@ def _product(
     name: str, dtype: np.dtype[Any], rows: int, matvec: Product, matmat: Product | None
 ) -> Product:
     def checked(function: Product, x: Array) -> Array:
+        # The solver's vectors may be beyond the range of single precision.
+        unit = 2.0 ** int(np.frexp(abs(x).max())[1]) if dtype.char in "fF" else None
         # It may change what it is given, and use again what it returns.
-        image = np.array(function(np.array(x, dtype, order="C")), order="F")
+        image = np.array(function(np.array(x / unit if unit else x, dtype, order="C")), order="F")
         if image.size != rows * (x.size // len(x)) or image.dtype.kind not in "biufc":
             raise InvalidMatrix(
                 f"{name} gave {image.dtype} of {image.shape} for a block of {x.shape}"
@@ -158,7 +160,8 @@ def _product(
             if image.imag.any():
                 raise InvalidMatrix(f"{name} gave a complex vector; give it a complex `dtype`")
             image = image.real
-        return image.reshape(rows, -1).astype(complex if dtype.kind == "c" else float, copy=False)
+        image = image.reshape(rows, -1).astype(complex if dtype.kind == "c" else float, copy=False)
+        return image * unit if unit else image
 
     def product(block: Array) -> Array:
         if block.shape[1] == 1:

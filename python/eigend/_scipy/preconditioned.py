@@ -12,7 +12,7 @@ from .._request import JobFields
 from . import arguments
 from .call import Call, Pair
 from .implicit import by_products_or_entries
-from .operators import Operator, composed, of_function, of_matrix
+from .operators import Operator, Product, composed, of_function, of_matrix
 
 # Of scipy's products in `maxiter` steps, and so many more: for the search for a missed pair.
 _ALLOWANCE, _PROBE_PRODUCTS = 4, 100
@@ -61,8 +61,13 @@ def lobpcg(
 
     def solve(A: Any, B: Any, M: Any = None) -> tuple[Array, Array, Array]:
         if Y is not None:
-            A, M = _constrained(of_matrix(A), None if B is None else of_matrix(B), M, X, Y, largest)
-            return by_products_or_entries(lambda: run(A, B, M), run, [A, B], k)
+            A, M, project = _constrained(
+                of_matrix(A), None if B is None else of_matrix(B), M, X, Y, largest
+            )
+            values, vectors, residuals = by_products_or_entries(
+                lambda: run(A, B, M), run, [A, B], k
+            )
+            return values, project(vectors).astype(dtype), residuals
         return run(A, B, M)
 
     def run(A: Any, B: Any, M: Any = None) -> tuple[Array, Array, Array]:
@@ -140,8 +145,9 @@ def _run(
 
 def _constrained(
     A: Operator, B: Operator | None, M: Operator | None, X: Array, Y: Array, largest: bool
-) -> tuple[Operator, Operator | None]:
-    """A and its preconditioner on the complement of Y, whose own directions get a value that is not wanted."""
+) -> tuple[Operator, Operator | None, Product]:
+    """A and its preconditioner on the complement of Y, whose own directions get a value that is not
+    wanted; and the projection on that complement."""
 
     def weighted(x: Array) -> Array:
         return B @ x if B else x
@@ -176,4 +182,8 @@ def _constrained(
         return np.asarray(project(M @ project_residual(r)) + Y @ (Y.conj().T @ r) / reach)
 
     turn = 1j if Y.dtype.kind == "c" else 1
-    return composed(product, A, B, factor=turn), M and composed(precondition, M, B, factor=turn)
+    return (
+        composed(product, A, B, factor=turn),
+        M and composed(precondition, M, B, factor=turn),
+        project,
+    )

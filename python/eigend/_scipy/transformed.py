@@ -6,7 +6,7 @@ The pairs come from Rayleigh–Ritz with A and M themselves, and are checked aga
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import scipy.linalg as la
@@ -14,23 +14,25 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 from .._encoding import Array
-from .._errors import EigendWarning, IndefiniteMass, InvalidRequest, NoConvergence, warn
+from .._errors import IndefiniteMass, InvalidRequest, NoConvergence
 from .._request import JobFields
 from .call import FLOOR_ROUNDINGS, Call, Pair
 from .operators import Operator, composed, of_matrix
 
-# A θ that is this much smaller than the largest has lost digits to that one's rounding errors.
-_THETA_RANGE = 1e-4
 # An inverse that leaves more of a residual is that of another matrix.
 _INVERSE_ERROR = 1e-3
 _SOLVE_TOL = 1e-13
-# The real and imaginary parts of conjugate vectors agree to rounding.
-_DEPENDENT = 1e-10
+# With the margin of its estimate, the condition number of a zero that is not defective.
+_ZERO_CONDITION = 1e3
+# Conjugate vectors have the same parts, and those of a defective value differ by about √ε.
+_DEPENDENT = 1e-6
 # Six digits in double precision, and as large a share of them in single.
 _DIGITS = np.log(1e-6) / np.log(np.finfo(float).eps)
 
 # Gives so many of the wanted pairs of an operator.
 Select = Callable[[Call, Operator, int], list[Pair]]
+# From the values of T to those of the pencil.
+Back = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Pencil:
         inner = self.A.__matmul__ if self.sigma is None else self.weighted
         return composed(lambda x: self.inverse @ inner(x), self.inverse, self.A, self.M)
 
+    def eigenvalues(self, thetas: Array) -> Array:
+        """From those of the resolvent."""
+        return thetas if self.sigma is None else self.sigma + 1 / thetas
+
     def _require_inverse(self, system: Operator) -> None:
         b = _random(system)
         x = self.inverse @ b
@@ -83,40 +89,50 @@ class Subspace(NamedTuple):
     basis: Array
     # The largest of its values' condition numbers.
     condition: float
+    thetas: Array
+    theta_errors: Array
 
 
 def invariant_subspace(
     T: Operator, k: int, which: str, fields: JobFields, select: Select, at_infinity: float | None
 ) -> Subspace:
-    """Of the values θ that `select` finds. Under LM, any that drown the others are deflated.
+    """Of the values θ that `select` finds. Under LM, any that drown the others are deflated, and so is
+    the eigenvector of a defective one.
 
     `at_infinity` is the θ of an infinite λ, if T has a shift.
     """
-    basis, condition = np.empty((T.shape[0], 0)), 1.0
-    # The values of T need no digits of their own.
-    fields = {**fields, "criterion": "backward", "tol": fields["tol"] * _THETA_RANGE}
+    basis, condition, least_share = np.empty((T.shape[0], 0)), 1.0, _least_share(T)
+    found: list[Pair] = []
+    # The values of T need no digits of their own. With a shift, all of them cost few solves more.
+    tol = fields["tol"] * least_share if at_infinity is None else 0
+    fields = {**fields, "criterion": "backward", "tol": tol}
     while (lacking := k - basis.shape[1]) > 0:
         with Call(T, np.dtype(complex), {**fields}) as call:
             call.quiet = ("ill_conditioned",)
             pairs = select(call, rest := _deflated(T, basis), lacking)
             largest = max((abs(pair.value) for pair in pairs), default=0)
-            kept = [pair for pair in pairs if not (which == "LM" and _is_drowned(pair, largest))]
+            kept = [
+                pair
+                for pair in pairs
+                if not (which == "LM" and _is_drowned(pair, largest, least_share))
+            ]
             is_last = len(kept) == len(pairs)
             call.conclude(kept if is_last else [], lambda: (np.empty(0), call.vectors([])))
             vectors = call.vectors(kept)
         rounding = 4 * np.finfo(T.dtype).eps * (largest or 1)
         ratios = (it.error_bounds[at] / (it.residuals[at] + rounding) for _, it, at, _ in kept)
-        condition = max(condition, *ratios)
-        if T.dtype.kind != "c":
-            vectors = la.orth(np.hstack([vectors.real, vectors.imag]), _DEPENDENT)
+        condition, found = max(condition, *ratios), found + kept
+        parts = vectors if T.dtype.kind == "c" else np.hstack([vectors.real, vectors.imag])
+        vectors = la.orth(parts, _DEPENDENT)
         if at_infinity is not None:
             # One more product takes out what A would magnify, and what lies in the null space of M.
             vectors = rest @ vectors - at_infinity * vectors
         basis = np.hstack([basis, la.qr(_beside(basis, vectors), mode="economic")[0]])
         fields["start"] = None
-        if is_last:
-            break
-    return Subspace(basis, condition)
+        if is_last and which != "LM" and basis.shape[1] < k:
+            _fail("an eigenvalue is defective, or belongs to both ends", np.empty(0), basis[:, :0])
+    errors = [pair.result.error_bounds[pair.column] for pair in found]
+    return Subspace(basis, condition, np.array([pair.value for pair in found]), np.array(errors))
 
 
 def hermitian_pairs(pencil: Pencil, basis: Array, is_buckling: bool) -> tuple[Array, Array]:
@@ -136,45 +152,60 @@ def general_pairs(pencil: Pencil, basis: Array) -> tuple[Array, Array]:
     return values, _oriented(basis @ coefficients.astype(complex))
 
 
-def check(
-    pencil: Pencil,
-    values: Array,
-    vectors: Array,
-    condition: float,
-    tol: float,
-    dtype: np.dtype[Any],
-) -> None:
-    """Raises unless each value has its digits, or has a residual at the rounding floor; then it warns."""
+def checked(
+    pencil: Pencil, values: Array, vectors: Array, found: Subspace, tol: float, back: Back | None
+) -> Array:
+    """Raises unless each value has its digits, or is zero to within rounding; it is then given as that.
+
+    A residual at the rounding floor of A may say too little of a small value. That then has its digits if
+    the value that comes `back` from θ agrees, since the two have separate rounding errors.
+    """
     weighted, epsilon = pencil.weighted(vectors), np.finfo(pencil.resolvent().dtype).eps
     lengths = la.norm(weighted, axis=0)
-    errors = la.norm(pencil.A @ vectors - weighted * values, axis=0, check_finite=False) / lengths
+    residuals = (
+        la.norm(pencil.A @ vectors - weighted * values, axis=0, check_finite=False) / lengths
+    )
     scales = (_norm(pencil.A) + abs(values) * _norm(pencil.M)) * la.norm(vectors, axis=0) / lengths
-    has_digits = condition * errors <= max(epsilon**_DIGITS, 10 * tol) * abs(values)
-    floors = FLOOR_ROUNDINGS * epsilon * scales
-    is_sound = has_digits | (errors <= floors + tol * abs(values - (pencil.sigma or 0)))
-    if not is_sound.all():
-        error = NoConvergence(
-            f"No convergence ({is_sound.sum()} pairs converged): a value may be off by "
-            f"{condition * errors[~is_sound].max():.1e}, since the products or the solves are "
-            "inexact; make them more exact, or raise `tol`"
+    floors, errors = FLOOR_ROUNDINGS * epsilon * scales, found.condition * residuals
+    is_sound = residuals <= floors + tol * abs(values - (pencil.sigma or 0))
+    if back:
+        with np.errstate(all="ignore"):
+            others = back(found.thetas)
+            doubts = abs(back(found.thetas + found.theta_errors) - others)
+            gaps = np.nan_to_num(abs(values[:, None] - others) + doubts, nan=np.inf).min(axis=1)
+        errors = np.where(is_sound, np.minimum(errors, gaps), errors)
+    has_digits = errors <= max(epsilon**_DIGITS, 10 * tol) * abs(values)
+    is_zero = (
+        ~has_digits
+        & (residuals <= floors)
+        & (abs(values) <= np.minimum(errors + epsilon * scales, floors))
+    )
+    is_zero &= errors <= _ZERO_CONDITION * floors
+    if not (passes := has_digits | is_zero).all():
+        cause = (
+            f"a value may be off by {errors[~passes].max():.1e}. It is too sensitive to rounding errors, "
+            "or the products or the solves are inexact; raise `tol` to accept fewer digits"
         )
-        error.code = "stagnated"
-        error.eigenvalues, error.eigenvectors = values[is_sound], vectors[:, is_sound].astype(dtype)
-        raise error
-    if (vague := ~has_digits & (abs(values) > floors)).any():
-        most = condition * errors[vague].max()
-        warn(
-            EigendWarning(
-                f"ill_conditioned: {vague.sum()} of the values may be off by up to {most:.1e}"
-            )
-        )
+        _fail(cause, values[passes], vectors[:, passes])
+    return np.where(is_zero, 0, values)
 
 
-def _is_drowned(pair: Pair, largest: float) -> bool:
+def _least_share(T: Operator) -> float:
+    """A θ that is this share of the largest has lost a quarter of its digits to that one's rounding errors."""
+    return float(np.finfo(T.dtype).eps ** 0.25)
+
+
+def _fail(cause: str, values: Array, vectors: Array) -> NoReturn:
+    error = NoConvergence(f"No convergence ({len(values)} pairs converged): {cause}")
+    error.code, error.eigenvalues, error.eigenvectors = "stagnated", values, vectors
+    raise error
+
+
+def _is_drowned(pair: Pair, largest: float, least_share: float) -> bool:
     """Whether it is small beside the largest, or owes its size to that one's rounding errors."""
     size, residual = abs(pair.value), pair.result.residuals[pair.column]
     return bool(
-        size < _THETA_RANGE * largest or (size < largest / 2 and residual > _THETA_RANGE * size)
+        size < least_share * largest or (size < largest / 2 and residual > least_share * size)
     )
 
 
@@ -193,7 +224,7 @@ def _deflated(T: Operator, basis: Array) -> Operator:
 
     def product(x: Array) -> Array:
         parts = basis.conj().T @ (image := T @ (x := _beside(basis, x)))
-        if _THETA_RANGE * la.norm(parts) > la.norm(rest := _beside(basis, image)):
+        if _least_share(T) * la.norm(parts) > la.norm(rest := _beside(basis, image)):
             # That part has drowned the rest. Without its cause in x, the rest stays the same.
             rest = _beside(basis, T @ (x - basis @ la.lu_solve(projected, parts)))
         return rest

@@ -5,13 +5,7 @@ use std::io::{self, Write};
 
 use eigend_formats::{Reading, stored};
 
-use super::{Message, Order, SLACK, receive, send, take};
-
-/// Processor time: some for any file, and more for a large one than the slowest reader takes.
-const LEAST_SECONDS: u64 = 10;
-const BYTES_PER_SECOND: u64 = 2 << 20;
-/// A thread's stack counts as memory, used or not.
-const BYTES_PER_THREAD: u64 = 4 << 20;
+use super::{Message, Order, receive, send, take};
 
 pub fn run() -> io::Result<()> {
     let Order { options, file_bytes, leeway } = receive(&mut io::stdin().lock())?;
@@ -46,8 +40,15 @@ pub fn run() -> io::Result<()> {
 #[cfg(unix)]
 fn confine(bytes: u64) -> io::Result<()> {
     use rlimit::Resource;
+
+    /// Processor time: some for any file, and more for a large one than the slowest reader takes.
+    const LEAST_SECONDS: u64 = 10;
+    const BYTES_PER_SECOND: u64 = 2 << 20;
+    /// A thread's stack counts as memory, used or not.
+    const BYTES_PER_THREAD: u64 = 4 << 20;
+
     let threads = std::thread::available_parallelism().map_or(1, usize::from) as u64;
-    let memory = bytes.saturating_add(SLACK + threads * BYTES_PER_THREAD);
+    let memory = bytes.saturating_add(super::SLACK + threads * BYTES_PER_THREAD);
     let limits = [
         (Resource::DATA, memory),
         (Resource::CPU, LEAST_SECONDS + bytes / BYTES_PER_SECOND),

@@ -108,7 +108,9 @@ impl Relay {
             #[cfg(unix)]
             Address::Socket(path) => Ok(Box::new(tokio::net::UnixStream::connect(path).await?)),
             #[cfg(not(unix))]
-            Address::Socket(_) => Err(io::ErrorKind::Unsupported.into()),
+            Address::Socket(path) => {
+                Err(io::Error::other(format!("{} is a Unix socket; give a host", path.display())))
+            }
         }
     }
 }

@@ -50,7 +50,10 @@ impl ConditionSample {
         for (etas, h) in self.solutions.iter().zip(own) {
             next = [0, 1].map(|at| next[at] - etas[at] * h.complex());
         }
-        let length = own.get(self.solutions.len()).map_or(0.0, |length| length.re());
+        // At a breakdown the solutions are those of a tiny last vector.
+        let least =
+            f64::EPSILON * terms.iter().fold(self.theta.norm(), |most, term| term.abs().max(most));
+        let length = own.get(self.solutions.len()).map_or(0.0, |length| length.re()).max(least);
         self.solutions.push(next.map(|eta| eta / length));
     }
 

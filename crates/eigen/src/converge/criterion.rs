@@ -39,7 +39,10 @@ impl ConvergenceTest {
         Self {
             criterion,
             tol: if criterion == Criterion::Absolute { tol / problem.unit } else { tol },
-            floor_suffices: criterion == Criterion::Relative || tol == 0.0,
+            // No caller can know the floor of a callback beforehand.
+            floor_suffices: criterion == Criterion::Relative
+                || tol == 0.0
+                || (criterion == Criterion::Backward && problem.roundoff.is_some()),
             allowed_error: accuracy::allowed_error(
                 if criterion == Criterion::Relative { tol } else { 0.0 },
                 problem.roundoff.map_or(f64::EPSILON, |it| it.epsilon),
@@ -131,6 +134,17 @@ impl ConvergenceTest {
     /// That of the products.
     pub fn epsilon(&self) -> f64 {
         self.roundoff.as_ref().map_or(f64::EPSILON, |it| it.epsilon)
+    }
+
+    /// What the errors of a callback's products leave of any residual.
+    pub fn least_residual(&self) -> f64 {
+        self.roundoff.as_ref().map_or(0.0, |it| it.epsilon.max(it.noise())) * self.norm()
+    }
+
+    /// How many residuals apart the Ritz values of one eigenvalue may lie. Noise in the products looks like a spectrum
+    /// of twice its size.
+    pub fn ritz_spread(&self) -> f64 {
+        if self.roundoff.as_ref().is_some_and(|it| it.noise() > 0.0) { 4.0 } else { 1.0 }
     }
 
     /// The residual below which a restarted run does not go on.

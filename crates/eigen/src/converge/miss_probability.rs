@@ -34,8 +34,17 @@ impl MissProbability {
         self.is_void |= length == 0.0;
     }
 
-    /// ln|p(z)|, with these present roots.
-    pub fn log_at<'a>(&'a self, present: impl Iterator<Item = &'a Complex64>, z: Complex64) -> f64 {
+    /// Of p's leading coefficient, unless the newest vector is anything else than p of a random one.
+    pub fn log_leading(&self) -> Option<f64> {
+        (!self.is_void).then_some(self.log_leading)
+    }
+
+    /// ln|p(z)| without that coefficient, with these present roots.
+    pub fn log_monic_at<'a>(
+        &'a self,
+        present: impl Iterator<Item = &'a Complex64>,
+        z: Complex64,
+    ) -> f64 {
         // A logarithm for each root would take longer than the steps of a small problem.
         let (mut log, mut product) = (0.0, 1.0);
         for root in present.chain(&self.discarded) {
@@ -44,13 +53,14 @@ impl MissProbability {
                 (log, product) = (log + product.ln(), 1.0);
             }
         }
-        (log + product.ln()) / 2.0 + self.log_leading
+        (log + product.ln()) / 2.0
     }
 
     /// The logarithm of the growth that p lacks at z. If that is not positive, an eigenvalue there is unlikely to
     /// have been missed.
     pub fn log_shortfall(&self, present: &[Complex64], z: Complex64, dimension: usize) -> f64 {
-        let log = -self.log_at(present.iter(), z) - log_unlikely(dimension, 1);
+        let log =
+            -self.log_monic_at(present.iter(), z) - self.log_leading - log_unlikely(dimension, 1);
         if self.is_void || log.is_nan() { f64::INFINITY } else { log }
     }
 }

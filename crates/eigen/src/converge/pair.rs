@@ -81,7 +81,7 @@ impl Pair {
     }
 
     pub fn level(&self, test: &ConvergenceTest, which: Which) -> Level {
-        let rounding = TIE_ROUNDINGS * f64::EPSILON * self.scale;
+        let rounding = TIE_ROUNDINGS * test.epsilon() * self.scale;
         let width = if let Which::Interval(..) = which {
             // A value is far more exact than its residual says, and the ends hold to rounding.
             let most = 1e-12 * self.value.abs() + test.rounding(0.0) / test.mass_norm();
@@ -90,7 +90,7 @@ impl Pair {
             // As the count at the point has it.
             self.error + END_PERTURBATION * f64::EPSILON * self.scale
         } else {
-            self.error.max(self.digits(test)) + rounding
+            (test.ritz_spread() * self.error).max(self.digits(test)) + rounding
         };
         Level { value: self.value, width }
     }
@@ -98,7 +98,7 @@ impl Pair {
 
 /// How far apart two exact values of this size may be, and still tie.
 pub(crate) fn tie_width(test: &ConvergenceTest, size: f64) -> f64 {
-    Pair::normwise(size, 0.0, 0.0, test).digits(test).max(64.0 * f64::EPSILON * size)
+    Pair::normwise(size, 0.0, 0.0, test).digits(test).max(64.0 * test.epsilon() * size)
 }
 
 /// A Ritz pair of a transformed operator that has not been locked.

@@ -166,6 +166,8 @@ fn judge<S: Scalar>(
     }
     // An eigenvalue further out would show in the residual, in proportion to its distance.
     let aim = locked.test.target(value).min(TIE * locked.test.norm()) / 10.0;
+    // Where all the rest ties, noise keeps the residual from falling any further.
+    let aim = if has_tie { aim.max(locked.test.least_residual()) } else { aim };
     let has_converged = residual <= aim || ritz.residual <= 16.0 * noise;
     has_converged.then_some(ProbeResult::Nothing { has_tie })
 }

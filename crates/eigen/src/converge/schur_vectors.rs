@@ -207,6 +207,16 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
             .ok_or_else(|| why_no_schur_form(self.supervisor.limits))?;
         let kept = schur.whole(count);
         self.basis.rotate(0, schur.q.get(.., ..kept));
+        for CheckedVector { coefficients, .. } in &mut self.kind.checked {
+            let along = |j: usize| {
+                coefficients
+                    .iter()
+                    .zip(schur.q.col_as_slice(j))
+                    .map(|(c, q)| q.conj().complex() * c)
+                    .sum()
+            };
+            *coefficients = (0..kept).map(along).collect();
+        }
         self.kind.projection = Mat::from_fn(kept, kept, |i, j| schur.t[(i, j)] * schur.unit);
         let values = &schur.values()[..kept];
         self.kind.values = self.ranking(values).into_iter().map(|j| values[j]).collect();

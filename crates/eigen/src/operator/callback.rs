@@ -98,10 +98,9 @@ impl<'a, S: Scalar> Callback<'a, S> {
         }
         // The first products, and then two in a row now and then.
         let call = self.calls.replace(self.calls.get() + 1);
-        if !matches!(self.claim, Claim::Nothing)
-            && (call < ADJOINT_TEST_EVERY || call % ADJOINT_TEST_EVERY < 2)
-        {
-            self.test_claim(team, x[0], y[0], is_adjoint);
+        let is_due = call < ADJOINT_TEST_EVERY || call % ADJOINT_TEST_EVERY < 2;
+        if let Some(x) = x.first().filter(|_| is_due && !matches!(self.claim, Claim::Nothing)) {
+            self.test_claim(team, x, y[0], is_adjoint);
         }
     }
 

@@ -221,7 +221,8 @@ impl<S: Scalar> Search<'_, '_, S> {
         &further[..further.len().min(self.count + 2)]
     }
 
-    /// For a value up to a little beyond the last wanted one, so that a tie shows too.
+    /// For a value up to a little beyond the last wanted one, so that a tie shows too. Once one has, further copies do
+    /// not matter.
     fn probe(&self, locked: &LockedEigenpairs<'_, S>) -> Result<Finding<S>, StopReason> {
         let (space, k, guards) = (&self.driver.space, locked.count, self.guards());
         if locked.len() < self.count {
@@ -229,7 +230,11 @@ impl<S: Scalar> Search<'_, '_, S> {
         }
         let (last, mass_length) = (self.davidson.values[k - 1], locked.pairs[k - 1].mass_length);
         let width = cluster_width(&self.driver.test, last, mass_length);
-        let threshold = last + width.max(DAVIDSON_GAP_SHARE * (guards[0] - last));
+        let threshold = match self.count > k && self.davidson.values[self.count - 1] <= last + width
+        {
+            true => last - width,
+            false => last + width.max(DAVIDSON_GAP_SHARE * (guards[0] - last)),
+        };
         let guards = if guards[0] > threshold { guards } else { &[] };
         let spread = self.davidson.values[self.count] - self.davidson.values[0];
         let diagonal = self.inverse_diagonal(threshold, spread);

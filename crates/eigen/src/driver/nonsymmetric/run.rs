@@ -85,8 +85,15 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
     }
 
     fn expand(&mut self) -> Expansion {
-        let KrylovSchur { driver, locked, transform, allowance, steps, size, .. } = self.search;
-        let length = self.arnoldi.step(&mut locked.basis, &**transform);
+        let length = self.arnoldi.step(&mut self.search.locked.basis, &*self.search.transform);
+        // Later steps say nothing more of these values' conditions.
+        if self.search.driver.problem.is_implicit()
+            && self.arnoldi.has_broken_down(length.max(self.search.driver.test.norm()))
+            && let Ok(ritz) = self.rayleigh_ritz()
+        {
+            self.estimate_conditions(&ritz, ritz.thetas.len());
+        }
+        let KrylovSchur { driver, transform, allowance, steps, size, .. } = self.search;
         if let Spectral::Plain(_) = transform {
             driver.test.learn(length);
         }
@@ -147,8 +154,7 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
         if self.search.driver.problem.is_implicit()
             || (self.search.samples_conditions && self.search.locked.count == 1)
         {
-            let estimates = self.arnoldi.conditions(ritz, wanted, n);
-            self.search.ritz_conditions.extend(estimates);
+            self.estimate_conditions(ritz, wanted);
         }
         if self.search.allowance < 0.0 && !has_converged {
             return Err(StopReason::SwitchOver);
@@ -199,6 +205,11 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
 }
 
 impl<S: Scalar> SchurRun<'_, '_, S> {
+    fn estimate_conditions(&mut self, ritz: &RitzSchur<S>, count: usize) {
+        let estimates = self.arnoldi.conditions(ritz, count, self.search.driver.space.dimension());
+        self.search.ritz_conditions.extend(estimates);
+    }
+
     /// Whether this is the step at which a polynomial is fitted.
     fn has_field_of_values(&self) -> bool {
         self.restarts == 0

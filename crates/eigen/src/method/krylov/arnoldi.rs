@@ -23,6 +23,8 @@ use crate::tuning::{QUICK_SCHUR_ORDER, SAMPLE_MARGIN};
 pub(crate) struct Arnoldi<S> {
     pub decomposition: Decomposition<S>,
     pub miss: MissProbability,
+    /// Of the leading coefficient of the polynomial that made the last column of V from a random start.
+    log_leading: Option<f64>,
     /// Of the locked values' left vectors.
     pub samples: Vec<ConditionSample>,
 }
@@ -49,6 +51,7 @@ impl<S: Scalar> Arnoldi<S> {
         Self {
             decomposition: Decomposition { pending: 1, ..Decomposition::new(locked, room) },
             miss,
+            log_leading: None,
             samples: Vec::new(),
         }
     }
@@ -62,6 +65,7 @@ impl<S: Scalar> Arnoldi<S> {
             // V is an invariant subspace, so anything new will do.
             basis.begin(decomposition.front(), None);
         }
+        self.log_leading = self.miss.log_leading();
         self.miss.extend(decomposition.e()[(0, j)].abs());
         column_norm(&coefficients, 0)
     }
@@ -136,18 +140,25 @@ impl<S: Scalar> Arnoldi<S> {
         count: usize,
         dimension: usize,
     ) -> Vec<(Complex64, f64)> {
-        let (triangular, e) = (ritz.schur.triangular(), self.decomposition.e());
-        let noise = 1e3 * f64::EPSILON * e.row(0).iter().map(|b| b.norm_sqr()).sum::<f64>().sqrt();
+        let (Some(log_leading), triangular) = (self.log_leading, ritz.schur.triangular()) else {
+            return Vec::new();
+        };
         let estimate = |index: usize| {
-            let (theta, rho) =
-                (ritz.thetas[index], self.residual(&triangular.eigenvector(index, 0.0)));
+            // The length of the newest vector is in both ρ and p, and cancels, also at a breakdown.
+            let (theta, last) =
+                (ritz.thetas[index], triangular.eigenvector(index, 0.0).pop()?.norm());
             let others = ritz.thetas[..index].iter().chain(&ritz.thetas[index + 1..]);
-            let part = (-rho.ln() - self.miss.log_at(others, theta)).exp();
+            let part = (-last.ln() - log_leading - self.miss.log_monic_at(others, theta)).exp();
             let condition = (SAMPLE_MARGIN * (dimension as f64).sqrt() * part).hypot(1.0);
-            (!self.miss.is_void && rho > noise && condition.is_finite())
-                .then_some((theta, condition))
+            (last > 1e3 * f64::EPSILON && condition.is_finite()).then_some((theta, condition))
         };
         (0..count).filter_map(estimate).collect()
+    }
+
+    /// Whether V has just become an invariant subspace, to half the digits of a product that had this length.
+    pub fn has_broken_down(&self, length: f64) -> bool {
+        let last = self.decomposition.e()[(0, self.decomposition.active - 1)].abs();
+        self.log_leading.is_some() && last <= f64::EPSILON.sqrt() * length
     }
 
     /// Of the unit vector that V makes with these coefficients, if it is a Ritz vector.
