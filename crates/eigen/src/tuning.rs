@@ -128,6 +128,8 @@ pub(crate) const QUICK_PATTERN: usize = 100_000;
 pub(crate) const DENSE_HERMITIAN_ORDER: usize = 200;
 /// The QR algorithm costs about eight times as much, and so wins up to half that order.
 pub(crate) const DENSE_NONSYMMETRIC_ORDER: usize = 100;
+/// Beside one short run of Krylov–Schur, it wins only up to this.
+pub(crate) const DENSE_LONE_ORDER: usize = 36;
 /// Up to this order it takes under a second, which is less than a second pass by products risks.
 pub(crate) const DENSE_SECOND_PASS_ORDER: usize = 600;
 /// Beyond this order it would take hours, which is too long for a last resort.

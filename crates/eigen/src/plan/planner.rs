@@ -15,8 +15,8 @@ use crate::plan::memory::vector_bytes;
 use crate::problem::validation::Shape;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{
-    DENSE_FLOPS, DENSE_HERMITIAN_ORDER, DENSE_NONSYMMETRIC_ORDER, DENSE_SECOND_PASS_ORDER,
-    FEW_PRODUCTS, LARGEST_DENSE_ORDER, QUICK_FLOPS,
+    DENSE_FLOPS, DENSE_HERMITIAN_ORDER, DENSE_LONE_ORDER, DENSE_NONSYMMETRIC_ORDER,
+    DENSE_SECOND_PASS_ORDER, FEW_PRODUCTS, LARGEST_DENSE_ORDER, QUICK_FLOPS,
 };
 
 const BY_NAME: &str = "asked for by name";
@@ -365,9 +365,11 @@ impl Plan {
                 Self::beginning(MomentumArnoldi, "the edge of the spectrum needs only products")
             }
         };
+        // At the rounding floor, a lone pair takes one run: it needs neither a probe nor its left vector.
+        let is_one_run = options.k == 1 && options.tol == 0.0 && !facts.which.is_interior();
         if !facts.has_room_for_dense(options) {
             return by_products;
-        } else if n <= DENSE_NONSYMMETRIC_ORDER {
+        } else if n <= if is_one_run { DENSE_LONE_ORDER } else { DENSE_NONSYMMETRIC_ORDER } {
             return Self::beginning(Dense, "the matrix is small");
         } else if 3 * options.k >= n {
             return Self::beginning(Dense, "a large share of the pairs is wanted");

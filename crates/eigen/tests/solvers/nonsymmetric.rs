@@ -189,6 +189,12 @@ fn each_copy_of_a_repeated_value_is_within_its_bound() {
     assert_eq!(check(Input::<f64>::load("repeated_nonsymmetric"), 0, true), "MomentumArnoldi");
 }
 
+/// Balancing leaves two of its values further off than the residual may be, and no vector can make up for that.
+#[test]
+fn a_value_moves_within_its_bound_for_a_residual_at_the_floor() {
+    assert_eq!(check(Input::<f64>::load("balanced_value_above_the_floor"), 0, true), "Dense");
+}
+
 /// Its eigenvalues are 2√(`below`·`above`) cos(jπ/(n + 1)).
 fn convection(n: usize, below: f64, above: f64) -> Arc<Csr<f64>> {
     from_rows(n, |i| vec![(i.wrapping_sub(1), below), (i + 1, above)])

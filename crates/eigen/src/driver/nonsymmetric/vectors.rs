@@ -29,7 +29,7 @@ fn aim(test: &ConvergenceTest, value: Complex64) -> f64 {
 }
 
 /// Scaling back magnifies a vector's errors where D is large. Inverse iteration on the stored block
-/// removes them; the value stays as it is.
+/// removes them. The value moves only if its own error keeps the residual up, and then within its bound.
 pub(crate) fn mend_vector<S: Scalar>(
     driver: &Driver<'_, S>,
     block: &SparseMatrix<S>,
@@ -41,6 +41,7 @@ pub(crate) fn mend_vector<S: Scalar>(
     }
     let factor =
         ShiftedLu::new(reduce.team, driver.supervisor.limits, block, pair.value / block.unit)?;
+    let mut moved = None;
     // Far from normal, the best right side is the left singular vector, which the adjoint gives.
     for begins_with_adjoint in [false, true] {
         let mut x = pair.vector.clone();
@@ -60,9 +61,38 @@ pub(crate) fn mend_vector<S: Scalar>(
             if residual <= aim / 2.0 {
                 return Ok(());
             }
+            moved = with_rayleigh_quotient(driver, block, pair, &x).or(moved);
         }
     }
+    if let Some(moved) = moved.filter(|_| pair.residual > aim) {
+        *pair = moved;
+    }
     Ok(())
+}
+
+/// The pair of the unit vector x, if that passes both tests.
+fn with_rayleigh_quotient<S: Scalar>(
+    Driver { space, test, .. }: &Driver<'_, S>,
+    block: &SparseMatrix<S>,
+    pair: &Eigenpair,
+    x: &[Complex64],
+) -> Option<Eigenpair> {
+    let mut image = vec![0.0.into(); x.len()];
+    block.add_product(space.team, x, &mut image);
+    let value = space.reduce.inner_product(x, &image) * block.unit;
+    let (distance, residual) =
+        ((value - pair.value).norm(), residual_norm(space.reduce, block, value, x));
+    let moved = Eigenpair {
+        value,
+        vector: x.to_vec(),
+        residual,
+        bound: pair.bound + distance,
+        is_zero: false,
+    };
+    let keeps_its_kind = !pair.is_zero
+        && (S::PARTS == 2 || (value.im > 0.0) == (pair.value.im > 0.0) && value.im >= 0.0);
+    let passes = residual <= residual_tolerance(test, value) && moved.is_accurate(test);
+    (keeps_its_kind && distance <= pair.bound && passes).then_some(moved)
 }
 
 /// Each pair has a vector of its own block. The earlier blocks' rows are then zero, and the later
