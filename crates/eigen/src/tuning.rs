@@ -371,6 +371,8 @@ pub(crate) const IMPLICIT_BASIS: [usize; 2] = [20, 60];
 pub(crate) const IMPLICIT_ROUNDINGS: f64 = 4.0;
 /// A nonsymmetric run goes to this share of `tol`, which leaves room for the margin of a condition estimate.
 pub(crate) const IMPLICIT_TOL_SHARE: f64 = 0.125;
+/// A spare Schur vector with this residual, beside the least wanted value, moves no other value within its six digits.
+pub(crate) const SPARE_RESIDUAL: f64 = 1e-8;
 /// The floor is this many times the error that was seen in a few products.
 pub(crate) const NOISE_MARGIN: f64 = 8.0;
 /// A map whose ⟨x, A y⟩ and ⟨Aᴴx, y⟩ differ by this share of its norm is not merely inexact.

@@ -14,7 +14,7 @@ use crate::method::krylov::arnoldi::{Arnoldi, RitzSchur};
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{
     FIELD_OF_VALUES_STEPS, LONE_MARGIN, QUICK_SCHUR_ORDER, RANDOM_SHARE, RESTARTS_TO_GROW,
-    SCHUR_TEST_FLOPS, SPARE_PAIRS, WATCHED_ROOTS,
+    SCHUR_TEST_FLOPS, SPARE_PAIRS, SPARE_RESIDUAL, WATCHED_ROOTS,
 };
 
 impl<S: Scalar> KrylovSchur<'_, S> {
@@ -183,6 +183,7 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
         let is_only_tied = self.thresholds.is_some_and(|thresholds| best <= thresholds.inner);
         let is_last =
             self.lacking == 1 && self.search.locked.len() == 0 && self.is_alone(ritz, best);
+        let wanted = if is_last { wanted } else { self.with_spare(ritz, wanted) };
         self.search.neighbours = ritz.thetas[wanted..].to_vec();
         self.arnoldi.restart(&mut self.search.locked.basis, ritz, wanted);
         let h = self.arnoldi.decomposition.h();
@@ -205,6 +206,24 @@ impl<S: Scalar> Run for SchurRun<'_, '_, S> {
 }
 
 impl<S: Scalar> SchurRun<'_, '_, S> {
+    /// Of a callback's first run, the next Schur vectors are locked too if they have nearly converged. That takes no
+    /// product, and widens the gap that the probe's steps go by.
+    fn with_spare(
+        &self,
+        RitzSchur { schur, thetas, tails }: &RitzSchur<S>,
+        wanted: usize,
+    ) -> usize {
+        if !self.search.is_first_of_callback() {
+            return wanted;
+        }
+        let most = SPARE_RESIDUAL
+            * thetas[..wanted].iter().map(|theta| theta.norm()).fold(f64::MAX, f64::min);
+        let converged =
+            wanted + tails[wanted..].iter().take_while(|tail| tail.abs() <= most).count();
+        let count = converged.min(self.search.locked.count + SPARE_PAIRS - 1).max(wanted);
+        if schur.whole(count) == count { count } else { count - 1 }
+    }
+
     fn estimate_conditions(&mut self, ritz: &RitzSchur<S>, count: usize) {
         let estimates = self.arnoldi.conditions(ritz, count, self.search.driver.space.dimension());
         self.search.ritz_conditions.extend(estimates);

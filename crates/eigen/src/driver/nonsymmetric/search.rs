@@ -219,9 +219,14 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
         Ok(())
     }
 
+    /// Whether nothing is locked, and no check has failed, of an operator whose products are dear.
+    pub fn is_first_of_callback(&self) -> bool {
+        self.driver.problem.is_implicit() && self.locked.len() == 0 && self.caution == 1.0
+    }
+
     /// Says whether the wanted pairs then pass their checks.
     fn lock(&mut self, projection: Mat<S>) -> Result<bool, StopReason> {
-        match self.driver.problem.is_implicit() && self.locked.len() == 0 && self.caution == 1.0 {
+        match self.is_first_of_callback() {
             true => self.locked.begin_with(projection)?,
             false => self.locked.extend(projection.nrows())?,
         }
