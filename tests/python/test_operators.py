@@ -158,6 +158,14 @@ def test_without_an_inverse_the_systems_are_solved_by_iteration():
     )
 
 
+@pytest.mark.parametrize(("rank", "k"), [(1, 4), (2, 6), (4, 8)])
+def test_a_pencil_of_low_rank_gives_its_zeros_too(rank, k):
+    values = np.r_[np.zeros(N - rank), 1 + np.arange(rank)]
+    warnings.filterwarnings("ignore", "cluster_split")
+    found = eigend.eigsh(Hidden(sp.diags_array(values) @ MASS), k, Hidden(MASS))[0]
+    assert_allclose(found, values[-k:], atol=1e-12)
+
+
 @pytest.mark.parametrize(("dtype", "is_wide", "which"), product("dDf", [False, True], ["LM", "SM"]))
 def test_svds_takes_either_shape(dtype, is_wide, which):
     A = sp.kron(GRID + sp.eye_array(N), [[0.6, 0.8j if dtype == "D" else 0.8]])

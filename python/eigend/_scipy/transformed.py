@@ -220,13 +220,14 @@ def _deflated(T: Operator, basis: Array) -> Operator:
     """T beside an invariant subspace."""
     if not basis.size:
         return T
-    projected = la.lu_factor(basis.conj().T @ (T @ basis))
+    projected = basis.conj().T @ (T @ basis)
 
     def product(x: Array) -> Array:
         parts = basis.conj().T @ (image := T @ (x := _beside(basis, x)))
         if _least_share(T) * la.norm(parts) > la.norm(rest := _beside(basis, image)):
             # That part has drowned the rest. Without its cause in x, the rest stays the same.
-            rest = _beside(basis, T @ (x - basis @ la.lu_solve(projected, parts)))
+            # By least squares, since the basis may hold null vectors.
+            rest = _beside(basis, T @ (x - basis @ la.lstsq(projected, parts)[0]))
         return rest
 
     return composed(product, T)
