@@ -13,7 +13,7 @@ from .._local import Operand
 from .._request import JobFields
 from . import arguments, hermitian
 from .call import Answer, Call, Pair
-from .implicit import by_products_or_entries
+from .implicit import solve_pencil
 from .operators import Operator
 from .transformed import Pencil, Subspace, checked, general_pairs, invariant_subspace
 
@@ -101,10 +101,7 @@ def eigs(  # type: ignore[misc]
         values = checked(pencil, values, vectors, found, fields["tol"], back).astype(dtype)
         return (values, vectors.astype(dtype, "F")) if return_eigenvectors else values
 
-    if inverse is None and not (isinstance(A, Operator) or isinstance(M, Operator)):
-        return directly(A, M)
-    needs_solves = which == "SM" or (inverse is None and (shift is not None or M is not None))
-    return by_products_or_entries(by_products, directly, [A, M], k, needs_solves)
+    return solve_pencil(by_products, directly, A, M, k, which, shift, inverse)
 
 
 def _select(

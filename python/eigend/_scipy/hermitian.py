@@ -14,7 +14,7 @@ from .._errors import NoConvergence, NotHermitian, NotOffered
 from .._request import JobFields
 from . import arguments, shifts
 from .call import Answer, Call, Pair
-from .implicit import by_products_or_entries
+from .implicit import solve_pencil
 from .operators import Operator, composed, of_matrix
 from .transformed import Pencil, checked, hermitian_pairs, invariant_subspace
 
@@ -116,10 +116,7 @@ def eigsh(  # type: ignore[misc]
         values, vectors = values[at := order(values)].astype(dtype.char.lower()), vectors[:, at]
         return (values, vectors.astype(dtype, "F")) if return_eigenvectors else values
 
-    if inverse is None and not (isinstance(A, Operator) or isinstance(M, Operator)):
-        return directly(A, M)
-    needs_solves = which == "SM" or (inverse is None and (sigma is not None or M is not None))
-    return by_products_or_entries(by_products, directly, [A, M], k, needs_solves)
+    return solve_pencil(by_products, directly, A, M, k, which, sigma, inverse)
 
 
 def _transformed(

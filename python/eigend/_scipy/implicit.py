@@ -36,5 +36,22 @@ def by_products_or_entries(
     return by_entries(*map(_entries, operands))
 
 
+def solve_pencil(
+    by_products: Callable[[], T],
+    by_entries: Callable[[Any, Any], T],
+    A: Any,
+    M: Any,
+    k: int,
+    which: str,
+    sigma: complex | None,
+    inverse: Any,
+) -> T:
+    """That choice for `eigsh` and `eigs`. A given `inverse` is used, even with stored matrices."""
+    if inverse is None and not (isinstance(A, Operator) or isinstance(M, Operator)):
+        return by_entries(A, M)
+    needs_solves = which == "SM" or (inverse is None and (sigma is not None or M is not None))
+    return by_products_or_entries(by_products, by_entries, [A, M], k, needs_solves)
+
+
 def _entries(operand: Any) -> Any:
     return operand.dense() if isinstance(operand, Operator) else operand

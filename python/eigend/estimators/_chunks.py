@@ -11,6 +11,10 @@ from .._encoding import Array
 _ENTRIES = 1 << 19
 
 
+def dense(rows: Any) -> Array:
+    return np.asarray(rows.toarray() if sp.issparse(rows) else rows)
+
+
 def _slices(data: Any, outputs: int = 1) -> Iterator[slice]:
     rows = data.shape[0]
     width = data.nnz // rows if sp.issparse(data) else data.shape[1]
@@ -41,7 +45,7 @@ def total_scatter(data: Any) -> float:
     """The sum of all squared deviations from the columns' means."""
     count, total = data.shape[0], 0.0
     # Measured from the first row, the mean of a constant column is exact.
-    first = (data[:1].toarray() if sp.issparse(data) else data)[0].astype(float)
+    first = dense(data[:1])[0].astype(float)
     if not sp.issparse(data):
         mean = first + sum((data[rows] - first).sum(axis=0) for rows in _slices(data)) / count
         return float(sum(np.square(data[rows] - mean).sum() for rows in _slices(data)))

@@ -9,6 +9,7 @@ from sklearn.utils import assert_all_finite
 
 from .._encoding import Array
 from .._errors import EigendWarning, IllConditioned
+from ._chunks import dense
 from ._covariances import Moments
 from ._solving import largest_triplets, solve_quietly
 
@@ -91,4 +92,4 @@ class Analysis:
 def _varies(data: Any, features: Array) -> bool:
     """As one does whose squares have vanished."""
     spread = data.max(axis=0) - data.min(axis=0)
-    return bool((spread.toarray() if sp.issparse(spread) else spread).ravel()[features].any())
+    return bool(dense(spread).ravel()[features].any())

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._encoding import Array
+from ._chunks import dense
 
 # Enough for BLAS's full speed.
 _CHUNK_ROWS = 3072
@@ -20,7 +20,7 @@ class Moments:
         rows, cols = data.shape
         height = min(rows, _CHUNK_ROWS)
         # Measured from here, a large mean cancels nothing, and a constant feature is exactly zero.
-        sample = _dense(data[:: max(1, rows // _SAMPLE_ROWS)])
+        sample = dense(data[:: max(1, rows // _SAMPLE_ROWS)])
         sums, products = np.zeros(cols), np.zeros((cols, cols))
         room: Array = np.empty((height, cols), dtype)
         part: Array = np.empty((cols, cols), dtype)
@@ -28,7 +28,7 @@ class Moments:
             origin = (sample[0] + (sample - sample[0]).mean(axis=0, dtype=float)).astype(dtype)
             # The first chunk comes last, and is kept.
             for first in reversed(range(0, rows, height)):
-                given = _dense(data[first : first + height])
+                given = dense(data[first : first + height])
                 chunk = np.subtract(given, origin, out=room[: len(given)])
                 sums += np.ones(len(chunk), dtype) @ chunk
                 products += np.matmul(chunk.T, chunk, out=part)
@@ -44,7 +44,3 @@ class Moments:
         exact = sum(((rows @ axes) ** 2).sum(axis=0) for rows in np.array_split(self._chunk, 8))
         seen = abs((axes * (self._part @ axes)).sum(axis=0) - exact) / len(self._chunk)
         return np.asarray(seen + np.finfo(np.float32).eps / 4 * (self.squares @ axes**2))
-
-
-def _dense(rows: Any) -> Array:
-    return np.asarray(rows.toarray() if sp.issparse(rows) else rows)
