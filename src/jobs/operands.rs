@@ -234,6 +234,7 @@ impl Operands {
             is_complex: self.is_complex(),
             has_mass: self.has_mass(),
             rankings: self.rankings() as usize,
+            is_distributed: false,
         }
     }
 

@@ -51,8 +51,8 @@ impl Monitor for JobMonitor<'_> {
         self.inner.wants_checkpoint()
     }
 
-    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
-        self.inner.save_checkpoint(sections);
+    fn save_checkpoint(&mut self, head: &[&[u8]], vectors: &[&[u8]]) {
+        self.inner.save_checkpoint(head, vectors);
     }
 
     fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {

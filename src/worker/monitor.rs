@@ -70,8 +70,8 @@ impl Monitor for AttemptMonitor {
         self.saver.is_wanted()
     }
 
-    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
-        self.saver.save(sections);
+    fn save_checkpoint(&mut self, head: &[&[u8]], vectors: &[&[u8]]) {
+        self.saver.save(&[head, vectors].concat());
     }
 
     fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {

@@ -59,11 +59,13 @@ pub use self::interface::stop::StopReason;
 pub use self::interface::theory;
 pub use self::operator::callback::{LinearMap, Products};
 pub use self::operator::data::DataMatrix;
+pub use self::operator::distributed::DistributedMatrix;
 pub use self::operator::sparse::SparseMatrix;
 pub use self::operator::{Operator, from_fn};
 pub use self::plan::memory::MemoryPlan;
 pub use self::problem::Problem;
 pub use self::problem::buckling::Buckling;
+pub use self::problem::distributed::{DistributedHermitian, DistributedSvd};
 pub use self::problem::graph::GraphOperator;
 pub use self::problem::hermitian::{Eigenproblem, Hermitian, Spectrum};
 pub use self::problem::implicit::{GeneralOperator, HermitianOperator, RectangularOperator};
@@ -73,6 +75,7 @@ pub use self::problem::polynomial::Quadratic;
 pub use self::problem::singular::{Pca, Svd};
 pub use self::problem::tally::{Count, Density};
 pub use self::problem::validation::Shape;
+pub use self::supervisor::checkpoint::{CHECKPOINT_HEAD, checkpoint_ranges};
 use self::supervisor::{Supervisor, supervise};
 
 /// However the solve ends, the outcome holds its best pairs.
@@ -119,6 +122,7 @@ pub struct Solvers<S> {
     count: fn(&Team, &Count<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     density: fn(&Team, &Density<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     svd: fn(&Team, &Svd<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
+    distributed_svd: fn(&Team, &DistributedSvd<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     pca: fn(&Team, &Pca<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
     hermitian_operator:
         fn(&Team, &HermitianOperator<'_, S>, &Options<S>, Supervisor<'_>) -> Outcome<S>,
@@ -137,6 +141,7 @@ impl<S: Scalar> Solvers<S> {
         count: plan::tally::solve_count,
         density: plan::tally::solve_density,
         svd: plan::singular::solve_svd,
+        distributed_svd: plan::singular::solve_distributed_svd,
         pca: plan::singular::solve_pca,
         hermitian_operator: plan::implicit::solve_hermitian_operator,
         general_operator: plan::implicit::solve_general_operator,
@@ -169,7 +174,7 @@ macro_rules! solvable {
                 options: &Options<S>,
                 monitor: &mut dyn Monitor,
             ) -> Outcome<$entry> {
-                supervise(options, monitor, |supervisor| {
+                supervise(self.ranks(), options, monitor, |supervisor| {
                     (S::solvers().$solver)(team, self, options, supervisor)
                 })
             }
@@ -182,6 +187,7 @@ solvable! {
     Nonsymmetric by nonsymmetric gives Complex64;
     Quadratic by quadratic gives Complex64;
     Svd by svd gives S;
+    DistributedSvd by distributed_svd gives S;
     Pca by pca gives S;
     Buckling by buckling gives S;
     Count by count gives S;
@@ -201,7 +207,7 @@ impl Solvable<f64> for PageRank<'_> {
         options: &Options<f64>,
         monitor: &mut dyn Monitor,
     ) -> Outcome<f64> {
-        supervise(options, monitor, |supervisor| {
+        supervise(self.ranks(), options, monitor, |supervisor| {
             plan::pagerank::solve_pagerank(team, self, options, supervisor)
         })
     }

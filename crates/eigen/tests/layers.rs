@@ -82,7 +82,7 @@ fn only_the_space_and_the_operators_call_the_kernels_reductions() {
         "inner_product",
         "sum",
         "distance_squared",
-        "relative_distances",
+        "distances_and_norms",
         "update",
         "assign",
     ];

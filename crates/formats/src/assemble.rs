@@ -167,8 +167,18 @@ pub(crate) fn check_starts(
 }
 
 pub(crate) fn check_indices(indices: &[u32], count: usize, of: &str) -> Result<(), ReadError> {
+    check_indices_from(0, indices, count, of)
+}
+
+/// For those of the entries from the `first` on.
+pub(crate) fn check_indices_from(
+    first: usize,
+    indices: &[u32],
+    count: usize,
+    of: &str,
+) -> Result<(), ReadError> {
     if indices.iter().fold(0, |most, &index| index.max(most)) as usize >= count {
-        let at = indices.iter().position(|&index| index as usize >= count).unwrap_or(0);
+        let at = first + indices.iter().position(|&index| index as usize >= count).unwrap_or(0);
         return Err(invalid!(
             "the {of} index of entry {at} is not a whole number from 0 to {}; indices start at 0",
             count - 1
@@ -249,11 +259,15 @@ pub(crate) fn tidy<S: Scalar>(
     if !matrix.data().par_chunks(ENTRIES_AT_ONCE).all(|values| values.iter().all(is_finite))
         && let Some((_, (row, column))) = matrix.iter().find(|entry| !is_finite(entry.0))
     {
-        return Err(invalid!(
-            "the entry in row {}, column {} (counting from 1) is NaN or infinite; replace it",
-            row + 1,
-            column + 1
-        ));
+        return Err(not_finite([row as usize, column as usize]));
     }
     Ok(matrix)
+}
+
+pub(crate) fn not_finite([row, column]: [usize; 2]) -> ReadError {
+    invalid!(
+        "the entry in row {}, column {} (counting from 1) is NaN or infinite; replace it",
+        row + 1,
+        column + 1
+    )
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::assemble::ROWS_AT_ONCE;
 use crate::limit::Allowance;
 use crate::matrix::either_field;
-use crate::mirrored::{Mirrored, Pair, Precision, Square, for_upper_in};
+use crate::mirrored::{Mirrored, Pair, Precision, Square, cancelled_by_centring, for_upper_in};
 use crate::{Matrix, ReadError, Storage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,25 +34,43 @@ pub enum Symmetry {
     NotHermitian(String),
 }
 
+impl Symmetry {
+    /// `None` for a square one.
+    pub fn of_shape((rows, cols): (usize, usize)) -> Option<Self> {
+        (rows != cols).then(|| Self::NotHermitian(format!("it is {rows} by {cols}, not square")))
+    }
+
+    /// Of a matrix with two such parts.
+    pub fn and(self, other: Self) -> Self {
+        match (&self, &other) {
+            (Self::Hermitian, _) | (Self::Nearly(_), Self::NotHermitian(_)) => other,
+            _ => self,
+        }
+    }
+}
+
+impl Symmetrize {
+    pub fn require_square((rows, cols): (usize, usize)) -> Result<(), ReadError> {
+        let message = || format!("`symmetrize` cannot apply: it is {rows} by {cols}, not square");
+        (rows == cols).then_some(()).ok_or_else(|| ReadError::BadOption(message()))
+    }
+}
+
 pub(crate) fn settle(
     matrix: Storage,
     precision: Precision,
     how: Option<Symmetrize>,
     allowance: &Allowance<'_>,
 ) -> Result<(Storage, Symmetry), ReadError> {
-    let (rows, cols) = matrix.shape();
-    let shape = format!("it is {rows} by {cols}, not square");
     let symmetry = match (how, &matrix) {
-        (None, _) if rows != cols => Symmetry::NotHermitian(shape),
+        (None, _) if let Some(not_square) = Symmetry::of_shape(matrix.shape()) => not_square,
         (None, Storage::Sparse(matrix)) => either_field!(matrix, csr => examine(csr, precision)),
         (None, Storage::Dense(array)) if array.is_complex() => {
             examine_array::<Complex64>(array, precision)
         }
         (None, Storage::Dense(array)) => examine_array::<f64>(array, precision),
-        (Some(_), _) if rows != cols => {
-            return Err(ReadError::BadOption(format!("`symmetrize` cannot apply: {shape}")));
-        }
         (Some(how), _) => {
+            Symmetrize::require_square(matrix.shape())?;
             allowance.admit_entries(matrix.nnz())?;
             return Ok((matrix.sparse().symmetrized(how)?.into(), Symmetry::Hermitian));
         }
@@ -71,12 +89,74 @@ impl Matrix {
     }
 
     pub(crate) fn symmetrized(&self, how: Symmetrize) -> Result<Self, ReadError> {
-        either_field!(self, csr => symmetrize(csr, how).map(Self::from))
+        either_field!(self, csr => {
+            let mirrored = Mirrored::new(csr);
+            symmetrize(&mirrored, how, mirrored.triangles()).map(Self::from)
+        })
     }
 
     /// (A + Aᴴ)/2.
     pub fn hermitian_part(&self) -> Self {
         either_field!(self, csr => Mirrored::new(csr).map(average).into())
+    }
+}
+
+/// Consecutive rows of a square matrix from the `first` on, and the same rows of its transpose, in one field.
+pub struct MirroredRows<'a> {
+    pub rows: &'a Matrix,
+    pub mirrors: &'a Matrix,
+    pub first: usize,
+}
+
+/// Evaluates `$body` with `$mirrored` bound to the rows of either field.
+macro_rules! mirrored {
+    ($rows:expr, $mirrored:ident => $body:expr) => {
+        match ($rows.rows, $rows.mirrors) {
+            (Matrix::Real(rows), Matrix::Real(mirrors)) => {
+                let $mirrored = Mirrored::of_rows(rows, mirrors, $rows.first);
+                $body
+            }
+            (Matrix::Complex(rows), Matrix::Complex(mirrors)) => {
+                let $mirrored = Mirrored::of_rows(rows, mirrors, $rows.first);
+                $body
+            }
+            _ => unreachable!("a transpose is of its matrix's field"),
+        }
+    };
+}
+
+impl MirroredRows<'_> {
+    /// Of their part above the diagonal. It takes the whole matrix's `nonzeros`, and the sizes of its diagonal entries:
+    /// in these rows, and in any `other` that they reach.
+    pub fn symmetry(
+        &self,
+        precision: Precision,
+        nonzeros: usize,
+        (own, other): (&[f64], &dyn Fn(u32) -> f64),
+    ) -> Symmetry {
+        let size = |index: u32| {
+            own.get(index as usize - self.first).copied().unwrap_or_else(|| other(index))
+        };
+        let cancelled = cancelled_by_centring(own, self.rows.shape().1, nonzeros);
+        let worst = mirrored!(self, it => {
+            let worst = it.worst_beside(precision, (&size, cancelled), Scalar::conj, |_| true);
+            worst.map(|(pair, is_explained)| (pair.to_string(), is_explained))
+        });
+        match worst {
+            None => Symmetry::Hermitian,
+            Some((pair, true)) => Symmetry::Nearly(pair),
+            Some((pair, false)) => Symmetry::NotHermitian(pair),
+        }
+    }
+
+    /// Whether they have entries below the diagonal, and above it.
+    pub fn triangles(&self) -> [bool; 2] {
+        mirrored!(self, it => it.triangles())
+    }
+
+    /// The `triangles` are those of the whole matrix.
+    pub fn symmetrized(&self, how: Symmetrize, triangles: [bool; 2]) -> Result<Matrix, ReadError> {
+        mirrored!(self, it => symmetrize(&it, how, triangles).map(Matrix::from))
     }
 }
 
@@ -139,8 +219,6 @@ fn judge<S: Scalar>(matrix: &impl Square<S>, precision: Precision) -> Symmetry {
     }
 }
 
-/// Compares keyed hashes of the two triangles, which needs no transpose and no random access.
-/// Unequal triangles pass by a chance of about 2⁻⁶⁴.
 pub(crate) fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
     // Most that are not show it at once.
     let mirror = |i: u32, j: u32| {
@@ -149,8 +227,27 @@ pub(crate) fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
     if matrix.iter().take(16).any(|(&entry, (i, j))| entry != mirror(i, j)) {
         return false;
     }
-    let random = RandomState::new();
-    let keys: [u64; 4] = std::array::from_fn(|index| random.hash_one(index));
+    balance(HermitianHash::random().0, matrix, 0) == 0
+}
+
+/// The keys of a hash that compares the two triangles, with no transpose and no random access. Unequal triangles
+/// pass by a chance of about 2⁻⁶⁴.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct HermitianHash([u64; 4]);
+
+impl HermitianHash {
+    pub fn random() -> Self {
+        let random = RandomState::new();
+        Self(std::array::from_fn(|index| random.hash_one(index)))
+    }
+
+    /// Of the rows from the `first` on. Over all rows of a Hermitian matrix, the wrapping sum is zero.
+    pub fn balance(self, rows: &Matrix, first: usize) -> u64 {
+        either_field!(rows, csr => balance(self.0, csr, first))
+    }
+}
+
+fn balance<S: Scalar>(keys: [u64; 4], matrix: &Csr<S>, first: usize) -> u64 {
     let mix = |a: u64, b: u64| {
         let product = u128::from(a) * u128::from(b);
         (product >> 64) as u64 ^ product as u64
@@ -163,7 +260,7 @@ pub(crate) fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
     };
     let starts = matrix.indptr().into_raw_storage();
     let balances = (0..matrix.rows()).into_par_iter().with_min_len(ROWS_AT_ONCE).map(|row| {
-        let (entries, i) = (starts[row]..starts[row + 1], row as u32);
+        let (entries, i) = (starts[row]..starts[row + 1], (first + row) as u32);
         let entries = matrix.indices()[entries.clone()].iter().zip(&matrix.data()[entries]);
         entries.fold(0u64, |balance, (&j, &value)| {
             let upper = if j >= i { hash(i, j, value) } else { 0 };
@@ -171,7 +268,7 @@ pub(crate) fn is_exactly_hermitian<S: Scalar>(matrix: &Csr<S>) -> bool {
             balance.wrapping_add(upper).wrapping_sub(lower)
         })
     });
-    balances.reduce(|| 0, u64::wrapping_add) == 0
+    balances.reduce(|| 0, u64::wrapping_add)
 }
 
 fn average<S: Scalar>(pair: Pair<S>) -> S {
@@ -179,9 +276,12 @@ fn average<S: Scalar>(pair: Pair<S>) -> S {
     if pair.entry == mirror { mirror } else { pair.entry * 0.5 + mirror * 0.5 }
 }
 
-fn symmetrize<S: Scalar>(matrix: &Csr<S>, how: Symmetrize) -> Result<Csr<S>, ReadError> {
-    let has = |upper: bool| matrix.iter().any(|(_, (i, j))| i != j && (j > i) == upper);
-    let mirrored = Mirrored::new(matrix);
+fn symmetrize<S: Scalar>(
+    mirrored: &Mirrored<'_, S>,
+    how: Symmetrize,
+    triangles: [bool; 2],
+) -> Result<Csr<S>, ReadError> {
+    let has = |upper: bool| triangles[usize::from(upper)];
     match how {
         Symmetrize::Average => Ok(mirrored.map(average)),
         Symmetrize::Max if S::PARTS == 2 => Err(ReadError::BadOption(

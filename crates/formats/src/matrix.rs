@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use eigend_kernels::Csr;
+use eigend_kernels::{Csr, Scalar};
 use num_complex::Complex64;
 
 use crate::Labels;
@@ -52,10 +52,18 @@ impl Matrix {
     }
 
     /// The row, column and value of a real matrix's first.
-    pub(crate) fn negative_entry(&self) -> Option<(usize, usize, f64)> {
+    pub fn negative_entry(&self) -> Option<(usize, usize, f64)> {
         let at = self.parts().iter().position(|&part| part < 0.0).filter(|_| !self.is_complex())?;
         let row = self.row_starts().partition_point(|&start| start <= at) - 1;
         Some((row, self.columns()[at] as usize, self.parts()[at]))
+    }
+
+    /// The magnitudes on the diagonal, if its rows are those of a square matrix from the `first` on.
+    pub fn diagonal_sizes(&self, first: usize) -> Vec<f64> {
+        either_field!(self, csr => {
+            let size = |i: usize| csr.get(i, first + i).map_or(0.0, |entry| entry.complex().norm());
+            (0..csr.rows()).map(size).collect()
+        })
     }
 
     /// The entries; a complex one as its real and imaginary part.

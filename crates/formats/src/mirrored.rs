@@ -1,5 +1,6 @@
 //! Each entry of a square matrix beside its mirror image, and whether rounding explains their difference.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use eigend_kernels::{Array, Csr, Reals, Scalar};
@@ -50,21 +51,32 @@ impl<S: Scalar> std::fmt::Display for Pair<S> {
     }
 }
 
-/// A square matrix beside its transpose.
-pub(crate) struct Mirrored<'a, S> {
+/// A square matrix beside its transpose, or the same rows of both.
+pub(crate) struct Mirrored<'a, S: Clone> {
     matrix: &'a Csr<S>,
-    transpose: Csr<S>,
+    transpose: Cow<'a, Csr<S>>,
+    first: u32,
 }
 
 impl<'a, S: Scalar> Mirrored<'a, S> {
     pub fn new(matrix: &'a Csr<S>) -> Self {
-        Self { matrix, transpose: matrix.transpose_view().to_other_storage() }
+        Self { matrix, transpose: Cow::Owned(matrix.transpose_view().to_other_storage()), first: 0 }
+    }
+
+    pub fn of_rows(matrix: &'a Csr<S>, transpose: &'a Csr<S>, first: usize) -> Self {
+        Self { matrix, transpose: Cow::Borrowed(transpose), first: first as u32 }
+    }
+
+    /// Whether these rows have entries below the diagonal, and above it.
+    pub fn triangles(&self) -> [bool; 2] {
+        let has = |side| self.matrix.iter().any(|(_, (i, j))| j.cmp(&(self.first + i)) == side);
+        [std::cmp::Ordering::Less, std::cmp::Ordering::Greater].map(has)
     }
 
     /// In the order of rows, then columns.
     fn for_each(&self, mut visit: impl FnMut(Pair<S>)) {
         let rows = self.matrix.outer_iterator().zip(self.transpose.outer_iterator());
-        for (row, (entries, mirrors)) in (0..).zip(rows) {
+        for (row, (entries, mirrors)) in (self.first..).zip(rows) {
             let (mut entries, mut mirrors) = (entries.iter().peekable(), mirrors.iter().peekable());
             while let Some(column) =
                 entries.peek().into_iter().chain(mirrors.peek()).map(|e| e.0).min()
@@ -81,7 +93,7 @@ impl<'a, S: Scalar> Mirrored<'a, S> {
         self.for_each(|pair| {
             let value = rule(pair);
             if value != S::default() {
-                starts.resize(pair.row as usize + 1, values.len());
+                starts.resize((pair.row - self.first) as usize + 1, values.len());
                 columns.push(pair.column);
                 values.push(value);
             }
@@ -191,13 +203,25 @@ pub(crate) trait Square<S: Scalar> {
         image: impl Fn(S) -> S,
         is_compared: impl Fn(Pair<S>) -> bool,
     ) -> Option<(Pair<S>, bool)> {
+        let sizes = Vec::from_iter(self.diagonal().into_iter().map(modulus));
+        let cancelled = cancelled_by_centring(&sizes, sizes.len(), self.nonzeros());
+        self.worst_beside(
+            precision,
+            (&|index| sizes[index as usize], cancelled),
+            image,
+            is_compared,
+        )
+    }
+
+    /// As `worst_difference`, with the `size` of each entry on the diagonal, and what centring may have `cancelled`.
+    fn worst_beside(
+        &self,
+        precision: Precision,
+        (size, cancelled): (&dyn Fn(u32) -> f64, f64),
+        image: impl Fn(S) -> S,
+        is_compared: impl Fn(Pair<S>) -> bool,
+    ) -> Option<(Pair<S>, bool)> {
         let epsilon = self.rounding_unit(precision);
-        let roots: Vec<f64> =
-            self.diagonal().into_iter().map(|entry| modulus(entry).sqrt()).collect();
-        let n = roots.len();
-        let is_kernel = n >= SMALLEST_KERNEL && self.nonzeros() >= n * n / 2;
-        let median = || *roots.clone().select_nth_unstable_by(n / 2, f64::total_cmp).1;
-        let cancelled = if is_kernel { CANCELLED * median().powi(2) } else { 0.0 };
         let mut worst: Option<(Pair<S>, bool, f64)> = None;
         self.for_upper(|pair| {
             let (a, b) = (pair.entry, image(pair.mirror));
@@ -208,7 +232,7 @@ pub(crate) trait Square<S: Scalar> {
             if worst.is_some_and(|(_, explained, widest)| !explained && gap <= widest) {
                 return;
             }
-            let diagonal = roots[pair.row as usize] * roots[pair.column as usize];
+            let diagonal = size(pair.row).sqrt() * size(pair.column).sqrt();
             let slack = ROUNDINGS * epsilon * modulus(a).max(modulus(b)).max(diagonal) + cancelled;
             let agree = |a: f64, b: f64| (a - b).abs() <= slack || agree_as_printed(a, b);
             let explained =
@@ -221,6 +245,13 @@ pub(crate) trait Square<S: Scalar> {
         });
         worst.map(|(pair, explained, _)| (pair, explained))
     }
+}
+
+/// From the sizes of some entries on the diagonal of a matrix of order n.
+pub(crate) fn cancelled_by_centring(sizes: &[f64], n: usize, nonzeros: usize) -> f64 {
+    let is_kernel = n >= SMALLEST_KERNEL && nonzeros >= n * n / 2;
+    let median = || *sizes.to_vec().select_nth_unstable_by(sizes.len() / 2, f64::total_cmp).1;
+    if is_kernel { CANCELLED * median() } else { 0.0 }
 }
 
 fn modulus<S: Scalar>(z: S) -> f64 {

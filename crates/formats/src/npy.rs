@@ -32,10 +32,13 @@ pub(crate) fn is_matrix(head: &[u8]) -> Option<bool> {
 
 /// n by k, a column a vector.
 pub fn write_vectors(vectors: &Vectors) -> Vec<u8> {
-    let shape = format!("({}, {})", vectors.length, vectors.count());
-    let mut file = header(if vectors.is_complex { "<c16" } else { "<f8" }, &shape, true);
-    file.extend_from_slice(bytemuck::cast_slice(&vectors.parts));
-    file
+    let header = vectors_header((vectors.length, vectors.count()), vectors.is_complex);
+    [&header, bytemuck::cast_slice(&vectors.parts)].concat()
+}
+
+/// What comes before so many vectors, one after another.
+pub fn vectors_header((length, count): (usize, usize), is_complex: bool) -> Vec<u8> {
+    header(if is_complex { "<c16" } else { "<f8" }, &format!("({length}, {count})"), true)
 }
 
 pub(crate) fn header(dtype: &str, shape: &str, by_columns: bool) -> Vec<u8> {
@@ -124,8 +127,12 @@ impl<'a> Array<'a> {
         Ok(Numbers { kind, width, big_endian: self.big_endian, bytes: self.data })
     }
 
+    pub fn is_complex(&self) -> bool {
+        self.kind == b'c'
+    }
+
     pub fn values(&self) -> Result<Values, ReadError> {
-        self.numbers()?.values(self.kind == b'c')
+        self.numbers()?.values(self.is_complex())
     }
 
     /// A vector is one column.
@@ -140,7 +147,7 @@ impl<'a> Array<'a> {
     pub fn dense(&self, allowance: &Allowance<'_>) -> Result<Parsed, ReadError> {
         let (shape, numbers) = (self.matrix_shape().unwrap_or_default(), self.numbers()?);
         let order = if self.by_columns { Order::ByColumns } else { Order::ByRows };
-        read_dense(shape, order, (numbers, self.kind == b'c'), allowance)
+        read_dense(shape, order, (numbers, self.is_complex()), allowance)
     }
 
     /// An ASCII word, from bytes or UTF-32.

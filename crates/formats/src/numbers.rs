@@ -1,13 +1,14 @@
 //! Binary arrays of any numeric type and byte order.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::ReadError;
 use crate::assemble::Values;
 use crate::error::invalid;
 use crate::mirrored::Precision;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Kind {
     Signed,
     Unsigned,

@@ -4,6 +4,7 @@
 //! the file ends.
 
 use crate::assemble::{self, Order, Values};
+use crate::by_rows::{Extent, Lengths, RowFile};
 use crate::choice::{self, Candidate};
 use crate::error::invalid;
 use crate::numbers::{Kind, Numbers};
@@ -24,6 +25,25 @@ pub(crate) fn recognizes(content: &[u8]) -> bool {
 }
 
 pub(crate) fn read(file: &[u8], request: Request<'_>) -> Result<Parsed, ReadError> {
+    choose(file, request.variable)?.read("matrix", |matrix| matrix.read(request))
+}
+
+/// `None` if its first values may be in quadruple precision, which all of them must settle.
+pub(crate) fn locate(file: &[u8], variable: Option<&str>) -> Result<Option<RowFile>, ReadError> {
+    let Stored { shape, pattern, parts, is_complex } = choose(file, variable)?.item;
+    let is_double = refuse_quadruple(&parts.first(1 << 20).values(is_complex)?).is_ok();
+    Ok(is_double.then(|| RowFile {
+        shape: (shape.0 as usize, shape.1 as usize),
+        order: Order::ByRows,
+        is_complex,
+        lengths: pattern.map_or(Lengths::Full, |it| Lengths::Each(Extent::of(it.0, file))),
+        columns: pattern.map(|it| Extent::of(it.1, file)),
+        parts: Extent::of(parts, file),
+        checksums: Vec::new(),
+    }))
+}
+
+fn choose<'a>(file: &'a [u8], variable: Option<&str>) -> Result<Candidate<Stored<'a>>, ReadError> {
     let integer = integer_bytes(file).unwrap_or(4);
     let fitting = SCALAR_BYTES
         .into_iter()
@@ -40,8 +60,7 @@ pub(crate) fn read(file: &[u8], request: Request<'_>) -> Result<Parsed, ReadErro
         is_matrix: true,
         item,
     });
-    let chosen = choice::choose("PETSc file", numbered.collect(), request.variable)?;
-    chosen.read("matrix", |matrix| matrix.read(request))
+    choice::choose("PETSc file", numbered.collect(), variable)
 }
 
 fn integer_bytes(file: &[u8]) -> Option<usize> {

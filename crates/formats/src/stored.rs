@@ -22,7 +22,9 @@ use bytemuck::Pod;
 use eigend_kernels::{Array, Csr, Reals, Scalar};
 use num_complex::Complex64;
 
-use crate::{Labels, Margins, Matrix, Storage, Vectors};
+use crate::by_rows::{Extent, Lengths, RowFile};
+use crate::numbers::Kind;
+use crate::{Labels, Margins, Matrix, Order, Storage, Vectors};
 
 const _: () = assert!(
     cfg!(target_endian = "little") && size_of::<usize>() == 8,
@@ -74,13 +76,46 @@ pub fn encode_matrix(matrix: &Storage) -> Vec<Section> {
             return vec![Section::Header(header), Section::Array(array.clone())];
         }
     };
-    let counts = [rows, cols, matrix.nnz(), matrix.parts_per_entry()];
     vec![
-        Section::Header([MATRIX_MAGIC, bytemuck::cast_slice(&counts)].concat()),
+        Section::Header(sparse_header((rows, cols), matrix.nnz(), matrix.parts_per_entry()).0),
         Section::RowStarts(matrix.clone()),
         Section::Columns(matrix.clone()),
         Section::Parts(matrix.clone()),
     ]
+}
+
+/// With the offsets of the row starts, the columns and the parts.
+pub(crate) fn sparse_header(
+    (rows, cols): (usize, usize),
+    nnz: usize,
+    parts: usize,
+) -> (Vec<u8>, [u64; 3]) {
+    let header = [MATRIX_MAGIC, bytemuck::cast_slice(&[rows, cols, nnz, parts])].concat();
+    let columns = header.len() + 8 * (rows + 1);
+    let offsets = [header.len(), columns, columns + 4 * nnz].map(|at| at as u64);
+    (header, offsets)
+}
+
+/// From the first [`HEAD_BYTES`] of a blob whose hash is right.
+pub fn locate_matrix(head: &[u8]) -> Result<RowFile, Unreadable> {
+    let (magic, mut rest) = head.split_at_checked(MATRIX_MAGIC.len()).ok_or(Unreadable)?;
+    let [rows, cols, third, parts @ 1..=2] = take::<usize>(&mut rest, 4)?[..] else {
+        return Err(Unreadable);
+    };
+    let ((_, at), is_complex) = (sparse_header((rows, cols), third, parts), parts == 2);
+    let array =
+        |kind, width, offset, count| Extent { kind, width, big_endian: false, offset, count };
+    let (lengths, columns, parts) = match magic {
+        MATRIX_MAGIC => (
+            Lengths::Starts(array(Kind::Unsigned, 8, at[0], rows + 1)),
+            Some(array(Kind::Unsigned, 4, at[1], third)),
+            array(Kind::Float, 8, at[2], third * parts),
+        ),
+        ARRAY_MAGIC => (Lengths::Full, None, array(Kind::Float, third, at[0], rows * cols * parts)),
+        _ => return Err(Unreadable),
+    };
+    let (shape, checksums) = ((rows, cols), Vec::new());
+    Ok(RowFile { shape, order: Order::ByRows, is_complex, lengths, columns, parts, checksums })
 }
 
 pub fn decode_matrix(blob: &[u8]) -> Result<Storage, Unreadable> {
@@ -118,15 +153,23 @@ fn decode_sparse(blob: &[u8]) -> Result<Matrix, Unreadable> {
     }
 }
 
-fn encode_vectors(vectors: &Vectors) -> Vec<u8> {
-    let magic = if vectors.labels.is_some() { LABELLED_VECTORS_MAGIC } else { VECTORS_MAGIC };
-    let counts = [vectors.length, vectors.parts_per_entry()];
-    let mut blob = [magic, bytemuck::cast_slice(&counts)].concat();
-    if let Some(labels) = &vectors.labels {
-        put_labels(&mut blob, labels);
-    }
-    blob.extend_from_slice(bytemuck::cast_slice(&vectors.parts));
+/// What comes before the parts of vectors of this length.
+pub fn vectors_header(length: usize, is_complex: bool, labels: Option<&Labels>) -> Vec<u8> {
+    let magic = if labels.is_some() { LABELLED_VECTORS_MAGIC } else { VECTORS_MAGIC };
+    let mut blob = [magic, bytemuck::cast_slice(&[length, 1 + usize::from(is_complex)])].concat();
+    labels.inspect(|labels| put_labels(&mut blob, labels));
     blob
+}
+
+/// What comes before sets of so many bytes each.
+pub fn sets_header(sizes: &[usize]) -> Vec<u8> {
+    let counts = [&[sizes.len()], sizes].concat();
+    if sizes.len() > 1 { [SETS_MAGIC, bytemuck::cast_slice(&counts)].concat() } else { Vec::new() }
+}
+
+fn encode_vectors(vectors: &Vectors) -> Vec<u8> {
+    let header = vectors_header(vectors.length, vectors.is_complex, vectors.labels.as_deref());
+    [&header, bytemuck::cast_slice(&vectors.parts)].concat()
 }
 
 fn decode_vectors(blob: &[u8]) -> Result<Vectors, Unreadable> {
@@ -153,11 +196,7 @@ fn decode_vectors(blob: &[u8]) -> Result<Vectors, Unreadable> {
 /// The blob is these sections, one after another. There must be a set.
 pub fn encode_sets(sets: &[Vectors]) -> Vec<Vec<u8>> {
     let mut sections: Vec<_> = sets.iter().map(encode_vectors).collect();
-    if sets.len() > 1 {
-        let counts: Vec<usize> =
-            [sets.len()].into_iter().chain(sections.iter().map(Vec::len)).collect();
-        sections.insert(0, [SETS_MAGIC, bytemuck::cast_slice(&counts)].concat());
-    }
+    sections.insert(0, sets_header(&Vec::from_iter(sections.iter().map(Vec::len))));
     sections
 }
 
@@ -173,7 +212,7 @@ pub fn decode_sets(blob: &[u8]) -> Result<Vec<Vectors>, Unreadable> {
     if rest.is_empty() { Ok(sets) } else { Err(Unreadable) }
 }
 
-/// Enough of a blob of sets for [`first_shape`].
+/// Enough of a blob of sets for [`first_shape`], and of a matrix for [`locate_matrix`].
 pub const HEAD_BYTES: usize = 128;
 
 /// The length of the first set's vectors, and whether they are complex.

@@ -7,6 +7,7 @@
 
 mod array;
 mod block;
+mod bordered;
 mod buffer;
 pub mod compensated;
 mod cores;
@@ -37,6 +38,7 @@ pub mod vector;
 mod wavefront;
 
 pub use array::{Array, Reals};
+pub use bordered::{Bordered, BorderedProduct};
 pub use buffer::Buffer;
 pub use cores::Cores;
 pub use entries::Entries;

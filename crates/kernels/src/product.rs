@@ -187,10 +187,24 @@ impl<S: Scalar> Product<S> {
 
     /// Product, update and inner product in one sweep. Gives Re⟨x, y⟩.
     pub fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
+        self.step_where(team, step, y, |_| true, |_, _| {})
+    }
+
+    /// As `step`, on the chunks of rows that are `taken`. It lets `amend` change their part of A x.
+    pub(crate) fn step_where(
+        &self,
+        team: &Team,
+        step: Step<'_, S>,
+        y: &mut [S],
+        taken: impl Fn(&Range<usize>) -> bool,
+        amend: impl Fn(&Range<usize>, &mut [S]) + Sync,
+    ) -> f64 {
         assert!(step.x.len() == self.dimension && y.len() == self.dimension);
         let (isa, chunks) = (team.isa(), self.layout.chunks());
-        let pieces = layout::pieces(y, chunks.iter().map(Range::len));
-        team.sum(pieces.enumerate(), |(chunk, y)| self.step_chunk(isa, chunk, 0, step, y))
+        let pieces = layout::pieces(y, chunks.iter().map(Range::len)).enumerate();
+        team.sum(pieces.filter(|piece| taken(&chunks[piece.0])), |(chunk, y)| {
+            self.step_chunk(isa, chunk, 0, step, y, &amend)
+        })
     }
 
     pub(crate) fn chunks(&self) -> &[Range<usize>] {
@@ -214,6 +228,7 @@ impl<S: Scalar> Product<S> {
         first: usize,
         step: Step<'_, S>,
         y: &mut [S],
+        amend: &dyn Fn(&Range<usize>, &mut [S]),
     ) -> f64 {
         let rows = &self.chunks()[chunk];
         let reach = self.reach_of(rows);
@@ -227,6 +242,7 @@ impl<S: Scalar> Product<S> {
             let ax = bytemuck::cast_slice_mut(&mut scratch[..reals]);
             // SAFETY: the window covers the rows' reach, as asserted above.
             unsafe { self.layout.multiply(isa, chunk, Window::new(first, step.x), ax) };
+            amend(rows, ax);
             step.finish_rows(isa, rows.start - first..rows.end - first, ax, y)
         })
     }

@@ -64,7 +64,8 @@ impl Survey {
         }
     }
 
-    fn merge(self, other: Self) -> Self {
+    /// That of the rows of both.
+    pub fn merge(self, other: Self) -> Self {
         Self {
             lowest: self.lowest.min(other.lowest),
             highest: self.highest.max(other.highest),

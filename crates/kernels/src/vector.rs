@@ -33,8 +33,8 @@ pub fn by_halves<S: Scalar>(terms: &[S]) -> S {
     by_halves(first) + by_halves(second)
 }
 
-/// ‖y − x‖/‖x‖ in the 1-norm and in the 2-norm.
-pub fn relative_distances(team: &Team, y: &[f64], x: &[f64]) -> [f64; 2] {
+/// ‖y − x‖₁, ‖x‖₁, ‖y − x‖₂² and ‖x‖₂².
+pub fn distances_and_norms(team: &Team, y: &[f64], x: &[f64]) -> [f64; 4] {
     let isa = team.isa();
     let parts = team.map(x.chunks(CHUNK).zip(y.chunks(CHUNK)), |(x, y)| {
         isa.run(
@@ -49,8 +49,7 @@ pub fn relative_distances(team: &Team, y: &[f64], x: &[f64]) -> [f64; 2] {
             },
         )
     });
-    let total = |term: usize| parts.iter().map(|part| part[term]).sum::<f64>();
-    [total(0) / total(1), (total(2) / total(3)).sqrt()]
+    std::array::from_fn(|term| parts.iter().map(|part| part[term]).sum())
 }
 
 /// ‖y − a·x‖², formed entry by entry so that nothing cancels.

@@ -157,8 +157,9 @@ impl<S: Scalar> Product<S> {
             for (left, link) in left.iter_mut().zip(links) {
                 while left.start < left.end && self.reach_of(&chunks[left.start]).end <= done {
                     let rows = chunks[left.start].start - first..chunks[left.start].end - first;
-                    self.step_chunk(isa, left.start, first, link.step(x), &mut y[rows.clone()]);
-                    vector::add_multiple(isa, &mut sum[rows.clone()], link.weight, &y[rows]);
+                    let y = &mut y[rows.clone()];
+                    self.step_chunk(isa, left.start, first, link.step(x), y, &|_, _| {});
+                    vector::add_multiple(isa, &mut sum[rows], link.weight, y);
                     left.start += 1;
                     // The foremost step moves one chunk a turn, and the others keep up.
                     if done == usize::MAX {

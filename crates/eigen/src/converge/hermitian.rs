@@ -13,7 +13,6 @@ use crate::problem::components::Components;
 use crate::problem::hermitian::Eigenproblem;
 use crate::problem::selection::{Choice, Selection};
 use crate::space::basis::{column_blocks, slices_mut};
-use crate::space::start;
 use crate::supervisor::checkpoint::State;
 use crate::tuning::{CHECK_BATCH, FEW_ROUNDINGS, FLOOR_ROUNDINGS, GRAM_SCHMIDT_WIDTH};
 
@@ -132,7 +131,7 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
         let (checked, excesses) = (self.len(), self.excesses());
         self.retain(|index, _| index < locked || excesses[index] <= 1.0);
         self.pairs.iter_mut().for_each(|pair| pair.refinement = Refinement::Done);
-        self.starts = start::fold((self.len()..checked).map(|j| self.basis.column(j)), width);
+        self.starts = self.space.fold((self.len()..checked).map(|j| self.basis.column(j)), width);
         self.prune();
     }
 

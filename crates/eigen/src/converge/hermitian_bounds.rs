@@ -15,6 +15,7 @@ use crate::converge::hermitian::Eigenvectors;
 use crate::converge::locked::LockedPairs;
 use crate::converge::pair::{Pair, Refinement};
 use crate::linear::row_scales::RowScales;
+use crate::operator::stored_rows::StoredRows;
 use crate::problem::selection::{Region, Selection};
 use crate::space::basis::{column_blocks, slices_mut};
 use crate::tuning::{EIGENVALUE_LEVELS, LEVEL, SMALL_ROWS, VALUE_ROUNDINGS};
@@ -51,28 +52,24 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
             pair.error += VALUE_ROUNDINGS * self.test.epsilon() * pair.scale;
         }
         self.mark_components();
-        let (doubtful, Some(matrix)) = (self.doubtful(wanted), self.kind.problem.entries) else {
-            if self.kind.problem.is_implicit() {
-                self.doubtful(wanted)
-                    .into_iter()
-                    .for_each(|j| self.pairs[j].settle_as_zero(&self.test));
-            }
+        let (doubtful, problem) = (self.doubtful(wanted), self.kind.problem);
+        if problem.is_implicit() {
+            doubtful.iter().for_each(|&j| self.pairs[j].settle_as_zero(&self.test));
+        }
+        let may_refine = !(doubtful.is_empty() || has_failed || self.supervisor.limits.is_halted());
+        let Some(rows) = &may_refine.then(|| problem.stored_rows()).flatten() else {
             return Remedy::default();
         };
-        if doubtful.is_empty() || has_failed || self.supervisor.limits.is_halted() {
-            return Remedy::default();
-        }
-        let mass = self.kind.problem.mass.map(|mass| &mass.entries);
-        let scales = RowScales::new(self.space.team, matrix, mass);
+        let scales = RowScales::of_rows(self.space.team, rows, problem.mass.map(|it| &it.entries));
         let mut top = LEVEL * doubtful.iter().map(|&j| self.pairs[j].scale).fold(0.0, f64::max);
         let first = self.move_last(|j, pair| {
             doubtful.contains(&j) || (!pair.is_exact && pair.value.abs() <= top)
         });
         let small = first..self.len();
-        let mut couplings = self.measure(small.clone());
+        let mut couplings = self.measure(rows, small.clone());
         for level in 0..EIGENVALUE_LEVELS {
             self.rotate(small.clone(), &couplings, if level == 0 { f64::INFINITY } else { top });
-            couplings = self.measure(small.clone());
+            couplings = self.measure(rows, small.clone());
             self.tighten(small.clone(), &couplings, &scales, &reach);
             let sizes = self.pairs[first..].iter().map(|pair| pair.value.abs());
             top = LEVEL * sizes.filter(|&size| level == 0 || size <= top).fold(0.0, f64::max);
@@ -107,7 +104,9 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
         }
         for (index, pair) in self.pairs.iter_mut().enumerate() {
             let residual = pair.residual.hypot((pair.value - value) * pair.mass_length);
-            if residual <= test.floor(value) && components.span(self.basis.column(index)) {
+            if residual <= test.floor(value)
+                && components.span(self.space.team, self.basis.column(index))
+            {
                 *pair = Pair { value, residual, error: 0.0, is_exact: true, ..*pair };
             }
         }
@@ -115,10 +114,9 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
 
     /// Checks these pairs again with compensated products, and gives XᴴR. Each `error` is then the
     /// norm of the residual alone.
-    fn measure(&mut self, pairs: Range<usize>) -> Mat<S> {
+    fn measure(&mut self, rows: &StoredRows<'_, S>, pairs: Range<usize>) -> Mat<S> {
         let (team, problem) = (self.space.team, self.kind.problem);
-        let matrix = problem.entries.expect("only a stored matrix is refined");
-        let defects = problem.components.and_then(|known| known.diagonal_defects(team, matrix));
+        let defects = problem.components.and_then(|known| known.diagonal_defects(team, rows));
         let (mut couplings, mut bx) = (dense::zeros(pairs.len(), pairs.len()), self.space.take());
         let mut images: Vec<_> = (0..BLOCK).map(|_| self.space.take()).collect();
         for block in column_blocks(pairs.clone(), BLOCK) {
@@ -130,7 +128,7 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
                 terms.for_each(|((image, &x), &defect)| *image = x * defect);
             }
             self.space.count(block.len() as u64);
-            compensated::residuals(team, matrix, &vectors, &mut slices_mut(images));
+            rows.compensated_residuals(team, &vectors, &mut slices_mut(images));
             for ((index, x), r) in block.zip(vectors).zip(images) {
                 match problem.mass {
                     Some(mass) => {

@@ -14,7 +14,6 @@ use crate::interface::stop::StopReason;
 use crate::operator::Operator;
 use crate::problem::selection::{Edge, Region};
 use crate::projected::tridiagonal::{End, Tridiagonal};
-use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::chebyshev::ChebyshevFilter;
 use crate::tuning::TIE;
@@ -73,8 +72,7 @@ fn search<S: Scalar>(
     open: &[(End, Edge)],
     deflation: Option<&DeflationSpace>,
 ) -> Result<ProbeResult, StopReason> {
-    let (team, w) =
-        (locked.space.team, locked.len() + deflation.map_or(0, |deflation| deflation.count));
+    let w = locked.len() + deflation.map_or(0, |deflation| deflation.count);
     locked.basis.reserve(w + filter.width(), w);
     let recurrence = |_| {
         let seed = locked.basis.randomize(w);
@@ -114,14 +112,14 @@ fn search<S: Scalar>(
                         None => open.push((end, edge)),
                         Some(ProbeResult::Nothing { has_tie: here }) => has_tie |= here,
                         Some(missed) => {
-                            start::randomize(team, q, *seed);
+                            space.randomize(q, *seed);
                             locked.starts = vec![std::mem::take(q)];
                             return Ok(missed);
                         }
                     }
                 }
             }
-            space.assign(previous, t.last_beta().recip(), locked.basis.column(column));
+            space.reduce.set(previous, t.last_beta().recip(), locked.basis.column(column));
             std::mem::swap(q, previous);
         }
         if steps >= next_test {

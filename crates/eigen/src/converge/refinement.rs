@@ -9,7 +9,6 @@ use crate::converge::noise::measure_noise;
 use crate::converge::pair::{Pair, Refinement};
 use crate::interface::stop::StopReason;
 use crate::space::basis::slices_mut;
-use crate::space::start;
 use crate::transform::Transform;
 use crate::tuning::REFINEMENT_ROUNDS;
 
@@ -39,7 +38,7 @@ impl<S: Scalar> LockedPairs<'_, S, Eigenvectors<'_, S>> {
         self.retain(|index, pair| pair.is_sound(&test) && excesses[index] <= leniency);
         if self.len() < before {
             let unsound = (self.len()..before).map(|column| self.basis.column(column));
-            self.starts = start::fold(unsound, transform.width());
+            self.starts = self.space.fold(unsound, transform.width());
         }
     }
 

@@ -17,7 +17,6 @@ use crate::projected::schur::Schur;
 use crate::projected::why_no_schur_form;
 use crate::space::basis::{Basis, column_blocks, slices_mut};
 use crate::space::reductions::Reductions;
-use crate::space::start;
 use crate::supervisor::checkpoint::State;
 use crate::transform::Transform;
 use crate::tuning::{CHECK_BATCH, QUICK_SCHUR_ORDER};
@@ -264,7 +263,7 @@ impl<'a, S: Scalar> LockedPairs<'a, S, SchurVectors<'a, S>> {
         if is_halted {
             return Err(self.supervisor.limits.why_halted());
         }
-        Ok(start::fold(others.iter().map(|vector| &vector[..]), 1).pop())
+        Ok(self.space.fold(others.iter().map(|vector| &vector[..]), 1).pop())
     }
 
     /// Fails if T is not finite, or is large and a halted solve has no time left for it.

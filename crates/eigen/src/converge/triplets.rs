@@ -13,8 +13,8 @@ use crate::interface::stop::StopReason;
 use crate::operator::Operator;
 use crate::operator::rectangle::Rectangle;
 use crate::projected::singular_triplets;
+use crate::space::Space;
 use crate::space::basis::{Basis, column_blocks, slices_mut};
-use crate::space::{Space, start};
 use crate::supervisor::checkpoint::State;
 use crate::tuning::{CHECK_BATCH, QUICK_SVD_ORDER, VALUE_ROUNDINGS};
 
@@ -28,13 +28,18 @@ pub(crate) struct SingularVectors<'a, S> {
 
 impl<'a, S: Scalar> SingularVectors<'a, S> {
     pub fn new(space: &Space<'a, S>, matrix: &'a Rectangle<'a, S>) -> Self {
-        Self { matrix, long: Basis::new(space.of_dimension(matrix.long())) }
+        Self {
+            matrix,
+            long: Basis::new(space.of_dimension(matrix.long()).across(matrix.long_partition())),
+        }
     }
 }
 
 impl<S: Scalar> VectorKind for SingularVectors<'_, S> {
+    /// The numbers are the same on all ranks, so a group's checkpoint keeps its triplets only as a start.
     fn numbers(&self, columns: usize) -> Vec<f64> {
         (0..columns)
+            .filter(|_| self.matrix.long_partition().is_none())
             .flat_map(|j| bytemuck::cast_slice::<S, f64>(self.long.column(j)))
             .copied()
             .collect()
@@ -45,8 +50,8 @@ impl<S: Scalar> PairedVectors<S> for SingularVectors<'_, S> {
     fn check_columns(locked: &mut LockedPairs<'_, S, Self>, columns: Range<usize>) {
         let (matrix, team, reduce) = (locked.kind.matrix, locked.space.team, locked.space.reduce);
         let width = matrix.width().min(columns.len());
-        let [mut long, mut short] = [matrix.long(), matrix.dimension()]
-            .map(|n| Vec::from_iter((0..width).map(|_| Buffer::zeroed(n))));
+        let [mut long, mut short] = [locked.kind.long.space(), &locked.space]
+            .map(|space| Vec::from_iter((0..width).map(|_| Buffer::zeroed(space.rows().len()))));
         for block in column_blocks(columns, width) {
             block.clone().for_each(|index| locked.orient(index));
             let (u, v) =
@@ -157,11 +162,12 @@ impl<S: Scalar> LockedPairs<'_, S, SingularVectors<'_, S>> {
         let count = long.len();
         self.reserve(count, 0);
         for (j, (u, v)) in long.zip(&vectors).enumerate() {
-            self.kind.long.column_mut(j).copy_from_slice(u);
+            let rows = self.kind.long.space().rows();
+            self.kind.long.column_mut(j).copy_from_slice(&u[rows]);
             self.basis.column_mut(j).copy_from_slice(v);
         }
         self.adopt(count);
-        Ok(start::fold(vectors[count..].iter().map(|vector| &vector[..]), 1).pop())
+        Ok(self.space.fold(vectors[count..].iter().map(|vector| &vector[..]), 1).pop())
     }
 
     /// A variance has twice the relative error of its singular value.
@@ -181,8 +187,8 @@ impl<S: Scalar> LockedPairs<'_, S, SingularVectors<'_, S>> {
         let least = if doubtful.is_empty() { [0.0; 2] } else { self.kind.matrix.shortest_lines() };
         doubtful.retain(|&index| {
             let scale = self.kind.matrix.backward_error_scale(
-                self.kind.long.column(index),
-                self.basis.column(index),
+                self.space.team,
+                [self.kind.long.column(index), self.basis.column(index)],
                 least,
             );
             let pair = &mut self.pairs[index];

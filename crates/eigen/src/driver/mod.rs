@@ -16,6 +16,7 @@ use crate::converge::locked::LockedPairs;
 use crate::interface::algorithm::Algorithm;
 use crate::interface::options::{Options, Which};
 use crate::method::density::estimate_density;
+use crate::problem::Problem;
 use crate::problem::components::Components;
 use crate::problem::hermitian::Eigenproblem;
 use crate::projected::tridiagonal::QuadratureNode;
@@ -56,16 +57,13 @@ impl<'a, S: Scalar> Driver<'a, S> {
             other => other,
         };
         supervisor.limits.memory = options.memory;
+        let seed = start::first_seed(problem.ranks(), options);
+        let space = Space::new(team, problem.dimension(), supervisor.products, seed);
         Self {
             problem,
             options,
             which: usable_components(problem, options).map_or(which, |known| known.simplify(which)),
-            space: Space::new(
-                team,
-                problem.dimension(),
-                supervisor.products,
-                start::first_seed(options),
-            ),
+            space: space.across(problem.operator.partition()),
             test: ConvergenceTest::new(problem, options, AffineMap::IDENTITY).into(),
             supervisor: supervisor.in_units(problem.value_unit(), problem.unit),
         }
@@ -100,7 +98,7 @@ impl<'a, S: Scalar> Driver<'a, S> {
         let earlier = self.supervisor.take_checkpoint(kind)?;
         let products = earlier.products;
         // As with a warm start, a probe must not repeat a vector that the pairs were made from.
-        earlier.into_state(self.space.dimension()).inspect(|_| self.space.reseed(products))
+        earlier.into_state(self.space.rows().len()).inspect(|_| self.space.reseed(products))
     }
 
     /// The density estimate of A, with at most a quarter of the products. The test learns its norm.

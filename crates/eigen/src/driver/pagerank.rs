@@ -15,7 +15,6 @@ use crate::interface::stop::StopReason;
 use crate::problem::pagerank::make_distribution;
 use crate::problem::target::Target;
 use crate::space::reductions::Reductions;
-use crate::space::start;
 use crate::supervisor::checkpoint::{CheckpointKind, State};
 use crate::tuning::{
     LEVEL_MEASUREMENTS, LEVEL_SHARE, PAGERANK_ARNOLDI_RUNS, RATE_STEPS, VALUE_ROUNDINGS,
@@ -42,7 +41,7 @@ pub(crate) fn rank_nodes<'j>(
     sensitivity: f64,
     most_steps_ahead: f64,
 ) -> Rankings {
-    let n = driver.space.dimension();
+    let (n, ranks) = (driver.space.rows().len(), driver.space.reduce.ranks);
     // Arnoldi's checkpoint does not say which ranking it is of.
     let count = personalizations.len() / n;
     let recalled =
@@ -53,22 +52,22 @@ pub(crate) fn rank_nodes<'j>(
                 .map(|mut state| Vec::from_iter(state.vectors.pop()))
         });
     let mut starts =
-        recalled.unwrap_or_else(|| start::given(&driver.options.start, n, count)).into_iter();
-    let (mut ranks, mut pairs) = (Vec::with_capacity(count * n), Vec::new());
+        recalled.unwrap_or_else(|| driver.space.given(&driver.options.start, count)).into_iter();
+    let (mut rankings, mut pairs) = (Vec::with_capacity(count * n), Vec::new());
     let (mut y, mut has_used_arnoldi, mut ending) = (driver.space.take(), false, Ok(()));
     for personalization in personalizations.chunks(n) {
         jumps.set(personalization);
         let (mut x, mut runs) = (starts.next().unwrap_or_else(|| Buffer::from(personalization)), 0);
-        make_distribution(&mut x);
-        ending = iterate(driver, &ranks, [&mut x, &mut y], &mut runs, most_steps_ahead);
+        make_distribution(ranks, &mut x);
+        ending = iterate(driver, &rankings, [&mut x, &mut y], &mut runs, most_steps_ahead);
         pairs.push(check(driver, &mut x, &mut y, sensitivity));
-        ranks.extend_from_slice(&x);
+        rankings.extend_from_slice(&x);
         has_used_arnoldi |= runs > 0;
         if ending.is_err() {
             break;
         }
     }
-    Rankings { ending, ranks, pairs, has_used_arnoldi }
+    Rankings { ending, ranks: rankings, pairs, has_used_arnoldi }
 }
 
 /// The `earlier` rankings go into its checkpoints.
@@ -111,7 +110,7 @@ fn iterate(
                 }
                 ending => *runs += ending.map(|()| 1)?,
             }
-            make_distribution(x);
+            make_distribution(driver.space.reduce.ranks, x);
             before = f64::INFINITY;
         }
     }
@@ -120,7 +119,7 @@ fn iterate(
 
 /// Gives x its sum first, so that the residual is that of these very bits.
 fn check(driver: &Driver<'_, f64>, x: &mut [f64], y: &mut [f64], sensitivity: f64) -> Pair {
-    make_distribution(x);
+    make_distribution(driver.space.reduce.ranks, x);
     driver.space.apply(driver.problem.stored, x, y);
     let residual = residual(driver.space.reduce, x, y);
     driver.supervisor.record(1.0, residual, Stage::Check);

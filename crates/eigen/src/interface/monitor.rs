@@ -49,7 +49,8 @@ pub struct Record {
     pub stage: Stage,
 }
 
-/// Called from the solver's own threads, so whatever waits here holds up the solve.
+/// Called from the solver's own threads, so whatever waits here holds up the solve. In a group, all ranks
+/// are cancelled, or save a checkpoint, once any has been asked to.
 pub trait Monitor: Send + Sync {
     fn record(&mut self, _record: Record) {}
 
@@ -95,10 +96,12 @@ pub trait Monitor: Send + Sync {
         false
     }
 
-    /// The checkpoint is these sections, one after another.
-    fn save_checkpoint(&mut self, _sections: &[&[u8]]) {}
+    /// The checkpoint is the sections of the `head`, and then the vectors. In a group every rank is called, with the
+    /// same head and its own part of each vector.
+    fn save_checkpoint(&mut self, _head: &[&[u8]], _vectors: &[&[u8]]) {}
 
-    /// Asked once, for what an interrupted solve of this very problem and request saved.
+    /// Asked once, for what an interrupted solve of this very problem and request saved. Every rank of a
+    /// group must give its [part](crate::checkpoint_ranges) of the same one.
     fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {
         None
     }

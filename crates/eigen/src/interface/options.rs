@@ -57,7 +57,8 @@ pub enum Criterion {
 pub enum Start<S> {
     Random,
     Ones,
-    /// One vector after another, each finite, not zero, and of the operator's dimension.
+    /// One vector after another, each finite, not zero, and of the operator's dimension. A rank of a group
+    /// gives its own rows.
     Vectors(Vec<S>),
 }
 
@@ -70,7 +71,7 @@ pub enum LeftVectors {
     Required,
 }
 
-/// In bytes.
+/// In bytes. Of a group, they are those of all its ranks together.
 #[derive(Clone, Copy, Debug)]
 pub struct Memory {
     /// What the caller holds for this solve: the matrices.

@@ -13,7 +13,7 @@ pub struct Outcome<S> {
     /// For an operator that need not be Hermitian. They ascend where the real parts are equal.
     pub values_imag: Option<Vec<f64>>,
     /// One after another, each with a largest entry that is real and positive. Those of a Hermitian
-    /// operator are orthonormal under the mass.
+    /// operator are orthonormal under the mass. A rank of a group has its own rows of them.
     pub vectors: Vec<S>,
     /// Those of singular values; and left eigenvectors, if the options ask for them.
     pub left_vectors: Option<Vec<S>>,

@@ -18,6 +18,15 @@ pub enum Refusal {
         offered(*.0)
     )]
     NotOffered(ProblemKind),
+    #[error(
+        "{0} needs a factorization, and a matrix on several ranks has only its products; solve it with \
+         eigend, on a machine with the memory for that"
+    )]
+    NeedsFactorization(&'static str),
+    #[error(
+        "{0} is not offered for a matrix on several ranks; solve it with eigend, on a machine with the memory for that"
+    )]
+    NotDistributed(&'static str),
     #[error("`k` is {k}, but a matrix of {rows} rows has only {rows} pairs")]
     TooManyPairs { k: usize, rows: usize },
     #[error(

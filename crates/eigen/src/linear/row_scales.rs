@@ -9,6 +9,7 @@ use std::slice::Iter;
 use eigend_kernels::vector::CHUNK;
 use eigend_kernels::{Entries, Scalar, Team};
 
+use crate::operator::stored_rows::StoredRows;
 use crate::space::reductions::Reductions;
 use crate::tuning::GRADING;
 
@@ -23,15 +24,28 @@ pub(crate) struct RowScales {
 
 impl RowScales {
     pub fn new<S: Scalar>(team: &Team, matrix: &Entries<S>, mass: Option<&Entries<S>>) -> Self {
-        let (matrix, mass) =
-            (weighted_sums(team, matrix), mass.map(|mass| weighted_sums(team, mass)));
+        Self::of_rows(team, &StoredRows::whole(matrix), mass)
+    }
+
+    /// Of a group, the lowest decile is the least of its ranks'.
+    pub fn of_rows<S: Scalar>(
+        team: &Team,
+        rows: &StoredRows<'_, S>,
+        mass: Option<&Entries<S>>,
+    ) -> Self {
+        let mass = mass.map(|mass| weighted_sums(team, &StoredRows::whole(mass)));
+        let matrix = weighted_sums(team, rows);
         let mut scales = Self { matrix, mass, largest: 1.0, small: 1.0 };
         let ratios = (0..scales.matrix.len()).map(|row| scales.matrix[row] / scales.of_mass(row));
         let mut ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_normal()).collect();
-        if let Some(largest) = ratios.iter().copied().reduce(f64::max) {
-            let decile = ratios.len() / 10;
-            scales.largest = largest;
-            scales.small = *ratios.select_nth_unstable_by(decile, f64::total_cmp).1;
+        let (largest, decile) = (ratios.iter().copied().fold(0.0, f64::max), ratios.len() / 10);
+        let small = match ratios.is_empty() {
+            true => f64::INFINITY,
+            false => *ratios.select_nth_unstable_by(decile, f64::total_cmp).1,
+        };
+        let (largest, small) = (rows.ranks().max(largest), rows.ranks().min(small));
+        if largest > 0.0 {
+            (scales.largest, scales.small) = (largest, small);
         }
         scales
     }
@@ -94,14 +108,17 @@ impl RowScales {
 /// Σⱼ |aᵢⱼ|·√(dᵢ/dⱼ), which bounds |x|ᵀ|A||x| for any positive d. With d the diagonal, a change of
 /// an unknown's unit changes nothing else. Where the diagonal is too small for that, as in a
 /// constraint's row, d is the size of the pivot that the row will get.
-fn weighted_sums<S: Scalar>(team: &Team, matrix: &Entries<S>) -> Vec<f64> {
+fn weighted_sums<S: Scalar>(team: &Team, rows: &StoredRows<'_, S>) -> Vec<f64> {
+    let matrix = &rows.entries;
     let diagonal =
         by_row(team, matrix, |row, entries| entries.filter(|e| e.0 == row).map(|e| e.1).sum());
+    let diagonal = rows.extended(team, &diagonal);
     let roots = by_row(team, matrix, |_, entries| {
         entries
             .map(|(other, a)| a / diagonal[other].max(a).sqrt())
             .fold(f64::MIN_POSITIVE, f64::max)
     });
+    let roots = rows.extended(team, &roots);
     by_row(team, matrix, |row, entries| {
         entries.map(|(other, a)| a / roots[other] * roots[row]).sum()
     })

@@ -60,7 +60,7 @@ impl<'a, S: Scalar> Iterate<'a, S> {
     }
 
     pub fn dimension(&self) -> usize {
-        self.u.len()
+        self.space.dimension()
     }
 
     /// How much the last step lengthened a unit vector.

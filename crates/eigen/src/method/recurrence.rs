@@ -98,7 +98,7 @@ impl<'a, S: Scalar> LanczosRecurrence<'a, S> {
     pub fn combine(&mut self, s: &[f64], proceed: &mut dyn FnMut() -> bool) -> Buffer<S> {
         let weights: Vec<f64> = s.iter().enumerate().map(|(j, s)| s / self.norm(j)).collect();
         let mut sum = self.space.take();
-        self.space.assign(&mut sum, weights[0], &self.vectors[0]);
+        self.space.reduce.set(&mut sum, weights[0], &self.vectors[0]);
         let mut made = s.len().min(self.kept);
         let kept: Vec<_> = (1..made).map(|j| (weights[j], &self.vectors[j][..])).collect();
         self.space.accumulate(&mut sum, &kept);

@@ -3,13 +3,16 @@
 use std::cell::{Cell, RefCell};
 
 use eigend_kernels::vector::{self, CHUNK, by_halves};
-use eigend_kernels::{Buffer, Product, Team};
+use eigend_kernels::{Buffer, Team};
+use eigend_ranks::{Partition, Ranks};
 
 use crate::operator::Operator;
+use crate::operator::distributed::HaloProduct;
 
 pub(crate) struct Google<'a, 'j> {
     /// By the transposed weights.
-    product: Product<f64>,
+    product: HaloProduct<'a, f64>,
+    partition: Option<&'a Partition>,
     damping: f64,
     /// α over each node's weights out, or 0 if it has none.
     shares: &'a [f64],
@@ -21,18 +24,24 @@ pub(crate) struct Google<'a, 'j> {
 
 impl<'a, 'j> Google<'a, 'j> {
     pub fn new(
-        product: Product<f64>,
+        product: HaloProduct<'a, f64>,
+        partition: Option<&'a Partition>,
         damping: f64,
         shares: &'a [f64],
         jumps: &'a Cell<&'j [f64]>,
     ) -> Self {
-        Self { product, damping, shares, jumps, scaled: RefCell::new(Buffer::zeroed(shares.len())) }
+        let scaled = RefCell::new(Buffer::zeroed(shares.len()));
+        Self { product, partition, damping, shares, jumps, scaled }
     }
 }
 
 impl Operator<f64> for Google<'_, '_> {
     fn dimension(&self) -> usize {
-        self.shares.len()
+        self.partition.map_or(self.shares.len(), Partition::dimension)
+    }
+
+    fn partition(&self) -> Option<&Partition> {
+        self.partition
     }
 
     fn apply(&self, team: &Team, x: &[f64], y: &mut [f64]) {
@@ -48,6 +57,7 @@ impl Operator<f64> for Google<'_, '_> {
             jumping
         });
         self.product.multiply(team, scaled, y);
-        vector::accumulate(team, y, &[(by_halves(&jumping), self.jumps.get())]);
+        let ranks = self.partition.map_or(Ranks::alone(), |partition| &partition.ranks);
+        vector::accumulate(team, y, &[(ranks.total(by_halves(&jumping)), self.jumps.get())]);
     }
 }

@@ -2,16 +2,24 @@
 
 pub(crate) mod callback;
 pub(crate) mod data;
+pub(crate) mod distributed;
 pub(crate) mod google;
 pub(crate) mod rectangle;
 pub(crate) mod sparse;
+pub(crate) mod stored_rows;
 pub(crate) mod unit;
 
 use eigend_kernels::{Buffer, Chain, Link, OrderedProduct, Product, Scalar, Step, Team};
+use eigend_ranks::Partition;
 
 /// A square linear map. The same x must always give the same bits; a [`crate::LinearMap`] need not.
 pub trait Operator<S: Scalar> {
     fn dimension(&self) -> usize;
+
+    /// If its rows are distributed. Each rank then gives and gets its own part of a vector.
+    fn partition(&self) -> Option<&Partition> {
+        None
+    }
 
     /// y ← A x.
     fn apply(&self, team: &Team, x: &[S], y: &mut [S]);
@@ -46,9 +54,9 @@ pub trait Operator<S: Scalar> {
         false
     }
 
-    /// A whole three-term step, giving Re⟨x, y⟩. A layout does it in one sweep.
+    /// A whole three-term step, giving this rank's part of Re⟨x, y⟩. A layout does it in one sweep.
     fn step(&self, team: &Team, step: Step<'_, S>, y: &mut [S]) -> f64 {
-        let mut ax = Buffer::zeroed(self.dimension());
+        let mut ax = Buffer::zeroed(y.len());
         self.apply(team, step.x, &mut ax);
         step.finish(team, &ax, y)
     }

@@ -1,5 +1,6 @@
 //! A matrix B, centred or not, as a map from its short side to its long side, and its Gram matrix BᴴB.
 
+use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
@@ -7,11 +8,13 @@ use eigend_kernels::dense::{self, Mat};
 use eigend_kernels::narrow::{self, Narrow};
 use eigend_kernels::panels::{self, Panels};
 use eigend_kernels::vector::{self, CHUNK};
-use eigend_kernels::{Buffer, Csr, Entries, Product, Scalar, Step, Team, compensated};
+use eigend_kernels::{Buffer, Csr, Entries, Scalar, Step, Team, compensated};
+use eigend_ranks::{Distribution, Halo, Partition, Ranks};
 
 use crate::operator::Operator;
 use crate::operator::callback::Callback;
 use crate::operator::data::DataMatrix;
+use crate::operator::distributed::{DistributedMatrix, HaloProduct};
 use crate::tuning::{DENSE_FILL, GRAM_ASPECT, LARGEST_GRAM_ORDER, UNCACHED_ENTRIES};
 
 /// A short side of up to this many bytes stays in cache, with its sums.
@@ -23,8 +26,10 @@ const NARROW_BYTES: usize = 1 << 20;
 pub(crate) struct Rectangle<'a, S> {
     pub is_wide: bool,
     shape: (usize, usize),
-    /// B, before any centring, unless it is a callback.
+    /// B, before any centring, unless it is a callback. Of a distributed matrix, the part that this rank's rows make.
     entries: Option<Entries<S>>,
+    /// Of the user's matrix.
+    distribution: Option<&'a Distribution>,
     /// Of the user's columns. Taking them off is a projection of the samples' side.
     means: Option<&'a [S]>,
     products: Products<'a, S>,
@@ -48,10 +53,29 @@ enum Products<'a, S> {
     Dense(Panels<S>, OnceCell<Mat<S>>),
     /// Of B and of its adjoint: as stored, and in their fast layouts.
     Broad {
-        plain: [Product<S>; 2],
-        fast: [Product<S>; 2],
+        plain: [HaloProduct<'a, S>; 2],
+        fast: [HaloProduct<'a, S>; 2],
         between: RefCell<Buffer<S>>,
     },
+}
+
+impl<'a, S: Scalar> Products<'a, S> {
+    /// From the user's matrix and its adjoint. `long` is the length of a vector on that side.
+    fn broad(
+        team: &Team,
+        [given, adjoint]: [Arc<Csr<S>>; 2],
+        halo: Option<&'a Halo>,
+        (is_wide, long): (bool, usize),
+    ) -> Self {
+        let mut sides = [
+            HaloProduct::both(team, given, halo, false),
+            HaloProduct::both(team, adjoint, halo, true),
+        ];
+        sides.rotate_left(is_wide.into());
+        let [[plain, fast], [plain_back, fast_back]] = sides;
+        let between = Buffer::zeroed(long).into();
+        Self::Broad { plain: [plain, plain_back], fast: [fast, fast_back], between }
+    }
 }
 
 impl<'a, S: Scalar> Rectangle<'a, S> {
@@ -67,15 +91,37 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
         } else if is_narrow {
             Products::Narrow(Narrow::new(entries.to_csr()).into())
         } else {
-            let adjoint = if is_wide { given.clone() } else { given.adjoint(team) };
-            let sides = [entries.to_csr(), adjoint.to_csr()];
-            let fast = sides.each_ref().map(|side| Product::general(team, side));
-            let between = Buffer::zeroed(entries.rows()).into();
-            Products::Broad { fast, plain: sides.map(Product::plain), between }
+            let adjoint = if is_wide { entries.clone() } else { given.adjoint(team) };
+            Products::broad(
+                team,
+                [given.to_csr(), adjoint.to_csr()],
+                None,
+                (is_wide, entries.rows()),
+            )
         };
         let image = Buffer::zeroed(entries.cols()).into();
         let (shape, entries) = (entries.shape(), Some(entries));
-        Self { is_wide, shape, entries, means, products, deflated: None.into(), image }
+        let deflated = None.into();
+        Self { is_wide, shape, entries, distribution: None, means, products, deflated, image }
+    }
+
+    pub fn distributed(team: &Team, matrix: &'a DistributedMatrix<S>) -> Self {
+        let DistributedMatrix { local, distribution } = matrix;
+        let ((rows, cols), sides) =
+            (distribution.shape(), [local.entries.clone(), local.adjoint(team)]);
+        let (is_wide, mut partitions) = (cols > rows, [&distribution.rows, &distribution.columns]);
+        partitions.rotate_left(is_wide.into());
+        let [long, short] = partitions.map(|partition| partition.own().len());
+        Self {
+            is_wide,
+            shape: (rows.max(cols), rows.min(cols)),
+            entries: Some(sides[usize::from(is_wide)].clone().into()),
+            distribution: Some(distribution),
+            means: None,
+            products: Products::broad(team, sides, Some(&distribution.halo), (is_wide, long)),
+            deflated: None.into(),
+            image: Buffer::zeroed(short).into(),
+        }
     }
 
     pub fn of_callback(callback: &'a Callback<'a, S>) -> Self {
@@ -86,6 +132,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
             is_wide: cols > rows,
             shape,
             entries: None,
+            distribution: None,
             means: None,
             products,
             deflated: None.into(),
@@ -104,6 +151,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
     /// Whether it is a sparse matrix as that is stored, which a factorization can take.
     pub fn is_plain(&self) -> bool {
         self.means.is_none()
+            && self.distribution.is_none()
             && self.entries.as_ref().and_then(Entries::sparse).is_some()
             && !self.is_deflated()
     }
@@ -117,8 +165,37 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
         self.shape.0
     }
 
+    /// `None` unless all the entries are at hand.
     pub fn nonzeros(&self) -> Option<usize> {
-        self.entries.as_ref().map(Entries::nnz)
+        self.entries.as_ref().filter(|_| self.distribution.is_none()).map(Entries::nnz)
+    }
+
+    pub fn long_partition(&self) -> Option<&'a Partition> {
+        self.distribution.map(|it| if self.is_wide { &it.columns } else { &it.rows })
+    }
+
+    fn ranks(&self) -> &Ranks {
+        self.distribution.map_or(Ranks::alone(), |it| &it.rows.ranks)
+    }
+
+    /// On the side of the user's columns, the entries are those of an extended vector.
+    fn halo(&self, side: Side) -> Option<&Halo> {
+        self.distribution.filter(|_| self.is_wide == (side == Side::Long)).map(|it| &it.halo)
+    }
+
+    /// For each row and for each column, the sum of what `terms` gives it from its entries.
+    fn line_sums(&self, terms: impl Fn(usize, usize, S) -> [f64; 2]) -> [Vec<f64>; 2] {
+        let (rows, cols) = self.entries().shape();
+        let (mut long, mut short) = (vec![0.0; rows], vec![0.0; cols]);
+        self.entries().for_each(|i, j, entry| {
+            let [for_row, for_column] = terms(i, j, entry);
+            long[i] += for_row;
+            short[j] += for_column;
+        });
+        [(long, Side::Long), (short, Side::Short)].map(|(sums, side)| match self.halo(side) {
+            Some(halo) => halo.summed(sums),
+            None => sums,
+        })
     }
 
     /// Forms the Gram matrix where that is quicker than products with B. Says whether products now use it.
@@ -176,9 +253,10 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
 
     /// y ← Bᴴ B x.
     fn there_and_back(&self, team: &Team, x: &[&[S]], y: &mut [&mut [S]]) {
-        let mut between = vec![S::default(); x.len() * self.long()];
-        self.forward(team, x, &mut Vec::from_iter(between.chunks_mut(self.long())), false);
-        self.backward(team, &Vec::from_iter(between.chunks(self.long())), y, false);
+        let long = self.long_partition().map_or(self.long(), |partition| partition.own().len());
+        let mut between = vec![S::default(); x.len() * long];
+        self.forward(team, x, &mut Vec::from_iter(between.chunks_mut(long)), false);
+        self.backward(team, &Vec::from_iter(between.chunks(long)), y, false);
     }
 
     pub fn to_dense(&self, team: &Team) -> Mat<S> {
@@ -213,31 +291,28 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
 
     /// The lengths of its rows and of its columns, before any centring.
     fn lengths(&self) -> [Vec<f64>; 2] {
-        let mut lengths = [vec![0.0; self.long()], vec![0.0; self.dimension()]];
-        self.entries().for_each(|i, j, entry| {
-            lengths[0][i] += entry.norm_sqr();
-            lengths[1][j] += entry.norm_sqr();
-        });
-        lengths.map(|squares| squares.into_iter().map(f64::sqrt).collect())
+        let squares = self.line_sums(|_, _, entry| [entry.norm_sqr(); 2]);
+        squares.map(|squares| squares.into_iter().map(f64::sqrt).collect())
     }
 
     /// The lengths of its shortest row and its shortest column that are not empty.
     pub fn shortest_lines(&self) -> [f64; 2] {
-        let shortest =
-            |lengths: Vec<f64>| lengths.into_iter().filter(|&it| it > 0.0).reduce(f64::min);
-        self.lengths().map(|lengths| shortest(lengths).unwrap_or(0.0))
+        self.lengths().map(|lengths| {
+            let shortest = lengths.into_iter().filter(|&it| it > 0.0).fold(f64::INFINITY, f64::min);
+            Some(self.ranks().min(shortest)).filter(|it| it.is_finite()).unwrap_or(0.0)
+        })
     }
 
     /// That of the value of u and v: the lesser of ‖|B|ᵀ|u|‖ and ‖|B||v|‖.
     /// A vector on empty lines has those of the `shortest`.
-    pub fn backward_error_scale(&self, u: &[S], v: &[S], shortest: [f64; 2]) -> f64 {
-        let mut images = [vec![0.0; v.len()], vec![0.0; u.len()]];
-        self.entries().for_each(|i, j, entry| {
-            images[0][j] += entry.abs() * u[i].abs();
-            images[1][i] += entry.abs() * v[j].abs();
+    pub fn backward_error_scale(&self, team: &Team, [u, v]: [&[S]; 2], shortest: [f64; 2]) -> f64 {
+        let [u, v] = [(u, Side::Long), (v, Side::Short)].map(|(x, side)| {
+            self.halo(side).map_or(Cow::from(x), |it| it.extended(team, x).into())
         });
-        let norms = images.map(|image| image.iter().map(|x| x * x).sum::<f64>().sqrt());
-        norms[0].max(shortest[0]).min(norms[1].max(shortest[1]))
+        let images = self.line_sums(|i, j, entry| [v[j], u[i]].map(|x| entry.abs() * x.abs()));
+        let squares = images.map(|image| image.iter().map(|x| x * x).sum::<f64>());
+        let [of_v, of_u] = self.ranks().total(squares).map(f64::sqrt);
+        of_u.max(shortest[0]).min(of_v.max(shortest[1]))
     }
 
     /// The longest line that is not itself in the span of these vectors: among the rows or among the
@@ -248,7 +323,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
                 vectors.chunks(lengths.len()).map(|x| x[at].norm_sqr()).sum()
             };
             let others = (0..lengths.len()).filter(|&at| share(at) < 1.0 - 1e-8);
-            others.map(|at| lengths[at]).fold(0.0, f64::max)
+            self.ranks().max(others.map(|at| lengths[at]).fold(0.0, f64::max))
         };
         self.lengths().into_iter().zip(sides).map(longest).fold(f64::MAX, f64::min)
     }
@@ -268,7 +343,7 @@ impl<'a, S: Scalar> Rectangle<'a, S> {
             // Twice, since what the first pass removes may be far larger than what is left.
             let known = deflated.iter().flat_map(|sides| sides[side as usize].chunks(x.len()));
             for q in Vec::from_iter(known).repeat(2) {
-                let along = vector::inner_product(team, q, x);
+                let along = self.ranks().total(vector::inner_product(team, q, x));
                 x.iter_mut().zip(q).for_each(|(x, &q)| *x = *x - q * along);
             }
         }
@@ -295,6 +370,10 @@ fn accurate_sum<S: Scalar>(team: &Team, x: &[S]) -> S {
 impl<S: Scalar> Operator<S> for Rectangle<'_, S> {
     fn dimension(&self) -> usize {
         self.shape.1
+    }
+
+    fn partition(&self) -> Option<&Partition> {
+        self.distribution.map(|it| if self.is_wide { &it.rows } else { &it.columns })
     }
 
     fn products(&self) -> u64 {

@@ -30,7 +30,6 @@ use crate::plan::planner::{Facts, Phase, Plan, Setback};
 use crate::problem::Problem;
 use crate::problem::hermitian::Eigenproblem;
 use crate::problem::selection::Selection;
-use crate::space::start;
 use crate::supervisor::Supervisor;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{MOST_BOUNDARY_PAIRS, MOST_EXTRA_PAIRS, SMALL_VALUE, SPARE_PAIRS, TIE};
@@ -313,7 +312,8 @@ impl<'a, S: Scalar> Execution<'a, S> {
     fn after(&self, mut earlier: Attempt<'a, S>, phase: Phase) -> Attempt<'a, S> {
         let (count, mut locked) = (earlier.locked.len(), self.no_pairs());
         earlier.locked.basis.shrink(count);
-        locked.starts = start::fold(earlier.locked.basis.columns(0..count).into_iter(), SIDES);
+        locked.starts =
+            locked.space.fold(earlier.locked.basis.columns(0..count).into_iter(), SIDES);
         let mut later = Attempt::new(locked, phase.algorithm, phase.reason);
         later.ending = self.by_factor(&mut later, false);
         match later.ending {
@@ -360,7 +360,7 @@ impl<'a, S: Scalar> Execution<'a, S> {
                     || problem.mass.is_some()
                     || self.driver.which.is_interior() =>
             {
-                attempt.locked.starts = start::given(&options.start, problem.dimension(), SIDES);
+                attempt.locked.starts = self.driver.space.given(&options.start, SIDES);
                 self.by_factor(&mut attempt, next.is_some())
             }
             _ => by_one_pair(by_products, &mut attempt),
@@ -449,13 +449,12 @@ fn by_filter<'a, S: Scalar>(
 ) -> Result<Settled, StopReason> {
     let driver =
         &Driver { which: end_beside_shift(driver).unwrap_or(driver.which), ..driver.clone() };
-    let (options, n) = (driver.options, driver.problem.dimension());
     let may_filter = mem::replace(&mut attempt.algorithm, Algorithm::ThickRestartLanczos)
         == Algorithm::ChebyshevLanczos;
     let mut lanczos = FilteredLanczos::new(driver, may_filter)?;
     let (locked, width) = (&mut attempt.locked, lanczos.width());
     (locked.which, locked.supervisor, locked.starts) =
-        (driver.which, driver.supervisor, start::given(&options.start, n, width));
+        (driver.which, driver.supervisor, driver.space.given(&driver.options.start, width));
     let ending = lanczos.search(locked);
     if lanczos.degree() > 1 {
         attempt.algorithm = Algorithm::ChebyshevLanczos;

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use eigend_kernels::Team;
 use eigend_kernels::vector::by_halves;
-use eigend_kernels::{Product, Team};
 
 use crate::converge::pair::Settled;
 use crate::driver::Driver;
@@ -13,6 +13,7 @@ use crate::driver::verdict::Report;
 use crate::interface::algorithm::Algorithm;
 use crate::interface::options::Options;
 use crate::interface::outcome::Outcome;
+use crate::operator::distributed::HaloProduct;
 use crate::operator::google::Google;
 use crate::plan::planner::{Facts, Phase, Plan, Setback};
 use crate::problem::Problem;
@@ -29,14 +30,16 @@ pub(crate) fn solve_pagerank(
 ) -> Outcome<f64> {
     let (shape, damping, links) =
         (pagerank.shape(), pagerank.damping, with_rows_in_range(team, pagerank.links));
-    let (n, inflow) = (shape.rows, links.adjoint(team));
+    let (n, inflow) = (links.entries.rows(), links.adjoint(team));
     let weight_out = |node: usize| Some(by_halves(links.row(node).1)).filter(|&sum| sum > 0.0);
     let shares: Vec<f64> =
         (0..n).map(|node| weight_out(node).map_or(0.0, |sum| damping / sum)).collect();
     let jumps = Cell::new(&pagerank.personalizations[..n]);
-    let fast = Google::new(Product::general(team, &inflow), damping, &shares, &jumps);
-    let (nonzeros, stored) =
-        (inflow.nnz() + 3 * n, Google::new(Product::plain(inflow), damping, &shares, &jumps));
+    let (distribution, partition) =
+        (pagerank.distribution, pagerank.distribution.map(|it| &it.rows));
+    let nonzeros = distribution.map_or(inflow.nnz(), |it| it.nonzeros) + 3 * shape.rows;
+    let [stored, fast] = HaloProduct::both(team, inflow, distribution.map(|it| &it.halo), true)
+        .map(|product| Google::new(product, partition, damping, &shares, &jumps));
     let spectrum = Spectrum { norm_at_least: 1.0, ..Spectrum::UNKNOWN };
     let problem = Eigenproblem { stored: &stored, nonzeros, ..Eigenproblem::new(&fast, spectrum) };
     let mut driver = Driver::new(team, &problem, options, supervisor);

@@ -16,7 +16,7 @@ use crate::problem::validation::Shape;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{
     DENSE_FLOPS, DENSE_HERMITIAN_ORDER, DENSE_LONE_ORDER, DENSE_NONSYMMETRIC_ORDER,
-    DENSE_SECOND_PASS_ORDER, FEW_PRODUCTS, LARGEST_DENSE_ORDER, QUICK_FLOPS,
+    DENSE_SECOND_PASS_ORDER, FEW_PRODUCTS, FILTERED_SUM_COST, LARGEST_DENSE_ORDER, QUICK_FLOPS,
 };
 
 const BY_NAME: &str = "asked for by name";
@@ -96,6 +96,8 @@ pub(crate) struct Facts<'a> {
     pub product_flops: f64,
     /// Whether the operator is a callback, whose products are taken to be dear.
     pub is_implicit: bool,
+    /// What a sum over all ranks costs, in products.
+    pub sum_cost: f64,
     /// The wanted pairs that a graph's components give.
     pub known_pairs: usize,
     /// The kind of method that left a checkpoint.
@@ -123,6 +125,7 @@ impl Facts<'_> {
             nonzeros: driver.problem.entries.map(|entries| entries.nnz()),
             product_flops: driver.problem.product_flops(),
             is_implicit: driver.problem.is_implicit(),
+            sum_cost: driver.problem.sum_cost(),
             known_pairs: driver.components().map_or(0, |known| known.len()),
             interrupted: driver.supervisor.interrupted(),
             needed_factor: false,
@@ -233,6 +236,8 @@ impl Plan {
             return Self::beginning(ChebyshevLanczos, INTERIOR);
         } else if facts.is_implicit {
             return Self::beginning(Algorithm::ThickRestartLanczos, FEWEST_PRODUCTS);
+        } else if facts.shape.is_distributed {
+            return Self::distributed(facts, k);
         }
         let is_inverted = has_mass || facts.which.is_interior();
         let why_inverted = if has_mass { "there is a mass matrix" } else { INTERIOR };
@@ -260,14 +265,7 @@ impl Plan {
             None if facts.needed_factor => {
                 Self::beginning(ShiftInvert, "products alone had not been enough")
             }
-            None if k == 1 => Self::beginning(
-                Lanczos,
-                "one pair at an end of the spectrum needs only products, and no restart",
-            ),
-            None => Self::beginning(
-                ChebyshevLanczos,
-                "several pairs at an end of the spectrum need only products",
-            ),
+            None => Self::at_an_end(k),
         };
         let Phase { algorithm, reason } = usual.first;
         let mut plan = match facts.interrupted {
@@ -327,6 +325,33 @@ impl Plan {
                 "rounding errors stopped a method without a factorization",
             )
             .or(without_factor, Setback::SmallRows, ShiftInvert, ROWS_DIFFER)
+    }
+
+    fn at_an_end(k: usize) -> Self {
+        match k {
+            1 => Self::beginning(
+                Lanczos,
+                "one pair at an end of the spectrum needs only products, and no restart",
+            ),
+            _ => Self::beginning(
+                ChebyshevLanczos,
+                "several pairs at an end of the spectrum need only products",
+            ),
+        }
+    }
+
+    /// A group has only products, and so no fall-back.
+    fn distributed(facts: &Facts<'_>, k: usize) -> Self {
+        match facts.interrupted {
+            _ if facts.which.is_interior() => Self::beginning(ChebyshevLanczos, INTERIOR),
+            Some(CheckpointKind::OnePair) if k == 1 => Self::beginning(Lanczos, RESUMED),
+            Some(CheckpointKind::Filtered) => Self::beginning(ChebyshevLanczos, RESUMED),
+            _ if k == 1 && facts.sum_cost >= FILTERED_SUM_COST => Self::beginning(
+                ChebyshevLanczos,
+                "sums over all ranks are slow, and a filter needs few of them",
+            ),
+            _ => Self::at_an_end(k),
+        }
     }
 
     /// The fall-backs to and from LOBPCG, where the `usual` method is the first.
@@ -483,6 +508,7 @@ mod tests {
             nonzeros: Some(5 * n),
             product_flops: 16.0 * n as f64,
             is_implicit: false,
+            sum_cost: 0.0,
             known_pairs: 0,
             interrupted: None,
             needed_factor: false,

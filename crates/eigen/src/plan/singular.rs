@@ -20,16 +20,17 @@ use crate::method::dense::svd::solve_dense_svd;
 use crate::method::density::estimate_density;
 use crate::operator::data::DataMatrix;
 use crate::operator::rectangle::Rectangle;
+use crate::operator::sparse::SparseMatrix;
 use crate::plan::augmented::{by_augmented_matrix, factor_price};
 use crate::plan::hermitian::solve_without_bounds;
 use crate::plan::memory::{gram_vectors, vector_bytes};
 use crate::plan::planner::{Facts, Plan, Setback};
 use crate::problem::centring::Centred;
+use crate::problem::distributed::DistributedSvd;
 use crate::problem::hermitian::{Eigenproblem, Spectrum};
 use crate::problem::singular::{Pca, Svd};
 use crate::problem::standardizing::standardized;
 use crate::problem::validation::Shape;
-use crate::space::start;
 use crate::supervisor::Supervisor;
 use crate::tuning::{NORM_STEPS, SQUARABLE, WORK_BEFORE_ORDERING};
 
@@ -39,7 +40,18 @@ pub(crate) fn solve_svd<S: Scalar>(
     options: &Options<S>,
     supervisor: Supervisor<'_>,
 ) -> Outcome<S> {
-    decompose(team, matrix, None, options, supervisor)
+    decompose_data(team, matrix, None, options, supervisor)
+}
+
+pub(crate) fn solve_distributed_svd<S: Scalar>(
+    team: &Team,
+    DistributedSvd(matrix): &DistributedSvd<'_, S>,
+    options: &Options<S>,
+    supervisor: Supervisor<'_>,
+) -> Outcome<S> {
+    let SparseMatrix { unit, norm_at_least, .. } = matrix.local;
+    let sizes = (unit, norm_at_least, matrix.distribution.nonzeros);
+    decompose(team, &Rectangle::distributed(team, matrix), sizes, options, supervisor)
 }
 
 pub(crate) fn solve_pca<S: Scalar>(
@@ -57,7 +69,8 @@ pub(crate) fn solve_pca<S: Scalar>(
     let log = |record: Record| {
         supervisor.log(Record { value: variance(record.value).min(f64::MAX), ..record })
     };
-    let mut outcome = decompose(team, &matrix, Some(&left), options, supervisor.logging_to(&log));
+    let mut outcome =
+        decompose_data(team, &matrix, Some(&left), options, supervisor.logging_to(&log));
     let share =
         |value: &f64| ((value / matrix.unit).powi(2) / squares.max(f64::MIN_POSITIVE)).min(1.0);
     outcome.centring = Some(Centring {
@@ -79,19 +92,28 @@ pub(crate) fn solve_pca<S: Scalar>(
     outcome
 }
 
-fn decompose<S: Scalar>(
+fn decompose_data<S: Scalar>(
     team: &Team,
     matrix: &DataMatrix<S>,
     means: Option<&[S]>,
     options: &Options<S>,
     supervisor: Supervisor<'_>,
 ) -> Outcome<S> {
-    let rectangle = Rectangle::new(team, matrix, means);
-    let spectrum = Spectrum { norm_at_least: matrix.norm_at_least, ..Spectrum::UNKNOWN };
-    let nonzeros = 2 * matrix.entries.nnz() + rectangle.long();
-    let problem =
-        Eigenproblem { unit: matrix.unit, nonzeros, ..Eigenproblem::new(&rectangle, spectrum) };
-    decompose_rectangle(Driver::new(team, &problem, options, supervisor), &rectangle)
+    let sizes = (matrix.unit, matrix.norm_at_least, matrix.entries.nnz());
+    decompose(team, &Rectangle::new(team, matrix, means), sizes, options, supervisor)
+}
+
+fn decompose<S: Scalar>(
+    team: &Team,
+    rectangle: &Rectangle<'_, S>,
+    (unit, norm_at_least, entries): (f64, f64, usize),
+    options: &Options<S>,
+    supervisor: Supervisor<'_>,
+) -> Outcome<S> {
+    let spectrum = Spectrum { norm_at_least, ..Spectrum::UNKNOWN };
+    let nonzeros = 2 * entries + rectangle.long();
+    let problem = Eigenproblem { unit, nonzeros, ..Eigenproblem::new(rectangle, spectrum) };
+    decompose_rectangle(Driver::new(team, &problem, options, supervisor), rectangle)
 }
 
 /// The driver's operator is the rectangle.
@@ -150,7 +172,8 @@ fn resolve_small_values<S: Scalar>(
     }
     // It holds two decompositions at once.
     let bytes = 2 * vector_bytes(&shape_of(locked), driver.options, Algorithm::Dense);
-    if driver.supervisor.limits.claim("", bytes).is_ok() {
+    if locked.kind.matrix.nonzeros().is_some() && driver.supervisor.limits.claim("", bytes).is_ok()
+    {
         let ending = by_levels(driver, locked);
         locked.settle_zeros();
         *report = Report::new(
@@ -191,7 +214,7 @@ fn search<S: Scalar>(driver: &Driver<'_, S>, locked: &mut LockedTriplets<'_, S>)
             _ => {
                 let start = locked
                     .release()
-                    .or_else(|| start::given(&short_start(driver, locked), shape.columns, 1).pop());
+                    .or_else(|| driver.space.given(&short_start(driver, locked), 1).pop());
                 search_by_golub_kahan(driver, locked, start)
             }
         });
@@ -266,7 +289,7 @@ fn by_squares<S: Scalar>(
         &squared,
         supervisor.logging_to(&log),
     ));
-    let mut vectors: Vec<&[S]> = squares.vectors.chunks(driver.space.dimension()).collect();
+    let mut vectors: Vec<&[S]> = squares.vectors.chunks(driver.space.rows().len()).collect();
     if driver.which == Which::Largest {
         vectors.reverse();
     }
@@ -288,16 +311,14 @@ fn short_start<S: Scalar>(driver: &Driver<'_, S>, locked: &LockedTriplets<'_, S>
     if !locked.kind.matrix.is_wide {
         return driver.options.start.clone();
     }
-    let Some(right) = start::given(&driver.options.start, locked.kind.matrix.long(), 1).pop()
-    else {
+    let Some(right) = locked.kind.long.space().given(&driver.options.start, 1).pop() else {
         return Start::Random;
     };
-    let mut left = vec![S::default(); driver.space.dimension()];
+    let mut left = vec![S::default(); driver.space.rows().len()];
     driver.space.count(1);
     locked.kind.matrix.backward(driver.space.team, &[&right], &mut [&mut left], false);
-    if left.iter().all(|&entry| entry == S::default()) {
-        Start::Random
-    } else {
-        Start::Vectors(left)
+    match driver.space.reduce.ranks.any(left.iter().any(|&entry| entry != S::default())) {
+        true => Start::Vectors(left),
+        false => Start::Random,
     }
 }

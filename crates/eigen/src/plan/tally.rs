@@ -151,7 +151,7 @@ fn probe_count(n: usize, bins: usize, affordable: usize) -> Option<usize> {
 /// That unit vector, or else one of random signs, whose estimate of a trace has the least variance.
 fn probe<S: Scalar>(driver: &Driver<'_, S>, axis: Option<usize>) -> Buffer<S> {
     let mut probe = driver.space.random(driver.space.next_seed());
-    for (row, x) in probe.iter_mut().enumerate() {
+    for (row, x) in driver.space.rows().zip(probe.iter_mut()) {
         *x = S::real(axis.map_or(x.re().signum(), |axis| f64::from(row == axis)));
     }
     probe

@@ -4,10 +4,13 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use eigend_kernels::dense::{Eigenpairs, Mat};
-use eigend_kernels::{Entries, Scalar, Team, compensated};
+use eigend_kernels::{Scalar, Team};
 
 use crate::interface::options::Which;
+use crate::operator::distributed::DistributedMatrix;
 use crate::operator::sparse::SparseMatrix;
+use crate::operator::stored_rows::StoredRows;
+use crate::problem::linked::{Linked, Piece, Place};
 use crate::projected::tridiagonal::End;
 
 /// Each gives an eigenvector that is zero outside it, for the eigenvalue at one end.
@@ -18,46 +21,90 @@ pub(crate) struct Components {
     /// Within those, the largest component first.
     ranges: Vec<Range<usize>>,
     pub has_bipartite: bool,
+    /// Of a distributed graph. The ranges are then this rank's pieces of components, in no order.
+    linked: Option<Linked>,
 }
 
 impl Components {
     /// `roots` are those of the degrees, which a normalized operator's vectors are made of.
-    pub fn of(weights: &SparseMatrix<f64>, end: End, is_normalized: bool, roots: Vec<f64>) -> Self {
-        let (mut nodes, mut ranges, mut has_bipartite) = (Vec::new(), Vec::new(), false);
-        let mut sides: Vec<Option<bool>> = vec![None; roots.len()];
-        for root in 0..roots.len() {
-            if sides[root].is_some() || (end == End::Top && roots[root] == 0.0) {
+    pub fn of(weights: &SparseMatrix<f64>, end: End, is_normalized: bool, roots: &[f64]) -> Self {
+        let (mut components, pieces, _) = Self::unscaled(weights, end, is_normalized, roots);
+        components.divide(Vec::from_iter(components.lengths()));
+        components.ranges.sort_by_key(|range| Reverse(range.len()));
+        Self { has_bipartite: pieces.iter().any(|piece| !piece.has_odd_cycle), ..components }
+    }
+
+    /// Only the `wanted` largest can be written.
+    pub fn distributed(
+        team: &Team,
+        weights: &DistributedMatrix<f64>,
+        (end, is_normalized, roots): (End, bool, &[f64]),
+        wanted: usize,
+    ) -> Self {
+        let (mut components, mut pieces, places) =
+            Self::unscaled(&weights.local, end, is_normalized, roots);
+        let linked = Linked::new(team, weights, (&mut pieces, &places), wanted);
+        let squares = linked.totals(team, components.lengths().map(|length| length * length));
+        components.divide(squares.into_iter().map(f64::sqrt).collect());
+        let odd = linked.totals(team, pieces.iter().map(|piece| usize::from(piece.has_odd_cycle)));
+        Self {
+            has_bipartite: linked.ranks.any(odd.contains(&0)),
+            linked: Some(linked),
+            ..components
+        }
+    }
+
+    /// By a breadth-first search among the nodes that have a row here.
+    fn unscaled(
+        weights: &SparseMatrix<f64>,
+        end: End,
+        is_normalized: bool,
+        roots: &[f64],
+    ) -> (Self, Vec<Piece>, Vec<Place>) {
+        let (mut nodes, mut ranges, mut pieces) = (Vec::new(), Vec::new(), Vec::new());
+        let mut places: Vec<Place> = vec![None; weights.entries.rows()];
+        let member = |node: u32| match roots[node as usize] {
+            root if is_normalized && root > 0.0 => (node, root),
+            _ => (node, 1.0),
+        };
+        for root in 0..places.len() {
+            if places[root].is_some() || (end == End::Top && roots[root] == 0.0) {
                 continue;
             }
-            let (first, mut visited, mut is_bipartite) = (nodes.len(), nodes.len(), true);
-            nodes.push((root as u32, 1.0));
-            sides[root] = Some(true);
+            let (first, mut visited, mut has_odd_cycle) = (nodes.len(), nodes.len(), false);
+            nodes.push(member(root as u32));
+            places[root] = Some((pieces.len() as u32, false));
             while let Some(&(node, _)) = nodes.get(visited) {
-                let side = sides[node as usize];
+                let own = places[node as usize];
                 for &other in weights.row(node as usize).0 {
-                    is_bipartite &= sides[other as usize] != side;
-                    if sides[other as usize].is_none() {
-                        sides[other as usize] = side.map(|side| !side);
-                        nodes.push((other, 1.0));
+                    let Some(place) = places.get_mut(other as usize) else { break };
+                    has_odd_cycle |= *place == own;
+                    if place.is_none() {
+                        *place = own.map(|(piece, is_odd)| (piece, !is_odd));
+                        nodes.push(member(other));
                     }
                 }
                 visited += 1;
             }
-            let members = &mut nodes[first..];
-            if is_normalized && members.len() > 1 {
-                members.iter_mut().for_each(|(node, entry)| *entry = roots[*node as usize]);
-            }
-            let length = members.iter().fold(0.0, |length, member| member.1.hypot(length));
-            members.iter_mut().for_each(|member| member.1 /= length);
             ranges.push(first..visited);
-            has_bipartite |= is_bipartite;
+            pieces.push(Piece { first: root, size: visited - first, has_odd_cycle });
         }
-        ranges.sort_by_key(|range| Reverse(range.len()));
-        Self { end, nodes, ranges, has_bipartite }
+        (Self { end, nodes, ranges, has_bipartite: false, linked: None }, pieces, places)
+    }
+
+    fn lengths(&self) -> impl Iterator<Item = f64> {
+        let length = |members: &[(u32, f64)]| members.iter().fold(0.0, |sum, it| it.1.hypot(sum));
+        (0..self.ranges.len()).map(move |index| length(self.members(index)))
+    }
+
+    fn divide(&mut self, lengths: Vec<f64>) {
+        for (range, length) in self.ranges.iter().zip(lengths) {
+            self.nodes[range.clone()].iter_mut().for_each(|member| member.1 /= length);
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.ranges.len()
+        self.linked.as_ref().map_or(self.ranges.len(), |linked| linked.count)
     }
 
     pub fn value(&self) -> f64 {
@@ -82,7 +129,10 @@ impl Components {
 
     pub fn write<S: Scalar>(&self, index: usize, x: &mut [S]) {
         x.fill(S::default());
-        self.members(index).iter().for_each(|&(node, entry)| x[node as usize] = S::real(entry));
+        let whole = [index];
+        let pieces = self.linked.as_ref().map_or(&whole[..], |linked| &linked.largest[index]);
+        let members = pieces.iter().flat_map(|&piece| self.members(piece));
+        members.for_each(|&(node, entry)| x[node as usize] = S::real(entry));
     }
 
     /// Moves their eigenvalue well beyond its end, so that a dense solve mixes in no neighbour.
@@ -107,13 +157,20 @@ impl Components {
     }
 
     /// Whether x is a combination of their vectors, but for rounding errors.
-    pub fn span<S: Scalar>(&self, x: &[S]) -> bool {
-        let along = |index: usize| {
+    pub fn span<S: Scalar>(&self, team: &Team, x: &[S]) -> bool {
+        let parts = (0..self.ranges.len()).map(|index| {
             let terms = self.members(index).iter().map(|&(node, entry)| x[node as usize] * entry);
-            terms.fold(S::default(), |sum, term| sum + term).norm_sqr()
-        };
+            terms.fold(S::default(), |sum, term| sum + term)
+        });
         let squares: f64 = x.iter().map(|x| x.norm_sqr()).sum();
-        (0..self.len()).map(along).sum::<f64>() >= (1.0 - 1e-9) * squares
+        let [along, squares] = match &self.linked {
+            None => [parts.map(S::norm_sqr).sum(), squares],
+            Some(linked) => {
+                let parts = linked.once(linked.totals(team, parts).into_iter());
+                linked.ranks.total([parts.map(S::norm_sqr).sum(), squares])
+            }
+        };
+        along >= (1.0 - 1e-9) * squares
     }
 
     /// For a Laplacian: what rounding has added to each diagonal entry, beyond the one that would make
@@ -121,12 +178,12 @@ impl Components {
     pub fn diagonal_defects<S: Scalar>(
         &self,
         team: &Team,
-        matrix: &Entries<S>,
+        rows: &StoredRows<'_, S>,
     ) -> Option<Vec<f64>> {
         (self.end == End::Bottom).then_some(())?;
-        let [mut null, mut image] = [matrix.rows(); 2].map(|n| vec![S::default(); n]);
+        let [mut null, mut image] = [rows.entries.rows(); 2].map(|n| vec![S::default(); n]);
         self.nodes.iter().for_each(|&(node, entry)| null[node as usize] = S::real(entry));
-        compensated::residuals(team, matrix, &[&null], &mut [&mut image]);
+        rows.compensated_residuals(team, &[&null], &mut [&mut image]);
         let defect =
             |(image, null): (&S, &S)| if null.re() > 0.0 { image.re() / null.re() } else { 0.0 };
         Some(image.iter().zip(&null).map(defect).collect())

@@ -1,15 +1,21 @@
 //! A Hermitian problem: an operator, a mass, and what is known of them before the solve.
 
-use eigend_kernels::{Entries, Product, Scalar, Team};
+use std::sync::Arc;
+
+use eigend_kernels::{Bordered, Entries, Product, Scalar, Survey, Team};
+use eigend_ranks::{Distribution, Ranks};
 
 use crate::interface::algorithm::ProblemKind;
 use crate::linear::row_scales::RowScales;
 use crate::operator::Operator;
 use crate::operator::callback::Roundoff;
+use crate::operator::distributed::is_slow;
+use crate::operator::stored_rows::StoredRows;
 use crate::operator::unit::in_safe_range;
 use crate::problem::Problem;
 use crate::problem::components::Components;
 use crate::problem::validation::Shape;
+use crate::tuning::RANK_FLOPS;
 
 /// No shift need be larger than this, where the entries are within 10^±30.
 pub(crate) const FARTHEST: f64 = 1e100;
@@ -37,6 +43,15 @@ impl Spectrum {
     pub fn within(lowest: f64, highest: f64) -> Self {
         Self { lowest, highest, norm_at_least: 0.0, top_dominates: lowest >= 0.0 }
     }
+
+    pub(crate) fn surveyed(survey: Survey) -> Self {
+        Self {
+            norm_at_least: survey.longest_row,
+            // By Perron and Frobenius.
+            top_dominates: survey.nonnegative || survey.lowest >= 0.0,
+            ..Self::within(survey.lowest, survey.highest)
+        }
+    }
 }
 
 /// A x = λ B x, as the methods see it. Given to [`crate::solve`], A must be Hermitian.
@@ -53,6 +68,8 @@ pub struct Eigenproblem<'a, S> {
     pub(crate) mass_unit: f64,
     /// Without them there is no factorization and no dense solve.
     pub(crate) entries: Option<&'a Entries<S>>,
+    /// Of a distributed matrix, which has no `entries`.
+    pub(crate) own_rows: Option<(&'a Bordered<S>, &'a Distribution)>,
     /// What a product reads.
     pub(crate) nonzeros: usize,
     pub(crate) mass: Option<&'a Hermitian<S>>,
@@ -78,6 +95,7 @@ impl<'a, S: Scalar> Eigenproblem<'a, S> {
             unit: 1.0,
             mass_unit: 1.0,
             entries,
+            own_rows: None,
             nonzeros,
             mass,
             mass_is_stiffness: false,
@@ -109,6 +127,25 @@ impl<'a, S: Scalar> Eigenproblem<'a, S> {
 
     pub(crate) fn product_flops(&self) -> f64 {
         (2 * S::PARTS * S::PARTS * self.nonzeros + 6 * S::PARTS * self.dimension()) as f64
+    }
+
+    /// A rank's are copied.
+    pub(crate) fn stored_rows(&self) -> Option<StoredRows<'a, S>> {
+        let own = self.own_rows.map(|(entries, distribution)| StoredRows {
+            entries: Arc::new(entries.joined()).into(),
+            distribution: Some(distribution),
+        });
+        own.or(self.entries.map(StoredRows::whole))
+    }
+
+    /// What a sum over all ranks costs, in products. A product waits for one message, and a sum for one at each
+    /// level of a tree.
+    pub(crate) fn sum_cost(&self) -> f64 {
+        let Some(partition) = self.operator.partition().filter(|it| is_slow(it)) else {
+            return 0.0;
+        };
+        let (sum, size) = (partition.ranks.latency().as_secs_f64(), partition.ranks.size() as f64);
+        sum / (self.product_flops() / size / RANK_FLOPS + sum / size.log2().ceil())
     }
 
     /// The backward-error scales of the rows, if there are entries.
@@ -151,12 +188,7 @@ impl<S: Scalar> Hermitian<S> {
     /// `matrix` must be exactly Hermitian, finite and not empty.
     pub fn prepare(team: &Team, matrix: impl Into<Entries<S>>) -> Self {
         let (matrix, survey, unit) = in_safe_range(team, matrix.into());
-        let spectrum = Spectrum {
-            norm_at_least: survey.longest_row,
-            // By Perron and Frobenius.
-            top_dominates: survey.nonnegative || survey.lowest >= 0.0,
-            ..Spectrum::within(survey.lowest, survey.highest)
-        };
+        let spectrum = Spectrum::surveyed(survey);
         let stored = || Product::plain(matrix.clone());
         let fast = matrix.sparse().map_or_else(stored, |matrix| Product::fastest(team, matrix));
         Self { fast, stored: stored(), entries: matrix, spectrum, unit, components: None }
@@ -170,6 +202,7 @@ impl<S: Scalar> Hermitian<S> {
             unit: self.unit,
             mass_unit: 1.0,
             entries: Some(&self.entries),
+            own_rows: None,
             nonzeros: self.entries.nnz(),
             mass: None,
             mass_is_stiffness: false,
@@ -191,7 +224,12 @@ impl<S: Scalar> Problem<S> for Eigenproblem<'_, S> {
     fn shape(&self) -> Shape {
         Shape {
             has_mass: self.mass.is_some(),
+            is_distributed: self.ranks().is_group(),
             ..Shape::of::<S>(ProblemKind::Hermitian, (self.dimension(), self.dimension()))
         }
+    }
+
+    fn ranks(&self) -> &Ranks {
+        self.operator.partition().map_or(Ranks::alone(), |partition| &partition.ranks)
     }
 }

@@ -4,16 +4,19 @@ use std::sync::Arc;
 
 use eigend_kernels::vector::by_halves;
 use eigend_kernels::{Csr, Team};
+use eigend_ranks::{Distribution, Ranks};
 
 use crate::interface::algorithm::ProblemKind;
 use crate::interface::options::Options;
 use crate::interface::refusal::Refusal;
+use crate::operator::distributed::DistributedMatrix;
 use crate::operator::sparse::SparseMatrix;
 use crate::problem::Problem;
 use crate::problem::validation::Shape;
 
 pub struct PageRank<'a> {
     pub(crate) links: &'a SparseMatrix<f64>,
+    pub(crate) distribution: Option<&'a Distribution>,
     pub(crate) damping: f64,
     /// One distribution after another.
     pub(crate) personalizations: Vec<f64>,
@@ -29,10 +32,29 @@ impl<'a> PageRank<'a> {
         damping: f64,
         personalization: Option<Vec<f64>>,
     ) -> Self {
+        Self::of_rows(links, None, damping, personalization)
+    }
+
+    /// As `new`, with this rank's rows of each personalization.
+    pub fn distributed(
+        links: &'a DistributedMatrix<f64>,
+        damping: f64,
+        personalization: Option<Vec<f64>>,
+    ) -> Self {
+        Self::of_rows(&links.local, Some(&links.distribution), damping, personalization)
+    }
+
+    fn of_rows(
+        links: &'a SparseMatrix<f64>,
+        distribution: Option<&'a Distribution>,
+        damping: f64,
+        personalization: Option<Vec<f64>>,
+    ) -> Self {
+        let problem = Self { links, distribution, damping, personalizations: Vec::new() };
         let n = links.entries.rows();
         let mut personalizations = personalization.unwrap_or_else(|| vec![1.0; n]);
-        personalizations.chunks_mut(n).for_each(make_distribution);
-        Self { links, damping, personalizations }
+        personalizations.chunks_mut(n).for_each(|x| make_distribution(problem.ranks(), x));
+        Self { personalizations, ..problem }
     }
 
     pub fn validate_damping(damping: f64) -> Result<(), Refusal> {
@@ -44,8 +66,19 @@ impl<'a> PageRank<'a> {
 
 impl Problem<f64> for PageRank<'_> {
     fn shape(&self) -> Shape {
-        let shape = Shape::of::<f64>(ProblemKind::PageRank, self.links.entries.shape());
-        Shape { rankings: self.personalizations.len() / shape.rows, ..shape }
+        let own = self.links.entries.shape();
+        Shape {
+            rankings: self.personalizations.len() / own.0,
+            is_distributed: self.distribution.is_some(),
+            ..Shape::of::<f64>(
+                ProblemKind::PageRank,
+                self.distribution.map_or(own, Distribution::shape),
+            )
+        }
+    }
+
+    fn ranks(&self) -> &Ranks {
+        self.distribution.map_or(Ranks::alone(), |it| &it.rows.ranks)
     }
 
     fn validate(&self, options: &Options<f64>) -> Result<(), Refusal> {
@@ -54,10 +87,12 @@ impl Problem<f64> for PageRank<'_> {
 }
 
 /// Of either sign as a whole. Entries of the other sign are errors, and become zero.
-pub(crate) fn make_distribution(x: &mut [f64]) {
-    let peak = x.iter().fold(0.0, |peak: f64, &x| if x.abs() > peak.abs() { x } else { peak });
+pub(crate) fn make_distribution(ranks: &Ranks, x: &mut [f64]) {
+    let peak_of =
+        |x: &[f64]| x.iter().fold(0.0, |peak: f64, &x| if x.abs() > peak.abs() { x } else { peak });
+    let peak = peak_of(&ranks.gather(peak_of(x)));
     x.iter_mut().for_each(|x| *x = (*x / peak).max(0.0) + 0.0);
-    let sum = by_halves(x);
+    let sum = ranks.total(by_halves(x));
     x.iter_mut().for_each(|x| *x /= sum);
 }
 

@@ -1,6 +1,7 @@
 //! Questions about how many eigenvalues of a Hermitian problem lie where, which need no vectors.
 
 use eigend_kernels::Scalar;
+use eigend_ranks::Ranks;
 
 use crate::interface::algorithm::ProblemKind;
 use crate::interface::options::Options;
@@ -35,6 +36,10 @@ impl<S> Density<'_, S> {
 impl<S: Scalar> Problem<S> for Density<'_, S> {
     fn shape(&self) -> Shape {
         Shape { kind: ProblemKind::Density, ..self.problem.shape() }
+    }
+
+    fn ranks(&self) -> &Ranks {
+        self.problem.ranks()
     }
 
     fn validate(&self, options: &Options<S>) -> Result<(), Refusal> {

@@ -17,11 +17,14 @@ pub struct Shape {
     pub has_mass: bool,
     /// Of PageRank, one for each personalization.
     pub rankings: usize,
+    /// Whether its rows are on the ranks of a group.
+    pub is_distributed: bool,
 }
 
 impl Shape {
     pub(crate) fn of<S: Scalar>(kind: ProblemKind, (rows, columns): (usize, usize)) -> Self {
-        Self { kind, rows, columns, is_complex: S::PARTS == 2, has_mass: false, rankings: 1 }
+        let (is_complex, has_mass, is_distributed) = (S::PARTS == 2, false, false);
+        Self { kind, rows, columns, is_complex, has_mass, rankings: 1, is_distributed }
     }
 
     /// Of the problem as a polynomial in λ.
@@ -169,10 +172,44 @@ impl<S> Options<S> {
         ])
     }
 
+    /// Whether a group of ranks can solve it. That has products, and no factorization.
+    pub fn validate_distributed(&self, kind: ProblemKind, has_mass: bool) -> Result<(), Refusal> {
+        use ProblemKind::{Buckling, Count, Nonsymmetric, Pca, Quadratic, Svd};
+        let Self { which, algorithm, .. } = *self;
+        let is_inside = kind == Svd && matches!(which, Which::Nearest(sigma) if sigma != 0.0);
+        let needs_factor = [
+            (matches!(kind, Buckling | Count | Quadratic), "this `problem`"),
+            (has_mass, "a `mass`"),
+            (which.side().is_some(), "`above` or `below`"),
+            (is_inside, "a `sigma` for singular values"),
+            (
+                matches!(
+                    algorithm,
+                    Algorithm::ShiftInvert | Algorithm::Dense | Algorithm::Preconditioned
+                ),
+                "this `algorithm`",
+            ),
+            (
+                algorithm.finds_one_pair() && which.is_interior(),
+                "this `algorithm`, inside the spectrum,",
+            ),
+        ];
+        match needs_factor.into_iter().find(|rule| rule.0) {
+            Some((_, what)) => Err(Refusal::NeedsFactorization(what)),
+            None if matches!(kind, Nonsymmetric | Pca) => {
+                Err(Refusal::NotDistributed("this `problem`"))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// As [`Options::validate`], and against the size of the matrices.
     pub fn validate_for(&self, shape: &Shape) -> Result<(), Refusal> {
         let (k, Shape { kind, rows, columns, has_mass, .. }) = (self.k, *shape);
         self.validate(kind)?;
+        if shape.is_distributed {
+            self.validate_distributed(kind, has_mass)?;
+        }
         let pencils = &[
             ProblemKind::Hermitian,
             ProblemKind::Nonsymmetric,

@@ -8,7 +8,7 @@ use eigend_kernels::{Buffer, Scalar, Team};
 use num_complex::Complex64;
 
 use crate::operator::Operator;
-use crate::space::{Space, start};
+use crate::space::Space;
 use crate::tuning::{CHOLESKY_PIVOT, GRAM_SCHMIDT_WIDTH, LOST_IN_ROUNDING};
 
 /// Rows in one thread's share of a rotation, which needs them twice.
@@ -16,7 +16,8 @@ const ROTATED_ROWS: usize = 512;
 
 pub(crate) struct Basis<'a, S> {
     space: Space<'a, S>,
-    dimension: usize,
+    /// The entries of a column that this rank holds.
+    length: usize,
     /// From one column to the next: whole cache lines, and an odd number of them.
     stride: usize,
     columns: Buffer<S>,
@@ -26,8 +27,8 @@ pub(crate) struct Basis<'a, S> {
 
 impl<'a, S: Scalar> Basis<'a, S> {
     pub fn new(space: Space<'a, S>) -> Self {
-        let (dimension, (columns, weighted)) = (space.dimension(), Default::default());
-        Self { space, dimension, stride: (dimension.div_ceil(8) | 1) * 8, columns, weighted }
+        let (length, (columns, weighted)) = (space.rows().len(), Default::default());
+        Self { space, length, stride: (length.div_ceil(8) | 1) * 8, columns, weighted }
     }
 
     pub fn space(&self) -> &Space<'a, S> {
@@ -53,11 +54,11 @@ impl<'a, S: Scalar> Basis<'a, S> {
     }
 
     pub fn column(&self, index: usize) -> &[S] {
-        &self.columns[index * self.stride..][..self.dimension]
+        &self.columns[index * self.stride..][..self.length]
     }
 
     pub fn column_mut(&mut self, index: usize) -> &mut [S] {
-        &mut self.columns[index * self.stride..][..self.dimension]
+        &mut self.columns[index * self.stride..][..self.length]
     }
 
     pub fn columns(&self, range: Range<usize>) -> Vec<&[S]> {
@@ -69,21 +70,20 @@ impl<'a, S: Scalar> Basis<'a, S> {
     }
 
     pub fn columns_mut(&mut self, range: Range<usize>) -> Vec<&mut [S]> {
-        let (n, columns) = (self.dimension, self.columns.chunks_mut(self.stride));
+        let (n, columns) = (self.length, self.columns.chunks_mut(self.stride));
         columns.take(range.end).skip(range.start).map(|column| &mut column[..n]).collect()
     }
 
     /// The columns of `sources`, and as many from `target` on, which is after them.
     pub fn split(&mut self, sources: Range<usize>, target: usize) -> (Vec<&[S]>, Vec<&mut [S]>) {
-        let (n, (before, after)) =
-            (self.dimension, self.columns.split_at_mut(target * self.stride));
+        let (n, (before, after)) = (self.length, self.columns.split_at_mut(target * self.stride));
         let targets =
             after.chunks_mut(self.stride).take(sources.len()).map(|y| &mut y[..n]).collect();
         (sources.map(|index| &before[index * self.stride..][..n]).collect(), targets)
     }
 
     pub fn pair_mut(&mut self, indices: [usize; 2]) -> [&mut [S]; 2] {
-        let ranges = indices.map(|index| index * self.stride..index * self.stride + self.dimension);
+        let ranges = indices.map(|index| index * self.stride..index * self.stride + self.length);
         self.columns.get_disjoint_mut(ranges).expect("two different columns")
     }
 
@@ -100,7 +100,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
 
     /// The plain inner products of these columns with x.
     pub fn products_with(&self, columns: Range<usize>, x: &[S]) -> Mat<S> {
-        let x = MatRef::from_column_major_slice(x, self.dimension, 1);
+        let x = MatRef::from_column_major_slice(x, self.length, 1);
         self.space.reduce.adjoint_product(self.matrix(columns), x)
     }
 
@@ -134,7 +134,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
         parts: MatRef<'_, S>,
         r: Option<&Mat<S>>,
     ) {
-        let (n, stride) = (self.dimension, self.stride);
+        let (n, stride) = (self.length, self.stride);
         let (before, after) = self.columns.split_at_mut(targets.start * stride);
         let (along, targets) =
             (view(before, n, stride, along), view_mut(after, n, stride, targets.len()));
@@ -151,7 +151,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
         let columns = &mut self.columns[targets.start * self.stride..];
         subtract(
             self.space.team,
-            view_mut(columns, self.dimension, self.stride, targets.len()),
+            view_mut(columns, self.length, self.stride, targets.len()),
             other,
             parts,
             None,
@@ -284,19 +284,19 @@ impl<'a, S: Scalar> Basis<'a, S> {
     /// Gives the seed.
     pub fn randomize(&mut self, column: usize) -> u64 {
         let seed = self.space.next_seed();
-        start::randomize(self.space.team, self.column_mut(column), seed);
+        self.space.randomize(&mut self.columns[column * self.stride..][..self.length], seed);
         seed
     }
 
     /// One vector that holds all of these columns.
     pub fn sum(&self, columns: Range<usize>) -> Option<Buffer<S>> {
-        start::fold(columns.map(|index| self.column(index)), 1).pop()
+        self.space.fold(columns.map(|index| self.column(index)), 1).pop()
     }
 
     /// Replaces the columns from `first` on by their combinations, one for each column of `by`.
     pub fn rotate(&mut self, first: usize, by: MatRef<'_, S>) {
         let columns = &mut self.columns[first * self.stride..];
-        let columns = view_mut(columns, self.dimension, self.stride, by.nrows());
+        let columns = view_mut(columns, self.length, self.stride, by.nrows());
         self.space.team.map(dense::row_chunks(columns, ROTATED_ROWS), |rows| {
             let mut rotated = dense::zeros(rows.nrows(), by.ncols());
             S::product(rotated.as_mut(), rows.as_ref(), by);
@@ -311,7 +311,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
         let mut combined = Self::new(self.space.clone());
         combined.reserve(by.ncols(), 0);
         let sources = self.matrix(first..first + by.nrows());
-        let targets = view_mut(&mut combined.columns, self.dimension, self.stride, by.ncols());
+        let targets = view_mut(&mut combined.columns, self.length, self.stride, by.ncols());
         self.space.team.map(dense::row_chunks(targets, CHUNK).enumerate(), |(chunk, targets)| {
             let sources = sources.subrows(chunk * CHUNK, targets.nrows());
             S::product(targets, sources, by);
@@ -336,7 +336,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
     /// The first columns, combined by complex numbers in either field.
     pub fn complex_combination(&self, by: &[Complex64]) -> Vec<Complex64> {
         let part = |turn: Complex64| {
-            let (by, mut part) = (by.iter().map(|z| z * turn), vec![S::default(); self.dimension]);
+            let (by, mut part) = (by.iter().map(|z| z * turn), vec![S::default(); self.length]);
             self.combine(&Vec::from_iter(by.map(|z| S::from_parts(z.re, z.im))), &mut part);
             part.into_iter().map(S::complex)
         };
@@ -351,7 +351,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
 
     /// Gives a column the length 1 and its phase.
     pub fn normalize(&mut self, index: usize) {
-        self.space.normalize(&mut self.columns[index * self.stride..][..self.dimension]);
+        self.space.normalize(&mut self.columns[index * self.stride..][..self.length]);
     }
 
     /// As `normalize`, with one product by the metric for all.
@@ -361,8 +361,8 @@ impl<'a, S: Scalar> Basis<'a, S> {
         };
         self.weigh(metric, columns.clone());
         for (index, weighted) in columns.zip(self.weighted.chunks(self.stride)) {
-            let x = &mut self.columns[index * self.stride..][..self.dimension];
-            let norm = self.space.reduce.dot(x, &weighted[..self.dimension]).abs().sqrt();
+            let x = &mut self.columns[index * self.stride..][..self.length];
+            let norm = self.space.reduce.dot(x, &weighted[..self.length]).abs().sqrt();
             self.space.reduce.orient(x, norm);
         }
     }
@@ -372,7 +372,7 @@ impl<'a, S: Scalar> Basis<'a, S> {
             return self.space.reduce.dot(self.column(index), self.column(index)).sqrt();
         };
         self.weigh(metric, index..index + 1);
-        self.space.reduce.dot(self.column(index), &self.weighted[..self.dimension]).max(0.0).sqrt()
+        self.space.reduce.dot(self.column(index), &self.weighted[..self.length]).max(0.0).sqrt()
     }
 
     pub fn scale(&mut self, index: usize, factor: f64) {
@@ -384,14 +384,14 @@ impl<'a, S: Scalar> Basis<'a, S> {
         if self.weighted.len() < columns.len() * self.stride {
             self.weighted = Buffer::zeroed(columns.len() * self.stride);
         }
-        let (n, stride) = (self.dimension, self.stride);
+        let (n, stride) = (self.length, self.stride);
         let x = Vec::from_iter(columns.map(|index| &self.columns[index * stride..][..n]));
         let y = self.weighted.chunks_mut(stride).take(x.len()).map(|y| &mut y[..n]);
         metric.apply_block(self.space.team, &x, &mut Vec::from_iter(y));
     }
 
     fn view<'b>(&self, storage: &'b [S], columns: Range<usize>) -> MatRef<'b, S> {
-        view(storage, self.dimension, self.stride, columns)
+        view(storage, self.length, self.stride, columns)
     }
 }
 

@@ -6,12 +6,15 @@ pub(crate) mod reductions;
 pub(crate) mod start;
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::rc::Rc;
 
 use eigend_kernels::{Buffer, Chain, Link, Scalar, Step, Team, vector};
+use eigend_ranks::{Partition, Ranks};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::interface::options::Start;
 use crate::operator::Operator;
 use crate::space::reductions::Reductions;
 
@@ -21,6 +24,8 @@ pub(crate) struct Space<'a, S> {
     pub team: &'a Team,
     pub reduce: Reductions<'a>,
     dimension: usize,
+    /// If the rows are distributed.
+    partition: Option<&'a Partition>,
     /// B, if inner products are ⟨x, B y⟩.
     metric: Option<&'a dyn Operator<S>>,
     products: &'a Cell<u64>,
@@ -33,8 +38,15 @@ impl<'a, S: Scalar> Space<'a, S> {
     /// With the Euclidean inner product.
     pub fn new(team: &'a Team, dimension: usize, products: &'a Cell<u64>, seed: u64) -> Self {
         let (reduce, seeds) =
-            (Reductions { team }, RefCell::new(Xoshiro256PlusPlus::seed_from_u64(seed)).into());
-        Self { team, reduce, dimension, metric: None, products, seeds, spare: Rc::default() }
+            (Reductions { team, ranks: Ranks::alone() }, Xoshiro256PlusPlus::seed_from_u64(seed));
+        let (seeds, spare) = (RefCell::new(seeds).into(), Rc::default());
+        Self { team, reduce, dimension, partition: None, metric: None, products, seeds, spare }
+    }
+
+    /// With its rows distributed, if there is a partition. No vector may have been given back yet.
+    pub fn across(self, partition: Option<&'a Partition>) -> Self {
+        let ranks = partition.map_or(Ranks::alone(), |partition| &partition.ranks);
+        Self { partition, reduce: Reductions { ranks, ..self.reduce }, ..self }
     }
 
     /// For an operator that is Hermitian in another inner product.
@@ -55,6 +67,11 @@ impl<'a, S: Scalar> Space<'a, S> {
         self.dimension
     }
 
+    /// Those that this rank holds of each vector.
+    pub fn rows(&self) -> Range<usize> {
+        self.partition.map_or(0..self.dimension, Partition::own)
+    }
+
     /// Counts products that were made elsewhere.
     pub fn count(&self, products: u64) {
         self.products.set(self.products.get() + products);
@@ -71,7 +88,7 @@ impl<'a, S: Scalar> Space<'a, S> {
 
     /// A vector with arbitrary content.
     pub fn take(&self) -> Buffer<S> {
-        self.spare.borrow_mut().pop().unwrap_or_else(|| Buffer::zeroed(self.dimension))
+        self.spare.borrow_mut().pop().unwrap_or_else(|| Buffer::zeroed(self.rows().len()))
     }
 
     pub fn give_back(&self, vector: Buffer<S>) {
@@ -80,8 +97,26 @@ impl<'a, S: Scalar> Space<'a, S> {
 
     pub fn random(&self, seed: u64) -> Buffer<S> {
         let mut x = self.take();
-        start::randomize(self.team, &mut x, seed);
+        self.randomize(&mut x, seed);
         x
+    }
+
+    pub fn randomize(&self, x: &mut [S], seed: u64) {
+        start::randomize_from(self.team, self.rows().start, x, seed);
+    }
+
+    /// What the user gave, as at most `count` vectors.
+    pub fn given(&self, start: &Start<S>, count: usize) -> Vec<Buffer<S>> {
+        match start {
+            Start::Random => Vec::new(),
+            Start::Ones => vec![Buffer::from(&vec![S::real(1.0); self.rows().len()][..])],
+            Start::Vectors(vectors) => self.fold(vectors.chunks(self.rows().len()), count),
+        }
+    }
+
+    /// At most `count` sums, which hold all of the vectors between them.
+    pub fn fold<'v>(&self, vectors: impl Iterator<Item = &'v [S]>, count: usize) -> Vec<Buffer<S>> {
+        start::fold(self.reduce.ranks, vectors, count)
     }
 
     /// Adds a random vector that is `share` times as long.
@@ -93,7 +128,7 @@ impl<'a, S: Scalar> Space<'a, S> {
 
     pub fn copy_of(&self, x: &[S]) -> Buffer<S> {
         let mut copy = self.take();
-        self.assign(&mut copy, 1.0, x);
+        self.reduce.set(&mut copy, 1.0, x);
         copy
     }
 
@@ -101,13 +136,14 @@ impl<'a, S: Scalar> Space<'a, S> {
     pub fn step(&self, operator: &dyn Operator<S>, step: Step<'_, S>, y: &mut [S]) -> f64 {
         self.count(operator.products());
         let dot = operator.step(self.team, step, y);
-        if self.metric.is_some() { self.dot(step.x, y) } else { dot }
+        if self.metric.is_some() { self.dot(step.x, y) } else { self.reduce.ranks.total(dot) }
     }
 
     /// An even number of steps, with their weighted sum.
     pub fn follow(&self, operator: &dyn Operator<S>, links: &[Link], chain: Chain<'_, S>) {
         self.count(links.len() as u64 * operator.products());
         operator.follow(self.team, links, chain);
+        self.reduce.ranks.synchronize();
     }
 
     /// y ← A x.

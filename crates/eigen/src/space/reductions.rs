@@ -1,29 +1,31 @@
 //! Every sum over the rows of a vector that a method takes, in the Euclidean inner product.
 //!
-//! The order of each sum is fixed, so threads change no bit. Rows on several machines would add
-//! their sums here. Only an operator's own product has others.
+//! The order of each sum is fixed, so threads change no bit. The ranks of a group add their parts
+//! here. Only an operator's own product has other sums.
 
 use std::ops::Range;
 
 use eigend_kernels::dense::{self, Mat, MatRef};
 use eigend_kernels::vector::{self, CHUNK};
 use eigend_kernels::{Scalar, Team};
+use eigend_ranks::Ranks;
 use num_complex::Complex64;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Reductions<'a> {
     pub team: &'a Team,
+    pub ranks: &'a Ranks,
 }
 
 impl Reductions<'_> {
     /// Re xᴴy.
     pub fn dot<S: Scalar>(self, x: &[S], y: &[S]) -> f64 {
-        vector::dot(self.team, x, y)
+        self.ranks.total(vector::dot(self.team, x, y))
     }
 
     /// xᴴy.
     pub fn inner_product<S: Scalar>(self, x: &[S], y: &[S]) -> S {
-        vector::inner_product(self.team, x, y)
+        self.ranks.total(vector::inner_product(self.team, x, y))
     }
 
     pub fn norm<S: Scalar>(self, x: &[S]) -> f64 {
@@ -32,22 +34,35 @@ impl Reductions<'_> {
 
     /// ‖y − a·x‖².
     pub fn distance_squared<S: Scalar>(self, y: &[S], a: f64, x: &[S]) -> f64 {
-        vector::distance_squared(self.team, y, a, x)
+        self.ranks.total(vector::distance_squared(self.team, y, a, x))
     }
 
     /// ‖y − x‖/‖x‖, in the 1-norm and in the 2-norm.
     pub fn relative_distances(self, y: &[f64], x: &[f64]) -> [f64; 2] {
-        vector::relative_distances(self.team, y, x)
+        let mut sums = vector::distances_and_norms(self.team, y, x);
+        self.ranks.sum(&mut sums);
+        [sums[0] / sums[1], (sums[2] / sums[3]).sqrt()]
     }
 
     /// y ← c·y + a·x. Gives the new ‖y‖².
     pub fn update<S: Scalar>(self, c: f64, y: &mut [S], a: f64, x: &[S]) -> f64 {
-        vector::update(self.team, c, y, a, x)
+        self.ranks.total(vector::update(self.team, c, y, a, x))
     }
 
     /// y ← a·x. Gives the new ‖y‖².
     pub fn assign<S: Scalar>(self, y: &mut [S], a: f64, x: &[S]) -> f64 {
-        vector::assign(self.team, y, a, x)
+        self.ranks.total(vector::assign(self.team, y, a, x))
+    }
+
+    /// y ← a·x, with no sum over the ranks.
+    pub fn set<S: Scalar>(self, y: &mut [S], a: f64, x: &[S]) {
+        vector::assign(self.team, y, a, x);
+    }
+
+    /// y ← y + a·x. Gives this rank's part of Re xᴴy.
+    pub fn shift<S: Scalar>(self, y: &mut [S], a: f64, x: &[S]) -> f64 {
+        vector::accumulate(self.team, y, &[(a, x)]);
+        vector::dot(self.team, x, y)
     }
 
     /// Several sums at once, from what each range of the `rows` adds to them.
@@ -58,7 +73,9 @@ impl Reductions<'_> {
     ) -> [f64; N] {
         let parts =
             self.team.map((0..rows).step_by(CHUNK), |first| part(first..rows.min(first + CHUNK)));
-        std::array::from_fn(|at| parts.iter().map(|part| part[at]).sum())
+        let mut sums = std::array::from_fn(|at| parts.iter().map(|part| part[at]).sum());
+        self.ranks.sum(&mut sums);
+        sums
     }
 
     /// aᴴb.
@@ -85,7 +102,10 @@ impl Reductions<'_> {
             let sum = |i: usize, j: usize| {
                 parts.iter().fold(S::default(), |sum, part| sum + part[at][(i, j)])
             };
-            Mat::from_fn(a.ncols(), b[at].ncols(), sum)
+            let columns = (0..b[at].ncols()).flat_map(|j| (0..a.ncols()).map(move |i| (i, j)));
+            let mut sums = Vec::from_iter(columns.map(|(i, j)| sum(i, j)));
+            self.ranks.sum(bytemuck::cast_slice_mut(&mut sums));
+            Mat::from_fn(a.ncols(), b[at].ncols(), |i, j| sums[j * a.ncols() + i])
         })
     }
 
@@ -97,14 +117,18 @@ impl Reductions<'_> {
             (chunk * CHUNK..).zip(x.iter().map(|x| x.norm_sqr())).fold((0, 0.0), larger)
         });
         let (peak, _) = peaks.into_iter().fold((0, 0.0), larger);
-        let size = x[peak].abs();
-        let factor = S::from_parts(x[peak].re() / size, -x[peak].im() / size) * norm.recip();
+        let entries = self.ranks.gather(x[peak]);
+        let (owner, _) = entries.iter().map(|x| x.norm_sqr()).enumerate().fold((0, 0.0), larger);
+        let (entry, size) = (entries[owner], entries[owner].abs());
+        let factor = S::from_parts(entry.re() / size, -entry.im() / size) * norm.recip();
         self.team.map(x.chunks_mut(CHUNK), |x| x.iter_mut().for_each(|x| *x = *x * factor));
-        x[peak] = S::real(size / norm);
+        if owner == self.ranks.rank() {
+            x[peak] = S::real(size / norm);
+        }
         factor
     }
 
-    /// Gives x of any size the length 1 and its phase. False if it is zero or not finite.
+    /// Gives x of any size, and on one rank, the length 1 and its phase. False if it is zero or not finite.
     pub fn normalize(self, x: &mut [Complex64]) -> bool {
         let largest = x.iter().map(|x| x.l1_norm()).fold(0.0, f64::max);
         if !(largest.is_normal() && x.iter().all(|x| x.is_finite())) {

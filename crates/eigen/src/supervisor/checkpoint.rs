@@ -1,9 +1,10 @@
 //! What a solve needs to go on after an interruption, as bytes.
 //!
 //! They are a tag, the counts below, and then a method's own numbers and vectors. Pairs that come
-//! from them are checked against the matrix like any others.
+//! from them are checked against the matrix like any others. A group's checkpoint is a lone process's:
+//! its vectors are whole, so any number of ranks can go on from it.
 
-use std::ops::DerefMut;
+use std::ops::{DerefMut, Range};
 use std::time::Duration;
 
 use eigend_kernels::{Buffer, Scalar};
@@ -54,11 +55,35 @@ impl<S: Scalar> State<&[S]> {
         let Self { numbers, vectors } = self;
         let (micros, lengths) = (elapsed.as_micros() as u64, [numbers.len(), vectors.len()]);
         let counts = [kind as u64, products, micros, lengths[0] as u64, lengths[1] as u64];
-        let mut sections =
-            vec![TAG.as_bytes(), bytemuck::cast_slice(&counts), bytemuck::cast_slice(numbers)];
-        sections.extend(vectors.iter().map(|vector| bytemuck::cast_slice::<S, u8>(vector)));
-        monitor.save_checkpoint(&sections);
+        let head = [TAG.as_bytes(), bytemuck::cast_slice(&counts), bytemuck::cast_slice(numbers)];
+        let vectors = vectors.iter().map(|vector| bytemuck::cast_slice::<S, u8>(vector));
+        monitor.save_checkpoint(&head, &Vec::from_iter(vectors));
     }
+}
+
+/// Enough of a checkpoint for [`checkpoint_ranges`].
+pub const CHECKPOINT_HEAD: usize = TAG.len() + size_of::<[u64; 5]>();
+
+/// The ranges of a checkpoint of so many bytes that make one rank's, if a vector has `whole` bytes and that rank has
+/// the `own` ones. `None` if it is another version's, or has other vectors.
+pub fn checkpoint_ranges(
+    head: &[u8],
+    size: u64,
+    own: Range<u64>,
+    whole: u64,
+) -> Option<Vec<Range<u64>>> {
+    let ([.., numbers, vectors], _) = counts(head)?;
+    let first = numbers.checked_mul(8)?.checked_add(CHECKPOINT_HEAD as u64)?;
+    (size.checked_sub(first)? == vectors.checked_mul(whole)?).then_some(())?;
+    let starts = (0..vectors).map(|index| first + index * whole);
+    Some(std::iter::once(0..first).chain(starts.map(|at| at + own.start..at + own.end)).collect())
+}
+
+/// With the bytes after them.
+fn counts(bytes: &[u8]) -> Option<([u64; 5], &[u8])> {
+    let (counts, rest) =
+        bytes.strip_prefix(TAG.as_bytes())?.split_at_checked(size_of::<[u64; 5]>())?;
+    Some((bytemuck::pod_read_unaligned(counts), rest))
 }
 
 /// What an interrupted solve left.
@@ -76,10 +101,7 @@ pub(crate) struct Checkpoint {
 impl Checkpoint {
     /// `None` if it is another version's, or not whole.
     pub fn read<S>(bytes: Vec<u8>) -> Option<Self> {
-        let (counts, rest) =
-            bytes.strip_prefix(TAG.as_bytes())?.split_at_checked(size_of::<[u64; 5]>())?;
-        let [kind, products, micros, numbers, vectors]: [u64; 5] =
-            bytemuck::pod_read_unaligned(counts);
+        let ([kind, products, micros, numbers, vectors], rest) = counts(&bytes)?;
         let (numbers, vectors) = (numbers as usize, vectors as usize);
         let of_vectors = rest.len().checked_sub(numbers.checked_mul(8)?)?;
         let vector_bytes = of_vectors / size_of::<S>() / vectors.max(1) * size_of::<S>();

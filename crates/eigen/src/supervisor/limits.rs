@@ -3,10 +3,11 @@
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use eigend_factor::{Failure, Work};
 use eigend_kernels::Scalar;
+use eigend_ranks::Signal;
 
 use crate::interface::monitor::Monitor;
 use crate::interface::options::Memory;
@@ -35,7 +36,7 @@ impl SharedMonitor for RwLock<&mut dyn Monitor> {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Limits<'a> {
-    pub(super) account: &'a Account,
+    pub(super) account: &'a Account<'a>,
     pub(super) monitor: &'a dyn SharedMonitor,
     pub memory: Memory,
 }
@@ -48,7 +49,7 @@ impl Limits<'_> {
     }
 
     pub fn is_cancelled(self) -> bool {
-        self.ask(|monitor| monitor.is_cancelled())
+        self.account.ranks.agree(Signal::Cancel, self.ask(|monitor| monitor.is_cancelled()))
     }
 
     pub fn has_larger_node(self) -> bool {
@@ -59,7 +60,7 @@ impl Limits<'_> {
     pub fn is_halted(self) -> bool {
         let is_halted = self.is_cancelled() || self.account.elapsed() >= self.account.time_limit;
         if is_halted {
-            self.account.usage().halted_at.get_or_insert_with(Instant::now);
+            self.account.usage().halted_at.get_or_insert(self.account.now());
         }
         is_halted
     }
@@ -74,7 +75,7 @@ impl Limits<'_> {
         let is_halted = self.is_halted();
         let mut usage = self.account.usage();
         let is_overdue =
-            is_halted && usage.halted_at.is_some_and(|at| at.elapsed() >= CHECKING_GRACE);
+            is_halted && usage.halted_at.is_some_and(|at| self.account.since(at) >= CHECKING_GRACE);
         usage.was_overdue |= is_overdue;
         is_overdue
     }
@@ -121,7 +122,9 @@ impl Limits<'_> {
     pub fn claim_unplanned(self, what: &'static str, bytes: u64) -> Result<(), StopReason> {
         let need = self.memory.admit(what, bytes)?;
         if need > self.account.usage().reserved {
-            let is_granted = self.account.pause(|| self.ask(|monitor| monitor.reserve(need)));
+            // A group has all its memory for one solve.
+            let is_granted = self.account.ranks.is_group()
+                || self.account.pause(|| self.ask(|monitor| monitor.reserve(need)));
             is_granted.then_some(()).ok_or(StopReason::Cancelled)?;
             let mut usage = self.account.usage();
             usage.reserved = usage.reserved.max(need);

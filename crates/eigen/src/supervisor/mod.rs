@@ -12,6 +12,7 @@ use std::sync::RwLock;
 use std::time::Instant;
 
 use eigend_kernels::Scalar;
+use eigend_ranks::{Ranks, Signal};
 
 use crate::interface::monitor::{Monitor, Record, Stage};
 use crate::interface::options::Options;
@@ -49,6 +50,7 @@ pub(crate) struct Supervisor<'a> {
 
 /// Starts the clock and the count, from a checkpoint if the monitor has one, and runs `solve`.
 pub(crate) fn supervise<S, T>(
+    ranks: &Ranks,
     options: &Options<S>,
     monitor: &mut dyn Monitor,
     solve: impl FnOnce(Supervisor<'_>) -> T,
@@ -57,7 +59,11 @@ pub(crate) fn supervise<S, T>(
     let done = earlier.as_ref().map(|earlier| (earlier.products, earlier.elapsed));
     done.inspect(|&(products, elapsed)| monitor.resumed(products, elapsed));
     let (products, elapsed) = done.unwrap_or_default();
-    let (account, monitor) = (&Account::new(options.time_limit, elapsed), &RwLock::new(monitor));
+    ranks.agree(Signal::Cancel, monitor.is_cancelled());
+    ranks.lower(Signal::Checkpoint);
+    ranks.synchronize();
+    let (account, monitor) =
+        (&Account::new(ranks, options.time_limit, elapsed), &RwLock::new(monitor));
     solve(Supervisor {
         limits: Limits { account, monitor, memory: options.memory },
         products: &Cell::new(products),
@@ -139,7 +145,7 @@ impl<'a> Supervisor<'a> {
     pub fn allow_finishing(&self) -> Result<(), StopReason> {
         let account = self.limits.account;
         self.advance();
-        if self.cancelled_at().is_some_and(|at| at.elapsed() >= CANCEL_GRACE) {
+        if self.cancelled_at().is_some_and(|at| account.since(at) >= CANCEL_GRACE) {
             return Err(StopReason::Cancelled);
         }
         self.allow_count(self.products())?;
@@ -164,9 +170,8 @@ impl<'a> Supervisor<'a> {
     }
 
     fn cancelled_at(&self) -> Option<Instant> {
-        let is_cancelled = self.limits.is_cancelled();
-        is_cancelled
-            .then(|| *self.limits.account.usage().cancelled_at.get_or_insert_with(Instant::now))
+        let (is_cancelled, account) = (self.limits.is_cancelled(), self.limits.account);
+        is_cancelled.then(|| *account.usage().cancelled_at.get_or_insert(account.now()))
     }
 
     /// After products that lead to no record.
@@ -203,11 +208,14 @@ impl<'a> Supervisor<'a> {
     }
 
     pub fn wants_checkpoint(&self) -> bool {
-        self.checkpoint.is_some() && self.limits.ask(|monitor| monitor.wants_checkpoint())
+        let is_wanted = || self.limits.ask(|monitor| monitor.wants_checkpoint());
+        self.checkpoint.is_some()
+            && self.limits.account.ranks.agree(Signal::Checkpoint, is_wanted())
     }
 
     pub fn save<S: Scalar>(&self, kind: CheckpointKind, state: State<&[S]>) {
         let elapsed = self.limits.account.elapsed();
+        self.limits.account.ranks.lower(Signal::Checkpoint);
         self.limits
             .monitor
             .tell(&mut |monitor| state.save(kind, self.products(), elapsed, monitor));

@@ -4,6 +4,7 @@
 //! Two values on opposite sides of c may fold onto one, so only A itself can tell their vectors apart.
 
 use eigend_kernels::{Previous, Scalar, Step, Team};
+use eigend_ranks::Partition;
 
 use crate::operator::Operator;
 use crate::space::Space;
@@ -18,6 +19,10 @@ pub(crate) struct Folded<'a, S> {
 impl<S: Scalar> Operator<S> for Folded<'_, S> {
     fn dimension(&self) -> usize {
         self.operator.dimension()
+    }
+
+    fn partition(&self) -> Option<&Partition> {
+        self.operator.partition()
     }
 
     fn products(&self) -> u64 {
@@ -38,7 +43,6 @@ impl<S: Scalar> Operator<S> for Folded<'_, S> {
             y,
         );
         self.space.give_back(once);
-        self.space.reduce.update(1.0, y, shift, x);
-        self.space.reduce.dot(x, y)
+        self.space.reduce.shift(y, shift, x)
     }
 }

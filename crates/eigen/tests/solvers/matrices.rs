@@ -174,8 +174,8 @@ impl Monitor for Keeper {
         (1 + self.asked.fetch_add(1, Relaxed)).is_multiple_of(self.one_in)
     }
 
-    fn save_checkpoint(&mut self, sections: &[&[u8]]) {
-        self.saved.push(sections.concat());
+    fn save_checkpoint(&mut self, head: &[&[u8]], vectors: &[&[u8]]) {
+        self.saved.push([head, vectors].concat().concat());
     }
 
     fn earlier_checkpoint(&mut self) -> Option<Vec<u8>> {

@@ -38,7 +38,7 @@ pub(crate) struct Zip<'a> {
 }
 
 impl<'a> Zip<'a> {
-    fn open(file: &'a Bytes, allowance: &'a Allowance<'a>) -> Result<Self, ReadError> {
+    pub fn open(file: &'a Bytes, allowance: &'a Allowance<'a>) -> Result<Self, ReadError> {
         let archive = ZipArchive::new(Cursor::new(&file[..])).map_err(refusal)?;
         choice::check_count(archive.len())?;
         let names = archive.file_names().map(|name| name.map(String::from).map_err(refusal));
@@ -50,6 +50,15 @@ impl<'a> Zip<'a> {
 
     fn has(&self, name: &str) -> bool {
         self.members.iter().any(|member| member.0 == name)
+    }
+
+    /// A member that is not compressed, where it lies and unchecked, with its checksum.
+    pub fn in_place(&mut self, at: usize) -> Result<Option<(&'a [u8], u32)>, ReadError> {
+        let member = self.archive.by_index(self.members[at].1).map_err(refusal)?;
+        let rest = member.data_start().and_then(|at| self.file.get(at as usize..));
+        let content = rest.and_then(|rest| rest.get(..member.size() as usize));
+        let is_stored = member.compression() == CompressionMethod::Stored;
+        Ok(content.filter(|_| is_stored).map(|content| (content, member.crc32())))
     }
 
     /// Decompresses a member without keeping it, since the size that it declares may be false.
@@ -72,18 +81,15 @@ impl Archive for Zip<'_> {
 
     /// A member that is not compressed is read where it lies.
     fn content(&mut self, at: usize) -> Result<Bytes, ReadError> {
-        let member = self.archive.by_index(self.members[at].1).map_err(refusal)?;
-        if member.compression() == CompressionMethod::Stored
-            && let Some(rest) = member.data_start().and_then(|at| self.file.get(at as usize..))
-            && let Some(content) = rest.get(..member.size() as usize)
-        {
+        if let Some((content, expected)) = self.in_place(at)? {
             let mut checksum = flate2::Crc::new();
             checksum.update(content);
-            let is_whole = checksum.sum() == member.crc32();
+            let is_whole = checksum.sum() == expected;
             return is_whole
                 .then(|| self.file.slice_ref(content))
                 .ok_or_else(|| damaged("wrong checksum"));
         }
+        let member = self.archive.by_index(self.members[at].1).map_err(refusal)?;
         let mut content = Vec::new();
         self.allowance.inflate(member, &mut content)?;
         Ok(content.into())
@@ -99,6 +105,6 @@ fn refusal(cause: ZipError) -> ReadError {
     }
 }
 
-fn damaged(cause: impl std::fmt::Display) -> ReadError {
+pub(crate) fn damaged(cause: impl std::fmt::Display) -> ReadError {
     invalid!("the zip archive is damaged or cut short ({cause}); save or send it again")
 }

@@ -1,10 +1,12 @@
 //! numpy's archives: what `scipy.sparse.save_npz` writes, and the dense arrays of `numpy.savez`.
 
 mod layouts;
+mod locate;
 mod write;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub(crate) use locate::locate;
 pub use write::write_matrix;
 
 use self::layouts::Data;

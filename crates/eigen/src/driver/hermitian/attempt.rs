@@ -71,7 +71,7 @@ impl<'a, S: Scalar> Attempt<'a, S> {
         let (columns, pairs): (Vec<_>, Vec<_>) = self.ascending(&choice.chosen).into_iter().unzip();
         let last = columns.iter().position(|column| Some(column) == choice.chosen.last());
         let length = driver.problem.mass_unit.sqrt().recip();
-        let mut vectors = Vec::with_capacity(pairs.len() * driver.space.dimension());
+        let mut vectors = Vec::with_capacity(pairs.len() * driver.space.rows().len());
         for column in columns {
             vectors.extend(self.locked.basis.column(column).iter().map(|&entry| entry * length));
         }

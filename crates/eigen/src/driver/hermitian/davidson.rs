@@ -16,7 +16,6 @@ use crate::method::davidson::Davidson;
 use crate::method::patience;
 use crate::operator::{Operator, Operators};
 use crate::space::basis::{Basis, slices_mut};
-use crate::space::start;
 use crate::tuning::{
     DAVIDSON_FLOOR_SHARE, DAVIDSON_GAP_SHARE, LARGEST_CLUSTER, LEAST_PROBE_STEPS, LEVEL_PRODUCTS,
     PRECONDITIONER_RANGE, RANDOM_SHARE,
@@ -39,7 +38,7 @@ pub(crate) fn solve_by_davidson<'a, S: Scalar>(
     let sign = if driver.which == Which::Largest { -1.0 } else { 1.0 };
     let matrix = &Signed(sign, problem.operator);
     let operators = Operators { matrix, mass: problem.metric() };
-    let starts = start::given(&driver.options.start, n, k);
+    let starts = driver.space.given(&driver.options.start, k);
     let width = starts.len().clamp(1, problem.operator.width());
     locked.kind.width = problem.operator.width();
     let davidson = Davidson::new(&driver.space, operators);

@@ -20,7 +20,7 @@ use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::chebyshev::{ChebyshevFilter, filter_may_pay};
 use crate::tuning::{
     BLOCK_WIDTHS, FILTER_DENSITY_STEPS, FRUITLESS_FILTERED_RUNS, GRAM_SCHMIDT_WIDTH, LONE_MARGIN,
-    PAIRS_PER_COLUMN, RANDOM_SHARE, RENUMBERED_DEGREE, RESOLVED_NODES, SPARE_PAIRS,
+    PAIRS_PER_COLUMN, RANDOM_SHARE, RENUMBERED_DEGREE, RESOLVED_NODES, SPARE_PAIRS, SUMS_PER_STEP,
     UNCACHED_ENTRIES,
 };
 
@@ -222,7 +222,8 @@ impl<'a, S: Scalar> FilteredLanczos<'a, S> {
 /// The products that a step's other work is worth.
 fn step_worth<S: Scalar>(driver: &Driver<'_, S>) -> f64 {
     let n = driver.space.dimension();
-    (4 * S::PARTS * n * basis_size(driver.options, 1, n)) as f64 / driver.problem.product_flops()
+    let flops = (4 * S::PARTS * n * basis_size(driver.options, 1, n)) as f64;
+    flops / driver.problem.product_flops() + SUMS_PER_STEP * driver.problem.sum_cost()
 }
 
 /// As that, where a low limit on products must still leave room for a whole basis.

@@ -15,7 +15,6 @@ use crate::interface::options::{Criterion, Options, Start, Which};
 use crate::interface::outcome::{Completeness, Warning};
 use crate::interface::stop::StopReason;
 use crate::problem::hermitian::{Eigenproblem, Spectrum};
-use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::Transform;
 use crate::tuning::{FLOOR_ROUNDINGS, LEVEL_PRODUCTS, MOST_LENIENCY};
@@ -58,10 +57,7 @@ impl<S: Scalar> Slicing<'_, S> {
             options.tol = options.tol.min(Options::<S>::default().tol);
         }
         let under_mass = self.driver.space.under(self.driver.problem.metric());
-        if start::given(&options.start, self.driver.space.dimension(), 1)
-            .iter()
-            .any(|x| under_mass.norm(x) == 0.0)
-        {
+        if self.driver.space.given(&options.start, 1).iter().any(|x| under_mass.norm(x) == 0.0) {
             // A start without mass holds nothing of any finite pair.
             options.start = Start::Random;
         }

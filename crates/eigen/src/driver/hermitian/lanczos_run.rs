@@ -14,7 +14,6 @@ use crate::interface::options::Which;
 use crate::interface::stop::StopReason;
 use crate::method::krylov::Decomposition;
 use crate::method::krylov::block_lanczos::{BlockLanczos, RitzPairs};
-use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::Transform;
 use crate::tuning::{
@@ -306,7 +305,7 @@ impl<S: Scalar> LanczosRun<'_, '_, S> {
         } else {
             let open =
                 (first_open..first_open + open.len()).map(|column| locked.basis.column(column));
-            locked.starts = start::fold(open, transform.width());
+            locked.starts = locked.space.fold(open, transform.width());
             locked.lock(converged.len());
             locked.refine(*transform);
         }

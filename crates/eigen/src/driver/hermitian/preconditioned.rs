@@ -20,7 +20,6 @@ use crate::method::lobpcg::{Lobpcg, Residual};
 use crate::operator::{Operator, Operators};
 use crate::problem::hermitian::Eigenproblem;
 use crate::space::basis::Basis;
-use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::tuning::{
     CROWDED_BLOCK, CYCLE_PRODUCTS, FEW_ROUNDINGS, FIRST_REVIEW, GUARD_SHARE, GUARD_VECTORS,
@@ -72,7 +71,7 @@ pub(crate) fn solve_by_lobpcg<'a, S: Scalar>(
     locked.kind.scales =
         problem.mass.and_then(|_| problem.row_scales(driver.space.team)).map(Into::into);
     locked.kind.width = Product::<S>::WIDTH;
-    locked.starts = start::given(&driver.options.start, n, block);
+    locked.starts = driver.space.given(&driver.options.start, block);
     locked.restore(driver.recall(CheckpointKind::Preconditioned), block);
     let preconditioning = Preconditioning::new(driver, nodes, claimed);
     let ordered = |entries: &Entries<S>| {

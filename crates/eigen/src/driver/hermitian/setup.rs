@@ -14,7 +14,7 @@ use crate::method::restarted_lanczos::RestartedLanczos;
 use crate::method::static_momentum::StaticMomentum;
 use crate::operator::Operator;
 use crate::problem::hermitian::Eigenproblem;
-use crate::space::{Space, start};
+use crate::space::Space;
 use crate::supervisor::checkpoint::State;
 use crate::transform::affine::AffineMap;
 use crate::tuning::{CACHED_BASIS, MOST_LANCZOS_PRODUCTS, RANDOM_SHARE};
@@ -99,7 +99,7 @@ impl Setup {
 
     /// The one that was asked for, with its random share.
     fn start<S: Scalar>(&self, space: &Space<'_, S>, options: &Options<S>) -> Buffer<S> {
-        let Some(mut x) = start::given(&options.start, space.dimension(), 1).pop() else {
+        let Some(mut x) = space.given(&options.start, 1).pop() else {
             return space.random(options.seed);
         };
         if self.random_share > 0.0 {

@@ -18,7 +18,6 @@ use crate::linear::lu::Resolvent;
 use crate::method::krylov::arnoldi::{Arnoldi, RitzSchur};
 use crate::operator::sparse::SparseMatrix;
 use crate::problem::target::Target;
-use crate::space::start;
 use crate::supervisor::checkpoint::CheckpointKind;
 use crate::transform::faber::{Faber, FaberFilter};
 use crate::tuning::{
@@ -166,7 +165,7 @@ impl<'a, S: Scalar> KrylovSchur<'a, S> {
         let mut start = self
             .locked
             .restore(self.driver.recall(CheckpointKind::Arnoldi))?
-            .or_else(|| start::given(&self.driver.options.start, n, 1).pop());
+            .or_else(|| self.driver.space.given(&self.driver.options.start, 1).pop());
         let (mut retries, probed) = (0, Ok(Settled::probed(false)));
         for _ in 0..2 * k + 8 * SPARE_PAIRS {
             let (before, thresholds) = (self.locked.kind.values.clone(), self.thresholds());

@@ -55,7 +55,7 @@ fn columns<S: Scalar>(basis: &Basis<'_, S>, count: usize) -> Matrix {
 
 fn in_a_space<S: Scalar>(test: impl FnOnce(Space<'_, S>, Limits<'_>)) {
     let (team, products) = (Team::solo(), Cell::new(0));
-    supervise(&Options::<S>::default(), &mut (), |supervisor| {
+    supervise(eigend_ranks::Ranks::alone(), &Options::<S>::default(), &mut (), |supervisor| {
         test(Space::new(&team, N, &products, 1), supervisor.limits)
     });
 }
