@@ -2,6 +2,7 @@
 
 use eigend_eigen::{Refusal, StopReason};
 use eigend_formats::ReadError;
+use eigend_formats::stored::Unreadable;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -169,6 +170,12 @@ impl From<ReadError> for Error {
             ReadError::Busy { need } => return Self::memory_in_use(need),
         };
         code.error(error.to_string())
+    }
+}
+
+impl From<Unreadable> for Error {
+    fn from(cause: Unreadable) -> Self {
+        Code::CorruptData.error(format!("a stored blob cannot be read: {cause}"))
     }
 }
 

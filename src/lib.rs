@@ -8,6 +8,7 @@ mod error;
 mod faults;
 mod fields;
 mod fuzzing;
+mod group;
 mod http;
 mod jobs;
 mod matrices;

@@ -1,7 +1,7 @@
 //! Files without a name, for large bytes on their way in or out. No crash can leave one behind.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -65,13 +65,28 @@ impl Spool {
 
     /// The sections, one after another: in a file, unless they are few bytes. Blocks.
     pub fn park(&self, sections: &[&[u8]]) -> Result<Content> {
-        let size = sections.iter().map(|section| section.len()).sum::<usize>();
-        if size <= IN_MEMORY {
-            return Ok(Content::from_iter([sections.concat()]));
-        }
+        let mut outbox = self.outbox();
+        sections.iter().for_each(|section| outbox.push(section));
+        outbox.finish()
+    }
+
+    pub fn outbox(&self) -> Outbox<'_> {
+        Outbox { spool: self, head: Vec::new(), file: Ok(None), size: 0 }
+    }
+
+    /// What `make` writes, at offsets and in any order. Blocks.
+    pub fn assemble<T>(
+        &self,
+        make: impl FnOnce(&mut dyn FnMut(u64, &[u8]) -> Result<()>) -> Result<T>,
+    ) -> Result<(T, Content)> {
         let mut file = self.file()?;
-        sections.iter().try_for_each(|section| file.write_all(section)).map_err(failed)?;
-        Ok(Content::File { file: file.into(), size: size as u64 })
+        let made = make(&mut |offset, bytes| {
+            file.seek(SeekFrom::Start(offset)).and_then(|_| file.write_all(bytes)).map_err(failed)
+        })?;
+        Ok((
+            made,
+            Content::File { size: file.metadata().map_err(failed)?.len(), file: file.into() },
+        ))
     }
 
     pub fn inbox(&self) -> Inbox<'_> {
@@ -83,6 +98,38 @@ impl Spool {
         let file = tempfile::tempfile_in(&self.0).map_err(failed)?;
         faults::after("spool");
         Ok(file)
+    }
+}
+
+/// Takes bytes as they are made, and blocks. An error waits for the end.
+pub struct Outbox<'a> {
+    spool: &'a Spool,
+    /// All of them, until there is a file.
+    head: Vec<u8>,
+    file: Result<Option<File>>,
+    size: usize,
+}
+
+impl Outbox<'_> {
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.size += bytes.len();
+        if self.size <= IN_MEMORY {
+            return self.head.extend_from_slice(bytes);
+        }
+        self.file = std::mem::replace(&mut self.file, Ok(None)).and_then(|file| {
+            let mut file = file.map_or_else(|| self.spool.file(), Ok)?;
+            file.write_all(&std::mem::take(&mut self.head))
+                .and_then(|()| file.write_all(bytes))
+                .map_err(failed)?;
+            Ok(Some(file))
+        });
+    }
+
+    pub fn finish(self) -> Result<Content> {
+        Ok(match self.file? {
+            Some(file) => Content::File { file: file.into(), size: self.size as u64 },
+            None => Content::from_iter([self.head]),
+        })
     }
 }
 

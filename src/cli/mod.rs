@@ -1,11 +1,13 @@
 //! The command line.
 
 mod compare;
+pub mod group;
 mod health;
 mod listen;
 mod local;
 mod logging;
 mod node;
+mod on_group;
 mod private;
 mod progress;
 mod remote;
@@ -66,22 +68,16 @@ enum Command {
 
 /// The first of the `arguments` is the program's name.
 pub fn main(arguments: Vec<OsString>) -> ExitCode {
-    let command =
-        Cli::try_parse_from(&arguments).map(|cli| cli.command).unwrap_or_else(|refusal| {
-            if refusal.use_stderr() && arguments.iter().any(|argument| argument == "--json") {
-                let text = refusal.to_string();
-                let detail =
-                    text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
-                terminal::print_as_json(&Code::InvalidRequest.error(detail));
-            }
-            refusal.exit()
-        });
+    let command = match parse::<Cli>(&arguments) {
+        Ok(cli) => cli.command,
+        Err(status) => return status,
+    };
     let succeed = |()| ExitCode::SUCCESS;
     let outcome = match command {
-        Command::Serve(node) => on_runtime(node.run(Role::Api)).map(succeed),
-        Command::Worker(node) => on_runtime(node.run(Role::Worker)).map(succeed),
+        Command::Serve(node) => on_runtime(node.run(Role::Api, None)).map(succeed),
+        Command::Worker(node) => on_runtime(node.run(Role::Worker, None)).map(succeed),
         Command::Health(health) => on_runtime(health.run()).map(succeed),
-        Command::Solve(solve) => on_runtime(async { Ok(solve.run().await) }),
+        Command::Solve(solve) => on_runtime(async { Ok(solve.run(None).await) }),
         Command::Compare(compare) => Ok(compare.run()),
         Command::Backup(backup) => on_runtime(backup.run()),
         Command::Restore(restore) => on_runtime(restore.run()),
@@ -89,10 +85,30 @@ pub fn main(arguments: Vec<OsString>) -> ExitCode {
         Command::Private => private::run().map(succeed),
         Command::ReadInSubprocess => subprocess::run_as_child().map(succeed).map_err(Into::into),
     };
-    outcome.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
-        ExitCode::FAILURE
+    outcome.unwrap_or_else(fail)
+}
+
+/// Prints the help, the version or the error that the `arguments` call for.
+fn parse<T: Parser>(arguments: &[OsString]) -> Result<T, ExitCode> {
+    T::try_parse_from(arguments).map_err(|refusal| {
+        if refusal.use_stderr() && asks_for_json(arguments) {
+            let text = refusal.to_string();
+            let detail =
+                text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+            terminal::print_as_json(&Code::InvalidRequest.error(detail));
+        }
+        let _nowhere_to_report = refusal.print();
+        ExitCode::from(refusal.exit_code() as u8)
     })
+}
+
+fn asks_for_json(arguments: &[OsString]) -> bool {
+    arguments.iter().any(|argument| argument == "--json")
+}
+
+fn fail(error: anyhow::Error) -> ExitCode {
+    eprintln!("error: {error:#}");
+    ExitCode::FAILURE
 }
 
 fn on_runtime<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {

@@ -17,18 +17,22 @@ use super::listen::ListenOptions;
 use super::logging::Logging;
 use super::resources::Resources;
 use super::storage::Storage;
+use crate::group::Group;
 use crate::http;
 use crate::memory::Ledger;
 use crate::service::{LISTS_AT_ONCE, Limits, Service};
 use crate::solver::Memory;
 use crate::spool::Spool;
-use crate::store::Store;
+use crate::store::{Location, Store};
 use crate::worker::{self, Workers};
 
 /// How long a stop waits for requests and checkpoints, and then for the database. Docker waits ten
 /// seconds.
 const STOP_WITHIN: Duration = Duration::from_secs(7);
 const CLOSE_WITHIN: Duration = Duration::from_secs(2);
+
+/// A group ends once its first rank has waited this many leases for another.
+const SILENT_LEASES: u32 = 10;
 
 /// The part of the memory limit that the allocator may keep for reuse: for the workers, the runtime's
 /// threads, and about this many more.
@@ -63,12 +67,13 @@ pub struct Node {
     #[command(flatten, next_help_heading = "Access")]
     listening: ListenOptions,
     #[command(flatten, next_help_heading = "Limits")]
-    resources: Resources,
+    pub resources: Resources,
     /// The most memory that a submitted job may need: that of the largest worker. Default: the
     /// memory limit.
     #[arg(long, env = "EIGEND_MAX_JOB_MEMORY", value_name = "SIZE")]
     max_job_memory: Option<ByteSize>,
-    /// The largest body of a request. Default: half the memory limit.
+    /// The largest body of a request. Default: half the memory limit, or half of a higher
+    /// `--max-job-memory`.
     #[arg(long, env = "EIGEND_MAX_UPLOAD", value_name = "SIZE")]
     max_upload: Option<ByteSize>,
     /// The most queued jobs of one owner.
@@ -80,8 +85,10 @@ pub struct Node {
 }
 
 impl Node {
-    pub async fn run(self, role: Role) -> anyhow::Result<()> {
+    /// With the `group` of which this process is the first rank.
+    pub async fn run(mut self, role: Role, group: Option<Arc<Group>>) -> anyhow::Result<()> {
         self.logging.start();
+        self.workers = self.workers.or(group.as_ref().map(|_| 1));
         if role == Role::Worker {
             ensure!(
                 self.storage.place.is_shared(),
@@ -100,7 +107,20 @@ impl Node {
             store = self.storage.open() => store?,
         };
 
-        let service = Arc::new(self.service(Arc::new(store))?);
+        if let (Some(group), Location::Cluster { blobs, .. }) =
+            (group.clone(), self.storage.place.location()?)
+        {
+            tokio::task::spawn_blocking(move || group.session().open_blobs(blobs)).await??;
+        }
+        let silence = store.lease().map(|lease| SILENT_LEASES * lease);
+        let falls_silent = async {
+            match group.as_ref().zip(silence) {
+                Some((group, silence)) => group.falls_silent(silence).await,
+                None => std::future::pending().await,
+            }
+        };
+
+        let service = Arc::new(self.service(Arc::new(store), group.clone())?);
         let router = match role {
             Role::Api | Role::Private => http::router(service.clone(), gate)?,
             Role::Worker => http::probes(service.clone(), gate),
@@ -112,6 +132,7 @@ impl Node {
             data_dir = %self.storage.place.data_dir.display(),
             threads = self.resources.threads(),
             workers = self.worker_count(),
+            ranks = group.as_ref().map(|group| group.size()),
             memory_limit = %ByteSize(service.ledger.limit),
             instructions = Isa::widest().name(),
             "started"
@@ -133,6 +154,7 @@ impl Node {
         let failed = tokio::select! {
             () = stop_signal => false,
             () = super::private::input_closes(), if role == Role::Private => return Ok(()),
+            () = falls_silent => bail!("a rank does not answer; its job will go on from its checkpoint"),
             _ = tasks.join_next() => true,
         };
         tracing::info!("stopping");
@@ -150,7 +172,7 @@ impl Node {
         self.workers.unwrap_or(4 * self.resources.threads())
     }
 
-    fn service(&self, store: Arc<Store>) -> anyhow::Result<Service> {
+    fn service(&self, store: Arc<Store>, group: Option<Arc<Group>>) -> anyhow::Result<Service> {
         let (memory, stopping) = (self.resources.memory(), CancellationToken::new());
         let (ledger, spool) = (Ledger::new(memory.limit), Spool::new(&self.storage.place.data_dir));
         let threads = self.worker_count() + self.resources.threads() + OTHER_THREADS;
@@ -160,13 +182,17 @@ impl Node {
             threads: self.resources.threads(),
             memory,
             checkpoint_every: self.checkpoint_seconds,
+            group,
         };
         let workers =
             Workers::new(settings, store.clone(), ledger.clone(), spool.clone(), stopping.clone())?;
+        let job_memory = self.max_job_memory.map(|size| size.0);
         let limits = Limits {
-            upload: self.max_upload.map_or(memory.limit / 2, |size| size.0),
+            upload: self
+                .max_upload
+                .map_or(memory.limit.max(job_memory.unwrap_or(0)) / 2, |size| size.0),
             reading: self.resources.reading_limits(),
-            job_memory: self.max_job_memory.map(|size| size.0),
+            job_memory,
             queue: self.max_queue.get(),
             stall: self.stall_seconds,
         };

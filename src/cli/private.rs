@@ -33,7 +33,7 @@ pub fn run() -> anyhow::Result<()> {
     let paths = paths.into_iter().flat_map(|(flag, path)| [OsStr::new(flag), path.as_os_str()]);
     let Settings { node } =
         Settings::try_parse_from(fixed.map(OsStr::new).into_iter().chain(paths))?;
-    let outcome = super::on_runtime(node.run(Role::Private));
+    let outcome = super::on_runtime(node.run(Role::Private, None));
     let _is_gone = (0..REMOVALS).any(|_| std::fs::remove_dir_all(folder.path()).is_ok());
     outcome
 }

@@ -5,8 +5,9 @@ use std::num::NonZeroUsize;
 use bytesize::ByteSize;
 use clap::{Args, value_parser};
 use eigend_formats::Limits;
-use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
+use crate::error::Result;
+use crate::group::{Group, Settings};
 use crate::solver::Memory;
 
 #[derive(Args)]
@@ -40,8 +41,19 @@ impl Resources {
     }
 
     pub fn memory(&self) -> Memory {
-        let limit = self.memory_limit.map_or_else(|| installed_memory() / 4 * 3, |size| size.0);
+        let limit = self.memory_limit.map_or_else(Memory::default_limit, |size| size.0);
         Memory { limit, basis: self.basis_memory.0 }
+    }
+
+    /// Gives them to all ranks, and takes the first rank's share where they leave it open.
+    pub fn settle_on(&mut self, group: &mut Group) -> Result<()> {
+        let (memory_limit, basis_memory) =
+            (self.memory_limit.map(|size| size.0), self.basis_memory.0);
+        let own =
+            group.configure(Settings { threads: self.threads, memory_limit, basis_memory })?;
+        (self.threads, self.memory_limit) =
+            (NonZeroUsize::new(own.threads), Some(ByteSize(own.memory.limit)));
+        Ok(())
     }
 
     pub fn reading_limits(&self) -> Limits {
@@ -53,20 +65,4 @@ impl Resources {
             nesting: self.max_nesting.into(),
         }
     }
-}
-
-/// A container's limit is on the root of the control groups, and Slurm's or systemd's further down.
-fn installed_memory() -> u64 {
-    let mut system = System::new().expect("this system's memory is unknown; set `--memory-limit`");
-    system.refresh_memory();
-    let own = sysinfo::get_current_pid().ok().and_then(|id| {
-        system.refresh_processes_specifics(
-            ProcessesToUpdate::Some(&[id]),
-            false,
-            ProcessRefreshKind::nothing(),
-        );
-        system.process(id)?.cgroup_limits()
-    });
-    let groups = own.into_iter().chain(system.cgroup_limits());
-    groups.map(|group| group.total_memory).fold(system.total_memory(), u64::min)
 }

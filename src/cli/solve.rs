@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use num_complex::Complex64;
@@ -9,8 +10,9 @@ use num_complex::Complex64;
 use super::progress::Bar;
 use super::resources::Resources;
 use super::terminal::{self, print, remark};
-use super::{local, remote, table};
+use super::{local, on_group, remote, table};
 use crate::error::{Result, invalid_request};
+use crate::group::Group;
 use crate::jobs::words::ProblemKind;
 use crate::jobs::{Job, JobOptions, Side, Status, VectorFormat};
 use crate::matrices::{Format, JobFiles, MatrixFile, OtherVariables, UploadOptions};
@@ -74,7 +76,7 @@ pub struct Solve {
     #[command(flatten, next_help_heading = "File")]
     upload: UploadOptions,
     #[command(flatten, next_help_heading = "Without a server")]
-    resources: Resources,
+    pub resources: Resources,
 }
 
 /// What either way of solving is given.
@@ -91,20 +93,21 @@ pub struct Answer {
     pub job: Job,
     /// As the service gave it, which may have fields that this version does not know.
     pub json: serde_json::Value,
-    /// The files that were ordered, if there is a result.
+    /// The files that were ordered, if there is a result and they are still to be written.
     pub vectors: Vec<Vec<u8>>,
 }
 
 impl Solve {
-    pub async fn run(self) -> ExitCode {
-        match self.solve().await {
+    /// With the `group` of which this process is the first rank.
+    pub async fn run(self, group: Option<Arc<Group>>) -> ExitCode {
+        match self.solve(group).await {
             Ok(job) if job.status == Status::Succeeded => ExitCode::SUCCESS,
             Ok(job) => job.error.as_ref().and_then(terminal::status_of_fault).unwrap_or(1).into(),
             Err(error) => terminal::refuse(&error, self.json),
         }
     }
 
-    async fn solve(&self) -> Result<Job> {
+    async fn solve(&self, group: Option<Arc<Group>>) -> Result<Job> {
         let options = self.options()?;
         let upload =
             |path: &Path, options| terminal::read(path).map(|file| MatrixFile { file, options });
@@ -158,9 +161,19 @@ impl Solve {
                 eigend_formats::may_be_table(&directions.file).then_some(Format::Dense);
         }
         let bar = Bar::new(&self.job);
-        let Answer { job, json, vectors } = match self.server() {
-            Some(url) => remote::solve(url, self.api_key.as_deref(), order, bar).await?,
-            None => local::solve(&self.resources, order, bar).await?,
+        let Answer { job, json, vectors } = match (self.server(), group) {
+            (Some(url), None) => remote::solve(url, self.api_key.as_deref(), order, bar).await?,
+            (None, None) => local::solve(&self.resources, order, bar).await?,
+            (None, Some(group)) => {
+                let paths =
+                    (self.file.clone(), outputs.clone().map(|(.., path)| path.into()).collect());
+                on_group::solve(group, &self.resources, order, paths, bar).await?
+            }
+            (Some(_), Some(_)) => {
+                return Err(invalid_request!(
+                    "with `--server` or EIGEND_URL the ranks would do nothing; leave that out, or use eigend"
+                ));
+            }
         };
         for ((.., path), vectors) in outputs.zip(vectors) {
             terminal::write(path, &vectors)?;

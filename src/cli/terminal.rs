@@ -12,7 +12,11 @@ use crate::error::{Code, Error, Result, invalid_request};
 
 /// `-` is standard input, and a folder comes as an archive.
 pub fn read(path: &Path) -> Result<Bytes> {
-    content(path).map_err(|cause| invalid_request!("cannot read {}: {cause}", path.display()))
+    content(path).map_err(|cause| unreadable(path, cause))
+}
+
+pub fn unreadable(path: &Path, cause: io::Error) -> Error {
+    invalid_request!("cannot read {}: {cause}", path.display())
 }
 
 fn content(path: &Path) -> io::Result<Bytes> {
@@ -82,6 +86,6 @@ pub fn remark(text: &str) {
     let _nowhere_to_report = io::stderr().write_all(text.as_bytes());
 }
 
-fn unwritable(target: impl std::fmt::Display, cause: io::Error) -> Error {
+pub fn unwritable(target: impl std::fmt::Display, cause: io::Error) -> Error {
     Code::Unavailable.error(format!("cannot write {target}: {cause}"))
 }

@@ -22,7 +22,7 @@ pub use request::{JobRequest, MatrixChoice};
 use serde::{Deserialize, Serialize};
 pub use solving::DEFAULT_CYCLE;
 use utoipa::ToSchema;
-pub use vectors::{Side, VectorFormat, VectorsJson};
+pub use vectors::{BINARY_COPIES, Side, TEXT_COPIES, VectorFormat, VectorsJson};
 pub use words::{Status, WorkStage};
 
 use crate::error::Error;

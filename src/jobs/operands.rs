@@ -124,6 +124,11 @@ impl Operands {
         ])?)
     }
 
+    /// The first term's.
+    pub fn matrix(&self) -> &MatrixRecord {
+        &self.records[0]
+    }
+
     /// Of PageRank.
     pub fn rankings(&self) -> u64 {
         let seeds = self.stored_vectors.as_ref().filter(|_| self.problem == ProblemKind::Pagerank);
@@ -322,6 +327,12 @@ impl Operands {
             };
             2 * record.bytes() + (copies + symmetric + made * u64::from(is_copied)) * size(record)
         });
+        each.sum::<u64>()
+            + self.bytes_beside_matrices()
+            + 64 * u64::from(self.is_graph) * self.order()
+    }
+
+    pub fn bytes_beside_matrices(&self) -> u64 {
         // Labels are held as read, as decoded, and in the vectors' blob.
         let labels = self.labelled().map_or(0, |record| 3 * record.label_bytes);
         // Given vectors are held as read and as decoded, and later as that and as the solver's start.
@@ -332,7 +343,7 @@ impl Operands {
             let in_full = u64::from(self.has_mass()) * 16 * vectors.cols;
             2 * vectors.bytes() + 2 * vectors.label_bytes + (64 + in_full) * self.order()
         });
-        each.sum::<u64>() + labels + given + stored + 64 * u64::from(self.is_graph) * self.order()
+        labels + given + stored
     }
 
     pub fn is_small(&self, options: &JobOptions) -> bool {

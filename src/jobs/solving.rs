@@ -3,12 +3,16 @@
 use std::time::Duration;
 
 use eigend_eigen as eigen;
+use eigend_formats::Vectors;
+use eigend_kernels::Scalar;
 
 use super::words::{Criterion, OperatorKind, ProblemKind, StartWord, Which};
 use super::{JobOptions, Start};
 
 /// The largest basis in Barletta, Marshall and Pollock's tables, and the best on most of their matrices.
 pub const DEFAULT_CYCLE: usize = 64;
+const DEFAULT_DAMPING: f64 = 0.85;
+const DEFAULT_BINS: u64 = 100;
 /// Up to here a second solve is too short to be worth asking about.
 const MOST_ROWS_WITH_LEFT_VECTORS: u64 = 2000;
 
@@ -43,6 +47,28 @@ impl JobOptions {
             basis_size: self.m.map(|m| m.min(u32::MAX.into()) as usize),
             ..defaults
         }
+    }
+
+    /// With any start of numbers.
+    pub fn for_solving_from<S: Scalar>(&self, start: Option<Vectors>) -> eigen::Options<S> {
+        let Some(given) = start.filter(|given| given.count() > 0) else {
+            return self.for_solving();
+        };
+        // In a real field, one vector that holds both parts will do.
+        let entry = |parts: &[f64]| match *parts {
+            [re, im] if S::PARTS == 2 => S::from_parts(re, im),
+            _ => S::real(parts.iter().sum()),
+        };
+        let entries = given.parts.chunks(given.parts_per_entry()).map(entry).collect();
+        eigen::Options { start: eigen::Start::Vectors(entries), ..self.for_solving() }
+    }
+
+    pub fn damping(&self) -> f64 {
+        self.damping.unwrap_or(DEFAULT_DAMPING)
+    }
+
+    pub fn bins(&self) -> usize {
+        self.bins.unwrap_or(DEFAULT_BINS) as usize
     }
 
     pub fn left_vectors(&self, rows: u64) -> eigen::LeftVectors {

@@ -10,6 +10,10 @@ use utoipa::ToSchema;
 use super::words::ProblemKind;
 use crate::error::{Error, Result, invalid_request};
 
+/// The memory for making a file, in sizes of its blob: as read, as decoded, and as written.
+pub const BINARY_COPIES: u64 = 3;
+pub const TEXT_COPIES: u64 = 10;
+
 /// In the order in which a job's sets of vectors are kept.
 #[derive(Clone, Copy, Debug, Serialize, ToSchema, ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -60,6 +64,11 @@ pub enum VectorFormat {
 impl VectorFormat {
     pub fn is_text(self) -> bool {
         matches!(self, Self::Json | Self::Mtx | Self::Csv)
+    }
+
+    /// The memory for making a file, in sizes of the vectors.
+    pub fn copies(self) -> u64 {
+        if self.is_text() { TEXT_COPIES } else { BINARY_COPIES }
     }
 
     pub fn write(self, vectors: &Vectors) -> Result<Vec<u8>> {

@@ -7,6 +7,7 @@ mod upload;
 use std::sync::Arc;
 
 use clap::ValueEnum;
+use eigend_formats::by_rows::Summary;
 use eigend_formats::{Guess, Labels, Margins, Reading, Storage, Symmetry};
 pub use files::{JobFiles, MatrixFile, OTHER_MATRICES, OtherVariables, about_other};
 use serde::{Deserialize, Serialize};
@@ -104,9 +105,11 @@ pub struct MatrixRecord {
 }
 
 impl MatrixRecord {
-    /// It warns of the guesses that a job of this `problem` would be refused for.
-    fn new(reading: &Reading, name: Option<String>, problem: ProblemKind) -> Self {
-        let (asymmetry, mut warnings) = match &reading.symmetry {
+    /// Of a matrix without labels, in compressed rows.
+    pub fn of_summary(summary: Summary, name: Option<String>) -> Self {
+        let Summary { shape: (rows, cols), nonzeros, is_complex, symmetry, negative_entry } =
+            summary;
+        let (asymmetry, warnings) = match &symmetry {
             Symmetry::Hermitian => (None, Vec::new()),
             Symmetry::NotHermitian(why) | Symmetry::ButForSupports(why) => {
                 (Some(why.clone()), Vec::new())
@@ -119,36 +122,62 @@ impl MatrixRecord {
                 (None, vec![Warning { code: "symmetrized".into(), message }])
             }
         };
-        let guessed = |guess: &Guess| Warning {
-            code: "format_guessed".into(),
-            message: guess.message.clone(),
-        };
-        let fails = |guess: &&Guess| guess.admit(problem.for_reading()).is_err();
-        warnings.extend(reading.guesses.iter().filter(fails).map(guessed));
-        let (rows, cols) = reading.matrix.shape();
         Self {
             id: stamp::new_id(),
             name,
             rows: rows as u64,
             cols: cols as u64,
-            nnz: reading.matrix.nnz() as u64,
-            field: if reading.matrix.is_complex() { Field::Complex } else { Field::Real },
+            nnz: nonzeros as u64,
+            field: if is_complex { Field::Complex } else { Field::Real },
             hermitian: asymmetry.is_none(),
             asymmetry,
-            near_symmetry: match reading.symmetry {
+            near_symmetry: match symmetry {
                 Symmetry::ButForSupports(_) => NearSymmetry::ButForSupports,
                 Symmetry::Nearly(_) => NearSymmetry::WithinRounding,
                 _ => NearSymmetry::None,
             },
-            array_bytes: reading.matrix.array().map_or(0, |array| array.bytes().len() as u64),
-            label_bytes: reading.labels.bytes() as u64,
-            row_labels_hash: reading.labels.rows.as_deref().map(hash),
-            column_labels_hash: reading.labels.columns.as_deref().map(hash),
-            negative_entry: negative_entry(&reading.matrix, &reading.labels),
-            guesses: reading.guesses.clone(),
+            array_bytes: 0,
+            label_bytes: 0,
+            row_labels_hash: None,
+            column_labels_hash: None,
+            negative_entry: negative_entry.map(|entry| in_words(entry, &Margins::default())),
+            guesses: Vec::new(),
             warnings,
             created_at: stamp::now(),
         }
+    }
+
+    /// It warns of the guesses that a job of this `problem` would be refused for.
+    fn new(reading: &Reading, name: Option<String>, problem: ProblemKind) -> Self {
+        let Reading { matrix, symmetry, labels, guesses } = reading;
+        let summary = Summary {
+            shape: matrix.shape(),
+            nonzeros: matrix.nnz(),
+            is_complex: matrix.is_complex(),
+            symmetry: symmetry.clone(),
+            negative_entry: None,
+        };
+        let mut record = Self {
+            array_bytes: matrix.array().map_or(0, |array| array.bytes().len() as u64),
+            label_bytes: labels.bytes() as u64,
+            row_labels_hash: labels.rows.as_deref().map(hash),
+            column_labels_hash: labels.columns.as_deref().map(hash),
+            negative_entry: negative_entry(matrix, labels),
+            guesses: guesses.clone(),
+            ..Self::of_summary(summary, name)
+        };
+        let guessed = |guess: &Guess| Warning {
+            code: "format_guessed".into(),
+            message: guess.message.clone(),
+        };
+        let fails = |guess: &&Guess| guess.admit(problem.for_reading()).is_err();
+        record.warnings.extend(guesses.iter().filter(fails).map(guessed));
+        record
+    }
+
+    /// If it is Hermitian only to within rounding.
+    pub fn skew_warning(&self) -> Option<&Warning> {
+        self.warnings.first().filter(|_| self.near_symmetry == NearSymmetry::WithinRounding)
     }
 
     /// Whether all its guesses hold for this problem.
@@ -186,15 +215,18 @@ impl MatrixRecord {
 
 /// In words.
 pub fn negative_entry(matrix: &Storage, labels: &Margins) -> Option<String> {
-    let (row, column, value) = matrix.negative_entry()?;
-    Some(match (&labels.rows, &labels.columns) {
+    matrix.negative_entry().map(|entry| in_words(entry, labels))
+}
+
+fn in_words((row, column, value): (usize, usize, f64), labels: &Margins) -> String {
+    match (&labels.rows, &labels.columns) {
         (Some(rows), Some(columns)) => {
             let [from, to] =
                 [rows.get(row), columns.get(column)].map(|label| label.escape_debug().to_string());
             format!("that from \"{from:.64}\" to \"{to:.64}\" is {value:?}")
         }
         _ => format!("entry ({}, {}) is {value:?}", row + 1, column + 1),
-    })
+    }
 }
 
 /// Stored, and compared with those of later uploads, so it must never change.

@@ -1,23 +1,23 @@
 //! Stored things as files. A file waits for its reader on the disk, so a slow one holds no memory.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use bytesize::ByteSize;
-use eigend_formats::{mtx, npz};
+use eigend_formats::by_rows::WINDOW;
+use eigend_formats::stored::{self, LocatedSet};
+use eigend_formats::{mtx, npy, npz};
 use serde::Serialize;
 
 use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
-use crate::jobs::{Side, VectorFormat};
+use crate::jobs::{BINARY_COPIES, Side, TEXT_COPIES, VectorFormat};
 use crate::matrices::{LabelsJson, MatrixFormat};
 use crate::memory::Share;
 use crate::spool::Content;
-
-/// The memory for making a file, in sizes of its blob: as read, as decoded, and as written.
-const BINARY_COPIES: u64 = 3;
-const TEXT_COPIES: u64 = 10;
+use crate::store::{BlobAddress, BlobReader};
 
 impl Service {
     pub async fn matrix_file(
@@ -59,12 +59,45 @@ impl Service {
         format: VectorFormat,
     ) -> Result<Content> {
         let bytes = self.store.vectors_bytes(&owner, &id).await?;
+        if matches!(format, VectorFormat::Npy) && BINARY_COPIES * bytes > self.ledger.limit {
+            let (blob, reader) =
+                (self.store.vectors_address(&owner, &id).await?, self.store.blob_reader());
+            return tokio::task::spawn_blocking(move || self.npy_in_pieces(&reader, &blob, side))
+                .await?;
+        }
         let share = self.share_for(&owner, bytes, format.is_text()).await?;
         to_completion(async move {
             let vectors = self.store.vectors(&owner, &id, side).await?;
             self.file(Some(share), move || format.write(&vectors)).await
         })
         .await
+    }
+
+    /// For vectors that would fill the memory. Blocks.
+    fn npy_in_pieces(
+        &self,
+        reader: &BlobReader,
+        blob: &BlobAddress,
+        side: Side,
+    ) -> Result<Content> {
+        let source = |range| reader.read(blob, range);
+        let windows = |Range { start, end }| {
+            (start..end)
+                .step_by(WINDOW)
+                .map(move |at| source(at..u64::min(end, at + WINDOW as u64)))
+        };
+        let mut hasher = blake3::Hasher::new();
+        windows(0..blob.size).try_for_each(|window| window.map(|it| _ = hasher.update(&it)))?;
+        blob.require_hash(hasher.finalize())?;
+        let LocatedSet { length, is_complex, parts } =
+            stored::locate_set(&source, blob.size, side as usize)?.ok_or_else(|| side.missing())?;
+        let (count, mut outbox) = (
+            (parts.end - parts.start) as usize / length / if is_complex { 16 } else { 8 },
+            self.spool.outbox(),
+        );
+        outbox.push(&npy::vectors_header((length, count), is_complex));
+        windows(parts).try_for_each(|window| window.map(|it| outbox.push(&it)))?;
+        outbox.finish()
     }
 
     /// As JSON.
@@ -77,7 +110,7 @@ impl Service {
         self.file(None, move || serde_json::to_vec(&page).map_err(Error::internal)).await
     }
 
-    /// Whatever could be stored can be had in a binary form.
+    /// Whatever one node could store can be had in a binary form.
     pub(super) async fn share_for(
         &self,
         owner: &Owner,
@@ -91,6 +124,14 @@ impl Service {
                 "as text this needs {} of memory, and the limit is {}; ask for a binary `format`, \
                  or raise `--memory-limit`",
                 ByteSize(need),
+                ByteSize(limit)
+            )));
+        }
+        if bytes > limit && self.memory.limit > limit {
+            return Err(Code::TooLarge.error(format!(
+                "this holds {}, and the memory limit of this node is {}; ask for vectors as npy, which takes none, \
+                 or raise `--memory-limit`",
+                ByteSize(bytes),
                 ByteSize(limit)
             )));
         }

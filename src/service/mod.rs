@@ -4,6 +4,7 @@ mod download;
 mod draw;
 mod follow;
 mod janitor;
+mod receive;
 mod submit;
 
 use std::sync::Arc;

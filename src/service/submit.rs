@@ -4,27 +4,20 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::Serialize;
-use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 
+use super::receive::Upload;
 use super::{Service, to_completion};
 use crate::access::Owner;
 use crate::error::{Code, Error, Result, invalid_request};
 use crate::jobs::{Job, JobOptions, JobRequest, MatrixChoice, Operands};
 use crate::matrices::{
-    JobFiles, MatrixFile, MatrixRecord, OTHER_MATRICES, ReadMatrix, UploadOptions, about_other,
+    JobFiles, MatrixFile, MatrixRecord, OTHER_MATRICES, UploadOptions, about_other,
 };
-use crate::memory::Share;
-use crate::store::{Idempotency, NewJob, NewMatrix};
+use crate::store::{Idempotency, NewJob};
 
 /// From this size on, a file is worth a look at the queue before it is read.
 const LARGE_FILE: usize = 1 << 20;
-
-/// A file as it was read, with the memory that it is in.
-struct Upload {
-    matrix: ReadMatrix,
-    share: Arc<Share>,
-}
 
 impl Service {
     pub async fn upload(
@@ -84,11 +77,11 @@ impl Service {
             let Some(file) = file else { continue };
             let upload =
                 read(file).await.map_err(|error| about_other(error, at, OTHER_MATRICES))?;
-            *id = Some(upload.matrix.record.id.clone());
+            *id = Some(upload.record.id.clone());
             uploads.push(upload);
         }
         let (matrix, [mass, damping_matrix]) =
-            (MatrixChoice::Stored(uploads[0].matrix.record.id.clone()), ids);
+            (MatrixChoice::Stored(uploads[0].record.id.clone()), ids);
         let request = JobRequest { matrix, mass, damping_matrix, options };
         let mut new = NewJob { key, ..self.admit(owner, request, &uploads).await? };
         to_completion(async move {
@@ -113,7 +106,7 @@ impl Service {
         mut request: JobRequest,
         uploads: &[Upload],
     ) -> Result<NewJob> {
-        let uploaded = |id: &str| uploads.iter().map(|it| &it.matrix).find(|it| it.record.id == id);
+        let uploaded = |id: &str| uploads.iter().find(|it| it.record.id == id);
         let mut records = Vec::new();
         for id in request.matrix_ids() {
             let field = match Some(&id[..]) {
@@ -171,29 +164,6 @@ impl Service {
             Code::Conflict => error,
             _ => as_invalid("an input")(error),
         })
-    }
-
-    async fn read(&self, owner: &Owner, file: Bytes, options: UploadOptions) -> Result<Upload> {
-        let (limits, share, runtime) =
-            (self.limits.reading, self.ledger.share_for_transfer(owner), Handle::current());
-        spawn_blocking(move || {
-            let reserve = |bytes: u64| runtime.block_on(share.grow_soon_to(bytes)).is_ok();
-            Ok(Upload { matrix: options.read(file, limits, &reserve)?, share })
-        })
-        .await?
-    }
-
-    /// Prepares the matrix for its first job while the disk takes its entries.
-    async fn stage(&self, Upload { matrix, share }: Upload) -> Result<NewMatrix> {
-        let ReadMatrix { record, entries, .. } = &matrix;
-        let prepare = async {
-            if self.workers.count > 0 {
-                // A job that finds nothing in the cache prepares the matrix itself.
-                let _logged =
-                    self.workers.prepare(record.clone(), entries.clone(), share.clone()).await;
-            }
-        };
-        tokio::join!(self.store.stage_matrix(&matrix), prepare).0
     }
 }
 

@@ -2,6 +2,7 @@
 
 use bytesize::ByteSize;
 use eigend_eigen::{self as eigen, Algorithm, MemoryPlan};
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::error::{Code, Result};
 
@@ -15,6 +16,10 @@ pub struct Memory {
 }
 
 impl Memory {
+    pub fn default_limit() -> u64 {
+        installed_memory() / 4 * 3
+    }
+
     /// What this job begins with, if that is within the limit. A solve asks before it takes more.
     pub fn admit(self, operands: &Operands, options: &JobOptions) -> Result<u64> {
         let need = self.plan(operands, options).total();
@@ -52,4 +57,20 @@ impl Memory {
             &eigen::Options::<f64> { memory, basis_bytes, ..options.for_solving() },
         )
     }
+}
+
+/// A container's limit is on the root of the control groups, and Slurm's or systemd's further down.
+fn installed_memory() -> u64 {
+    let mut system = System::new().expect("this system's memory is unknown; set `--memory-limit`");
+    system.refresh_memory();
+    let own = sysinfo::get_current_pid().ok().and_then(|id| {
+        system.refresh_processes_specifics(
+            ProcessesToUpdate::Some(&[id]),
+            false,
+            ProcessRefreshKind::nothing(),
+        );
+        system.process(id)?.cgroup_limits()
+    });
+    let groups = own.into_iter().chain(system.cgroup_limits());
+    groups.map(|group| group.total_memory).fold(system.total_memory(), u64::min)
 }

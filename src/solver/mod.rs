@@ -1,6 +1,7 @@
 //! Between a job and the solver crate. Workers and `eigend solve` both come through here.
 
 mod component;
+mod inputs;
 mod memory;
 mod modal;
 mod monitor;
@@ -21,7 +22,9 @@ use eigend_eigen::{
 };
 use eigend_formats::{Margins, Matrix, Storage, Symmetry, Vectors};
 use eigend_kernels::{Csr, Entries, Team};
+pub use inputs::Inputs;
 pub use memory::Memory;
+pub use monitor::JobMonitor;
 use num_complex::Complex64;
 pub use prepared::Prepared;
 pub use result::result;
@@ -34,9 +37,6 @@ use crate::error::{Code, Result, invalid_request};
 use crate::jobs::words::ProblemKind;
 use crate::jobs::{Ending, JobOptions, Journal, Operands};
 use crate::matrices::negative_entry;
-
-const DEFAULT_DAMPING: f64 = 0.85;
-const DEFAULT_BINS: u64 = 100;
 
 /// One solve's inputs.
 pub struct Task {
@@ -90,7 +90,7 @@ fn solve(mut run: Run<'_>, terms: &[Arc<Prepared>], others: &[Arc<Prepared>]) ->
         Matrix::Complex(_) => Err(Operands::negative_weight("they are complex")),
     };
     if problem == ProblemKind::Pagerank {
-        let (links, damping) = (weights()?, run.options.damping.unwrap_or(DEFAULT_DAMPING));
+        let (links, damping) = (weights()?, run.options.damping());
         let personalization = run.personalization.take().map(|all| all.parts);
         return Ok(run.solve(&PageRank::new(&links, damping, personalization)));
     } else if !problem.is_hermitian() {
@@ -218,7 +218,7 @@ fn assemble(run: &Run<'_>, terms: &[Arc<Prepared>]) -> Result<(Matrix, Option<Op
 
 fn hermitian<S: Field>(run: Run<'_>, matrix: &Hermitian<S>, mass: Option<&Hermitian<S>>) -> Solved {
     let problem = mass.into_iter().fold(matrix.problem(), Eigenproblem::with_mass);
-    let bins = run.options.bins.unwrap_or(DEFAULT_BINS) as usize;
+    let bins = run.options.bins();
     match (run.options.problem(), mass) {
         (ProblemKind::Buckling, Some(geometric)) => {
             run.solve(&Buckling { stiffness: matrix, geometric })

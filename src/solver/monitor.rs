@@ -6,7 +6,7 @@ use eigend_eigen::{Monitor, RateWatch, Record, Work};
 
 use crate::jobs::Journal;
 
-pub(super) struct JobMonitor<'a> {
+pub struct JobMonitor<'a> {
     pub journal: &'a Journal,
     pub watch: RateWatch,
     pub inner: Box<dyn Monitor>,

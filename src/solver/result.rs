@@ -3,7 +3,7 @@
 use eigend_eigen as eigen;
 
 use crate::error::Error;
-use crate::jobs::{Density, JobOptions, JobResult, Status};
+use crate::jobs::{Density, Ending, JobOptions, JobResult, Status};
 use crate::matrices::Warning;
 
 /// `warnings` are those of the matrices.
@@ -41,6 +41,19 @@ pub fn result<S>(
         predicted_rate: outcome.extremes.and_then(|extremes| extremes.rate_of(outcome.algorithm)),
         spectrum: outcome.extremes.filter(|_| options.is_dominant()).map(Into::into),
         warnings,
+    }
+}
+
+impl Ending {
+    /// It has the `result` unless the solve ended before any pair.
+    pub fn of<S>(outcome: &eigen::Outcome<S>, result: JobResult) -> Self {
+        let (status, error) = Status::of(outcome.ending);
+        let needed_bytes = match outcome.ending {
+            Err(eigen::StopReason::TooLarge { need, .. }) => Some(need),
+            _ => None,
+        };
+        let result = (status == Status::Succeeded || !outcome.values.is_empty()).then_some(result);
+        Self { status, result, error, needed_bytes }
     }
 }
 

@@ -8,10 +8,10 @@ use super::component::largest_component;
 use super::modal::{InertialLoads, damped_modal, modal};
 use super::monitor::JobMonitor;
 use super::subset::Subset;
-use super::{Memory, Prepared, Task, result, skew, stored_vectors};
+use super::{Inputs, Memory, Prepared, Task, result, skew};
 use crate::error::{Result, invalid_request};
 use crate::jobs::words::ProblemKind;
-use crate::jobs::{Ending, JobOptions, Journal, Operands, Status};
+use crate::jobs::{Ending, JobOptions, Journal, Operands};
 
 pub(super) type Solved = (Ending, Vec<Vectors>);
 
@@ -37,35 +37,15 @@ pub(super) struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn new(
         team: &'a Team,
-        task: Task,
-        [mass, vectors]: [Option<&Prepared>; 2],
+        mut task: Task,
+        mass_and_vectors: [Option<&Prepared>; 2],
         journal: &'a Journal,
     ) -> Result<Self> {
         journal.begin();
-        let Task {
-            operands, mut labels, vector_labels, options, mut given, memory, monitor, ..
-        } = task;
-        if !options.problem().is_singular() {
-            labels.columns = labels.rows.clone();
-        } else if options.transposes() {
-            labels = Margins { rows: labels.columns, columns: labels.rows };
-        }
-        let (problem, rows) =
-            (options.problem(), (operands.order() as usize, labels.rows.as_deref()));
-        let columns = |stored: &Prepared| {
-            let stored = (&stored.entries.sparse(), &vector_labels);
-            stored_vectors::columns_of(problem.stored_vectors_field(), stored, rows)
-        };
-        let (personalization, loads) = match (vectors.map(columns).transpose()?, mass) {
-            (Some(directions), Some(mass)) => {
-                (None, Some(InertialLoads::new(&mass.hermitian.sparse(), &directions)?))
-            }
-            (Some(seeds), None) => (Some(stored_vectors::require_weights(seeds)?), None),
-            (None, _) => (options.personalization.as_ref().and_then(|_| given.pop()), None),
-        };
-        let fixed = options.fixed.as_ref().and_then(|_| given.pop());
-        let (start, monitor) =
-            (given.pop(), JobMonitor { journal, inner: monitor, watch: RateWatch::default() });
+        let Inputs { labels, start, personalization, fixed, loads } =
+            Inputs::take_from(&mut task, mass_and_vectors)?;
+        let Task { operands, options, memory, monitor, .. } = task;
+        let monitor = JobMonitor { journal, inner: monitor, watch: RateWatch::default() };
         Ok(Self {
             team,
             operands,
@@ -131,18 +111,11 @@ impl<'a> Run<'a> {
                 .ok()
                 .and_then(|()| skew::warning(self.team, &self.skewed, &outcome, options.problem())),
         );
-        let mut result = result::result(&outcome, options, seconds, monitor.watch.rate(), warnings);
-        let (status, error) = Status::of(outcome.ending);
-        let needed_bytes = match outcome.ending {
-            Err(eigen::StopReason::TooLarge { need, .. }) => Some(need),
-            _ => None,
+        let result = result::result(&outcome, options, seconds, monitor.watch.rate(), warnings);
+        let mut ending = Ending::of(&outcome, result);
+        let Some(result) = ending.result.as_mut().filter(|_| outcome.tally.is_none()) else {
+            return (ending, Vec::new());
         };
-        if status != Status::Succeeded && outcome.values.is_empty() {
-            return (Ending { status, result: None, error, needed_bytes }, Vec::new());
-        }
-        if outcome.tally.is_some() {
-            return (Ending { status, result: Some(result), error, needed_bytes }, Vec::new());
-        }
         let has_modes = options.problem() == ProblemKind::Hermitian && operands.has_mass();
         let is_damped = options.problem() == ProblemKind::Quadratic;
         let (loads, sides) = (self.loads.take(), self.sides(outcome));
@@ -150,11 +123,11 @@ impl<'a> Run<'a> {
             Some(parts) if is_damped => Some(damped_modal(&result.values, parts)),
             _ => has_modes.then(|| modal(&result.values, &sides[0], loads.as_ref())),
         };
-        (Ending { status, result: Some(result), error, needed_bytes }, sides)
+        (ending, sides)
     }
 
     fn solver_options<S: Scalar>(&mut self) -> eigen::Options<S> {
-        let mut options = eigen::Options {
+        eigen::Options {
             basis_bytes: self.memory.plan(&self.operands, &self.options).basis as usize,
             memory: eigen::Memory {
                 held: self.operands.bytes(),
@@ -162,19 +135,8 @@ impl<'a> Run<'a> {
                 threads: self.team.size(),
             },
             left_vectors: self.options.left_vectors(self.operands.order()),
-            ..self.options.for_solving()
-        };
-        if let Some(given) = self.start.take().filter(|given| given.count() > 0) {
-            // In a real field, one vector that holds both parts will do.
-            let entry = |parts: &[f64]| match *parts {
-                [re, im] if S::PARTS == 2 => S::from_parts(re, im),
-                _ => S::real(parts.iter().sum()),
-            };
-            options.start = eigen::Start::Vectors(
-                given.parts.chunks(given.parts_per_entry()).map(entry).collect(),
-            );
+            ..self.options.for_solving_from(self.start.take())
         }
-        options
     }
 
     fn sides<V: Scalar>(self, outcome: Outcome<V>) -> Vec<Vectors> {

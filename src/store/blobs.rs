@@ -127,7 +127,10 @@ impl Store {
 
     /// At least the first `bytes` of a blob that has them, unchecked.
     pub(super) async fn head(&self, name: &str, bytes: usize) -> Result<Option<Bytes>> {
-        Ok(self.fetch(name, self.objects.get_head(name, bytes)).await?.map(|(_, head)| head))
+        Ok(self
+            .fetch(name, self.objects.get_range(name, 0..bytes as u64))
+            .await?
+            .map(|(_, head)| head))
     }
 
     /// Its row, and what is in that or else in `object`.

@@ -69,6 +69,8 @@ pub struct Room {
     /// Bytes of memory.
     pub free: u64,
     pub limit: u64,
+    /// That of all ranks together, if it is the first of a group.
+    pub group_limit: Option<u64>,
     /// Whether it has been up long enough for a further crash to be a job's doing.
     pub is_steady: bool,
 }
@@ -211,13 +213,20 @@ impl Choice {
             Lane::Small => "cancel_requested = 0 AND is_small = 1",
             Lane::Cancelled => "cancel_requested = 1",
         };
-        let fits = match (self.lane, self.lease) {
+        let mut fits = match (self.lane, self.lease) {
             // If no node that it fits has taken it for a lease's time, it must end without its pairs.
             (Lane::Cancelled, Some(_)) => {
                 format!("least_memory <= $3 OR lease_until < {}", leases::NOW)
             }
             _ => "least_memory <= $2 OR (least_memory <= $3 AND created_at < $4)".into(),
         };
+        // A lone worker goes before a group, since it can also factorize.
+        if let Some(limit) = self.room.group_limit {
+            let largest = leases::largest_worker();
+            fits += &format!(
+                " OR (least_memory > $3 AND least_memory > ({largest}) AND least_memory <= {limit})"
+            );
+        }
         format!(
             "SELECT id FROM jobs WHERE status = 'queued' AND owner = $1 AND {of_lane} AND ({fits})
                AND (crashes < $5 OR ($6 = 1

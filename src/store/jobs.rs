@@ -121,6 +121,10 @@ impl Store {
         self.size_of(&self.vectors_name(owner, id).await?).await?.ok_or_else(|| missing(id))
     }
 
+    pub async fn vectors_address(&self, owner: &Owner, id: &str) -> Result<super::BlobAddress> {
+        self.address(&self.vectors_name(owner, id).await?).await?.ok_or_else(|| missing(id))
+    }
+
     pub async fn given_bytes(&self, id: &str) -> Result<u64> {
         self.size_of(&start_name(id)).await?.ok_or_else(|| missing(id))
     }

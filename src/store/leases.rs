@@ -27,6 +27,11 @@ pub(super) fn skip_locked(lease: Option<Duration>) -> &'static str {
     if lease.is_some() { "FOR UPDATE SKIP LOCKED" } else { "" }
 }
 
+/// SQL for the highest memory limit of any worker. Of a group, that is its first rank's.
+pub(super) fn largest_worker() -> String {
+    format!("SELECT COALESCE(MAX(memory_limit), 0) FROM workers WHERE listed_until >= {NOW}")
+}
+
 impl Store {
     /// Tells the other nodes that this one takes jobs of up to `memory_limit` bytes.
     pub async fn list_worker(&self, memory_limit: u64) -> Result<()> {
@@ -43,9 +48,7 @@ impl Store {
 
     /// The highest memory limit of any worker, on PostgreSQL.
     pub async fn largest_worker(&self) -> Result<u64> {
-        let query = sqlx::query_scalar(AssertSqlSafe(format!(
-            "SELECT COALESCE(MAX(memory_limit), 0) FROM workers WHERE listed_until >= {NOW}"
-        )));
+        let query = sqlx::query_scalar(AssertSqlSafe(largest_worker()));
         Ok(query.fetch_one(&self.readers).await.map(|limit: i64| limit as u64)?)
     }
 

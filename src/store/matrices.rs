@@ -1,6 +1,5 @@
 //! Stored matrices.
 
-use bytes::Bytes;
 use eigend_formats::{Margins, Storage, stored};
 use sqlx::any::AnyRow;
 use sqlx::{Any, AnyConnection, Executor, Row};
@@ -9,12 +8,13 @@ use super::blobs::{self, Staged};
 use super::idempotency::earlier;
 use super::page::Source;
 use super::{
-    Idempotency, Listing, PageRequest, Store, count_column, json_column, to_json, word_column,
+    BlobAddress, Idempotency, Listing, PageRequest, Store, count_column, json_column, to_json,
+    word_column,
 };
 use crate::access::Owner;
 use crate::error::{Code, Error, Result};
 use crate::fields::word_of;
-use crate::matrices::{MatrixRecord, NearSymmetry, ReadMatrix};
+use crate::matrices::{MatrixRecord, NearSymmetry};
 use crate::spool::Content;
 use crate::stamp;
 
@@ -69,11 +69,15 @@ impl NewMatrix {
 }
 
 impl Store {
-    pub async fn stage_matrix(&self, matrix: &ReadMatrix) -> Result<NewMatrix> {
+    /// The `content` is the blob of its entries.
+    pub async fn stage_matrix(
+        &self,
+        record: MatrixRecord,
+        content: Content,
+        labels: Margins,
+    ) -> Result<NewMatrix> {
         self.require_room()?;
-        let (record, labels) = (matrix.record.clone(), matrix.labels.clone());
-        let content = stored::encode_matrix(&matrix.entries).into_iter().map(Bytes::from_owner);
-        let mut blobs = vec![self.stage(blob_name(&record.id), content.collect()).await?];
+        let mut blobs = vec![self.stage(blob_name(&record.id), content).await?];
         if !labels.is_empty() {
             let content = tokio::task::spawn_blocking(move || stored::encode_labels(&labels));
             let staged = async {
@@ -134,6 +138,13 @@ impl Store {
         self.load(&blob_name(id), |blob| stored::decode_matrix(&blob))
             .await?
             .ok_or_else(|| missing(id))
+    }
+
+    pub async fn matrix_address(
+        &self,
+        MatrixRecord { id, .. }: &MatrixRecord,
+    ) -> Result<BlobAddress> {
+        self.address(&blob_name(id)).await?.ok_or_else(|| missing(id))
     }
 
     pub async fn matrix_labels(&self, record: &MatrixRecord) -> Result<Margins> {

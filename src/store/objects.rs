@@ -1,5 +1,6 @@
 //! Where large blobs are: a folder, or an S3 bucket.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::{fs, io};
@@ -11,6 +12,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use object_store::local::LocalFileSystem;
 use object_store::{GetResultPayload, ObjectStore, ObjectStoreExt, PutPayload, WriteMultipart};
 use reqwest::Url;
+use serde::{Deserialize, Serialize};
 use tokio::task::spawn_blocking;
 use tokio_util::io::ReaderStream;
 
@@ -25,6 +27,7 @@ const READ_AT_ONCE: usize = 1 << 20;
 
 pub(super) type Chunks<'a> = BoxStream<'a, io::Result<Bytes>>;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub enum BlobPlace {
     Folder(PathBuf),
     S3 { bucket: String, prefix: String, may_ask_the_cloud: bool },
@@ -87,8 +90,8 @@ impl Objects {
         self.store.get(&name.into()).await.map_err(plain)?.bytes().await.map_err(plain)
     }
 
-    pub async fn get_head(&self, name: &str, bytes: usize) -> io::Result<Bytes> {
-        self.store.get_range(&name.into(), 0..bytes as u64).await.map_err(plain)
+    pub async fn get_range(&self, name: &str, range: Range<u64>) -> io::Result<Bytes> {
+        self.store.get_range(&name.into(), range).await.map_err(plain)
     }
 
     pub async fn get_chunks(&self, name: &str) -> io::Result<Chunks<'static>> {

@@ -19,7 +19,7 @@ use super::site::{Site, migrate, newest_format};
 use crate::error::{Code, Result};
 use crate::stamp;
 
-const MARKER: &str = "store-id";
+pub(super) const MARKER: &str = "store-id";
 /// Changes that leave the objects alone share a generation for this long.
 const GATHER_FOR: Duration = Duration::from_secs(2);
 /// A restored dump, or a copy of a template, has other OIDs. A standby and `pg_upgrade` keep them.

@@ -3,7 +3,6 @@
 
 use std::time::Duration;
 
-use eigend_formats::Vectors;
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 
 use super::blobs::Staged;
@@ -12,6 +11,7 @@ use crate::error::Result;
 use crate::fields::word_of;
 use crate::jobs::{Ending, LogRecord, Progress};
 use crate::metrics::METRICS;
+use crate::spool::Content;
 use crate::stamp;
 
 /// What a worker has to tell since its last report.
@@ -49,8 +49,8 @@ impl Store {
         Ok(goes_on)
     }
 
-    pub async fn stage_vectors(&self, sides: &[Vectors]) -> Result<Staged> {
-        self.stage_sets(format!("vectors/{}", stamp::new_id()), sides).await
+    pub async fn stage_vectors(&self, blob: Content) -> Result<Staged> {
+        self.stage(format!("vectors/{}", stamp::new_id()), blob).await
     }
 
     pub async fn finish(

@@ -5,12 +5,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
+use eigend_formats::stored;
 use tokio::runtime::Handle;
+use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::conclude::{End, Solved};
+use super::load::Loaded;
 use super::monitor::AttemptMonitor;
+use super::preemption::Running;
 use super::turns::Turn;
 use super::{Workers, checkpoints};
 use crate::error::{Error, Result};
@@ -129,7 +133,7 @@ impl Workers {
         if lane == Lane::Cancelled && !has_checkpoint {
             return Ok(End::without_vectors(Ending::CANCELLED));
         }
-        let Some(task) = halt.run_until_cancelled(self.load(claim, monitor)).await.transpose()?
+        let Some(loaded) = halt.run_until_cancelled(self.load(claim, monitor)).await.transpose()?
         else {
             // From the queue it goes to the worker for cancelled jobs.
             let has_pairs = has_checkpoint && lane != Lane::Cancelled;
@@ -139,10 +143,35 @@ impl Workers {
                 End::without_vectors(Ending::CANCELLED)
             });
         };
-        let journal = journal.clone();
-        let solve =
-            self.on_pool(move |team| faults::before("solve").map(|()| task.solve(team, &journal)));
-        let (ending, vectors) = solve.await??;
+        let (journal, released) = (journal.clone(), running.released.clone());
+        let (ending, vectors) = match loaded {
+            Loaded::Here(task) => {
+                let solve =
+                    move |team: &_| faults::before("solve").map(|()| task.solve(team, &journal));
+                let (ending, sides) = self.on_pool(solve).await??;
+                self.leave_to_a_larger_worker(claim, &ending, &running).await?;
+                let has_vectors = !sides.is_empty() && !released.is_cancelled();
+                (ending, has_vectors.then(|| stored::encode_sets(&sides).into_iter().collect()))
+            }
+            Loaded::OnGroup(task) => {
+                let spool = self.spool.clone();
+                spawn_blocking(move || task.solve(&spool, &journal, || released.is_cancelled()))
+                    .await??
+            }
+        };
+        if running.released.is_cancelled() {
+            return Ok(End::Released);
+        }
+        self.stage(ending, vectors).await
+    }
+
+    /// If it has ended for lack of memory, and there is one.
+    async fn leave_to_a_larger_worker(
+        &self,
+        claim: &Claim,
+        ending: &Ending,
+        running: &Running,
+    ) -> Result<()> {
         if let Some(need) = ending.needed_bytes.filter(|_| self.store.lease().is_some()) {
             let largest =
                 self.patiently(|| self.store.largest_worker()).await?.max(claim.most_memory);
@@ -152,10 +181,7 @@ impl Workers {
                 running.release_needing(need.min(largest));
             }
         }
-        if running.released.is_cancelled() {
-            return Ok(End::Released);
-        }
-        self.stage(ending, &vectors).await
+        Ok(())
     }
 }
 

@@ -12,8 +12,9 @@ use tokio_util::sync::CancellationToken;
 use super::Workers;
 use super::preemption::Running;
 use crate::error::Result;
+use crate::group::Keeper;
 use crate::metrics::METRICS;
-use crate::spool::{Content, Spool};
+use crate::spool::{Content, Outbox, Spool};
 use crate::store::{Attempt, Claim, Store};
 
 /// Pairs from a checkpoint are held as it, in a basis, and as the answer.
@@ -31,6 +32,7 @@ const LAST_WRITE: Duration = Duration::from_secs(4);
 type Saved = (Result<Content>, Instant);
 
 /// The solve's end of it.
+#[derive(Clone)]
 pub(super) struct Saver {
     is_wanted: Arc<AtomicBool>,
     saved: UnboundedSender<Saved>,
@@ -44,9 +46,16 @@ impl Saver {
 
     /// Blocks.
     pub fn save(&self, sections: &[&[u8]]) {
+        self.keep(&mut |outbox| sections.iter().for_each(|section| outbox.push(section)));
+    }
+}
+
+impl Keeper for Saver {
+    fn keep(&self, write: &mut dyn FnMut(&mut Outbox<'_>)) {
         self.is_wanted.store(false, Relaxed);
-        let began = Instant::now();
-        let _nobody_may_be_left = self.saved.send((self.spool.park(sections), began));
+        let (began, mut outbox) = (Instant::now(), self.spool.outbox());
+        write(&mut outbox);
+        let _nobody_may_be_left = self.saved.send((outbox.finish(), began));
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use eigend_formats::Vectors;
 use tokio::time::{Instant, sleep};
 
 use super::Workers;
 use crate::error::{Code, Error, Result};
 use crate::jobs::Ending;
+use crate::spool::Content;
 use crate::store::{Attempt, Lane, Report, Staged};
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
@@ -39,10 +39,10 @@ impl End {
 
 impl Workers {
     /// Makes the vectors durable, while the attempt still renews its lease.
-    pub(super) async fn stage(&self, ending: Ending, vectors: &[Vectors]) -> Result<End> {
+    pub(super) async fn stage(&self, ending: Ending, vectors: Option<Content>) -> Result<End> {
         let staged = match vectors {
-            [] => None,
-            sides => Some(self.patiently(|| self.store.stage_vectors(sides)).await?),
+            Some(blob) => Some(self.patiently(|| self.store.stage_vectors(blob.clone())).await?),
+            None => None,
         };
         Ok(End::Ended(ending.into(), staged))
     }

@@ -1,5 +1,6 @@
 //! Bringing a job's inputs into memory, once that has been set aside.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use eigend_formats::Margins;
@@ -7,13 +8,20 @@ use eigend_formats::Margins;
 use super::Workers;
 use super::checkpoints::COPIES;
 use super::monitor::AttemptMonitor;
+use super::on_group::GroupTask;
 use crate::error::{Error, Result};
-use crate::jobs::{Operands, Side};
+use crate::jobs::{JobRequest, Operands, Side};
+use crate::matrices::MatrixRecord;
 use crate::solver::Task;
 use crate::store::Claim;
 
+pub(super) enum Loaded {
+    Here(Task),
+    OnGroup(GroupTask),
+}
+
 impl Workers {
-    pub(super) async fn load(&self, claim: &Claim, mut monitor: AttemptMonitor) -> Result<Task> {
+    pub(super) async fn load(&self, claim: &Claim, mut monitor: AttemptMonitor) -> Result<Loaded> {
         let Claim { attempt, owner, request, checkpoint, .. } = claim;
         let (request, store) = (request.as_ref().map_err(Error::clone)?, &self.store);
         let mut records = Vec::new();
@@ -31,6 +39,23 @@ impl Workers {
             operands.given_bytes += self.patiently(|| store.given_bytes(&attempt.job)).await?;
         }
         let limit = self.memory.limit;
+        if let Some(group) = self.group_for(claim, &operands, &request.options)? {
+            let (matrix, keeper) = (records.remove(0), Box::new(monitor.saver.clone()));
+            set_aside(&monitor, limit, operands.bytes()).await;
+            let checkpoint = match checkpoint {
+                Some(name) => self.patiently(|| store.address(name)).await?,
+                None => None,
+            };
+            let matrix = self.patiently(|| store.matrix_address(&matrix)).await?;
+            let task = self.task(claim, request, (operands, records), monitor).await?;
+            return Ok(Loaded::OnGroup(GroupTask {
+                group: Arc::clone(group),
+                task,
+                matrix,
+                checkpoint,
+                keeper,
+            }));
+        }
         let need =
             self.memory.admit(&operands, &request.options)?.max(claim.least_memory.min(limit));
         let mut checkpoint = checkpoint.as_ref();
@@ -39,14 +64,22 @@ impl Workers {
             let bytes = self.patiently(|| store.checkpoint_bytes(name)).await?;
             checkpoint = checkpoint.filter(|_| operands.bytes() + COPIES * bytes <= limit);
         }
-        let share = monitor.running.share.clone();
-        if share.grow_to(need).await.is_err() {
-            monitor.running.release_needing(need);
-            return std::future::pending().await;
+        set_aside(&monitor, need, operands.bytes()).await;
+        if let Some(name) = checkpoint {
+            monitor.earlier = self.patiently(|| store.checkpoint(name)).await?;
         }
-        monitor.running.matrix_bytes.store(operands.bytes(), Relaxed);
-        monitor.running.begin_slice();
+        self.task(claim, request, (operands, records), monitor).await.map(Loaded::Here)
+    }
 
+    /// With the matrices of these `records`.
+    async fn task(
+        &self,
+        Claim { attempt, owner, .. }: &Claim,
+        request: &JobRequest,
+        (operands, records): (Operands, Vec<MatrixRecord>),
+        monitor: AttemptMonitor,
+    ) -> Result<Task> {
+        let (store, share) = (&self.store, &monitor.running.share);
         let mut matrices = Vec::new();
         for record in records {
             matrices.push(match self.ledger.cached(&record.id) {
@@ -73,10 +106,17 @@ impl Workers {
             Some(record) => self.patiently(|| store.matrix_labels(record)).await?,
             None => Margins::default(),
         };
-        if let Some(name) = checkpoint {
-            monitor.earlier = self.patiently(|| store.checkpoint(name)).await?;
-        }
         let (options, memory, monitor) = (request.options.clone(), self.memory, Box::new(monitor));
         Ok(Task { operands, matrices, labels, vector_labels, options, given, memory, monitor })
     }
+}
+
+/// Never returns if the job must make way instead.
+async fn set_aside(AttemptMonitor { running, .. }: &AttemptMonitor, need: u64, matrix_bytes: u64) {
+    if running.share.grow_to(need).await.is_err() {
+        running.release_needing(need);
+        return std::future::pending().await;
+    }
+    running.matrix_bytes.store(matrix_bytes, Relaxed);
+    running.begin_slice();
 }

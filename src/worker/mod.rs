@@ -5,6 +5,7 @@ mod checkpoints;
 mod conclude;
 mod load;
 mod monitor;
+mod on_group;
 mod preemption;
 mod turns;
 
@@ -24,6 +25,7 @@ use tokio_util::sync::CancellationToken;
 use self::conclude::End;
 use self::preemption::RunningAttempts;
 use crate::error::{Error, Result};
+use crate::group::Group;
 use crate::matrices::MatrixRecord;
 use crate::memory::{Ledger, Share, Use};
 use crate::solver::{Memory, Prepared};
@@ -45,6 +47,8 @@ pub struct Settings {
     pub threads: usize,
     pub memory: Memory,
     pub checkpoint_every: Duration,
+    /// If this process is its first rank.
+    pub group: Option<Arc<Group>>,
 }
 
 pub struct Workers {
@@ -56,6 +60,7 @@ pub struct Workers {
     ledger: Arc<Ledger>,
     spool: Spool,
     checkpoint_every: Duration,
+    group: Option<Arc<Group>>,
     stopping: CancellationToken,
     started: Instant,
     running_attempts: RunningAttempts,
@@ -71,7 +76,7 @@ type Claimed = (Claim, Arc<Share>);
 
 impl Workers {
     pub fn new(
-        Settings { count, threads, memory, checkpoint_every }: Settings,
+        Settings { count, threads, memory, checkpoint_every, group }: Settings,
         store: Arc<Store>,
         ledger: Arc<Ledger>,
         spool: Spool,
@@ -86,6 +91,7 @@ impl Workers {
             ledger,
             spool,
             checkpoint_every,
+            group,
             stopping,
             started: Instant::now(),
             running_attempts: RunningAttempts::default(),
@@ -172,7 +178,13 @@ impl Workers {
 
     fn room(&self) -> Room {
         let is_steady = self.started.elapsed() >= STEADY_AFTER;
-        Room { free: self.ledger.free_for_a_job(), limit: self.ledger.limit, is_steady }
+        let group_limit = self.group.as_ref().map(|group| group.memory);
+        Room {
+            free: self.ledger.free_for_a_job(),
+            limit: self.ledger.limit,
+            group_limit,
+            is_steady,
+        }
     }
 
     /// Makes a matrix ready for its jobs. It runs beside the pool, whose threads may

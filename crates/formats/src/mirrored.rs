@@ -16,7 +16,7 @@ const FEWEST_DIGITS: usize = 6;
 /// Single precision needs no more to be printed exactly.
 const SINGLE_DIGITS: usize = 9;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Precision {
     /// Integers, which no rounding has touched.
     Exact,

@@ -16,13 +16,14 @@
 //!
 //! A list of labels is the length of each in bytes (`u64`), and then their UTF-8.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::Pod;
 use eigend_kernels::{Array, Csr, Reals, Scalar};
 use num_complex::Complex64;
 
-use crate::by_rows::{Extent, Lengths, RowFile};
+use crate::by_rows::{Extent, Lengths, RowFile, Source, WINDOW};
 use crate::numbers::Kind;
 use crate::{Labels, Margins, Matrix, Order, Storage, Vectors};
 
@@ -214,6 +215,42 @@ pub fn decode_sets(blob: &[u8]) -> Result<Vec<Vectors>, Unreadable> {
 
 /// Enough of a blob of sets for [`first_shape`], and of a matrix for [`locate_matrix`].
 pub const HEAD_BYTES: usize = 128;
+
+/// A set of vectors in its blob.
+pub struct LocatedSet {
+    pub length: usize,
+    pub is_complex: bool,
+    pub parts: Range<u64>,
+}
+
+/// `None` if there is no set of this `index` in the blob, which has so many bytes and whose hash is right.
+pub fn locate_set<E: From<Unreadable>>(
+    source: Source<'_, E>,
+    size: u64,
+    index: usize,
+) -> Result<Option<LocatedSet>, E> {
+    let head_at = |start: u64| source(start..size.min(start + HEAD_BYTES as u64));
+    let sizes = match head_at(0)?.strip_prefix(SETS_MAGIC) {
+        Some(mut rest) => {
+            take::<usize>(&mut rest, 1).and_then(|count| take::<u64>(&mut rest, count[0]))?
+        }
+        None => vec![size],
+    };
+    let Some(own) = sizes.get(index) else { return Ok(None) };
+    let start = size - sizes[index..].iter().sum::<u64>();
+    let head = head_at(start)?;
+    let (length, is_complex) = first_shape(&head)?;
+    let mut first = start + (VECTORS_MAGIC.len() + 16) as u64;
+    if head.starts_with(LABELLED_VECTORS_MAGIC) {
+        let lengths = first..first + 8 * length as u64;
+        first = lengths.end;
+        for at in lengths.clone().step_by(WINDOW) {
+            let window = source(at..lengths.end.min(at + WINDOW as u64))?;
+            first += bytemuck::pod_collect_to_vec::<u8, u64>(&window).iter().sum::<u64>();
+        }
+    }
+    Ok(Some(LocatedSet { length, is_complex, parts: first..start + own }))
+}
 
 /// The length of the first set's vectors, and whether they are complex.
 pub fn first_shape(mut head: &[u8]) -> Result<(usize, bool), Unreadable> {

@@ -43,13 +43,13 @@ impl<S: Scalar> RowBlock<S> {
         Self { rows, entries }
     }
 
-    /// The rows of the transposed matrix. It holds up to three copies of a block beside this one.
-    pub fn transposed(&self) -> Self {
-        let (rows, first) = (self.rows.beside(self.entries.cols()), self.rows.own().start as u32);
+    /// Of the transpose of the matrix whose `own` rows have these entries. It holds up to three copies of them.
+    pub fn transpose_of(own: &Partition, entries: &Csr<S>) -> Self {
+        let (rows, first) = (own.beside(entries.cols()), own.own().start as u32);
         let ranks = &rows.ranks;
         let (mut places, mut values) =
             (vec![Vec::new(); ranks.size()], vec![Vec::new(); ranks.size()]);
-        for (&value, (i, j)) in self.entries.iter() {
+        for (&value, (i, j)) in entries.iter() {
             let owner = rows.owner(j as usize);
             places[owner].push([j - rows.of(owner).start as u32, first + i]);
             values[owner].push(value);
@@ -68,7 +68,7 @@ impl<S: Scalar> RowBlock<S> {
             (indices[*at], sorted[*at]) = (j, value);
             *at += 1;
         }
-        let entries = Csr::new((lengths.len(), self.rows.dimension()), starts, indices, sorted);
+        let entries = Csr::new((lengths.len(), own.dimension()), starts, indices, sorted);
         Self { rows, entries }
     }
 

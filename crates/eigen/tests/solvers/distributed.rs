@@ -495,7 +495,7 @@ fn blocks_are_balanced_by_nonzeros_and_can_be_transposed() {
     });
     let blocks = on_ranks(3, false, |ranks| {
         let block = own_rows(ranks, &matrix);
-        (block.transposed(), block)
+        (RowBlock::transpose_of(&block.rows, &block.entries), block)
     });
     let whole = matrix.transpose_view().to_other_storage();
     for (transposed, block) in blocks {
