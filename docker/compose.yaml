@@ -26,6 +26,7 @@ services:
     build:
       context: ..
       dockerfile: docker/Dockerfile
+      target: service
       args: [BUILD_IMAGE, RUNTIME_IMAGE]
     command: [serve, --workers, "0"]
     ports: ["${EIGEND_PUBLISH:-127.0.0.1:8080}:8080"]

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use eigend_formats::by_rows::Sink;
 use tokio::io::AsyncWriteExt;
 
 use crate::error::{Error, Result};
@@ -77,7 +78,7 @@ impl Spool {
     /// What `make` writes, at offsets and in any order. Blocks.
     pub fn assemble<T>(
         &self,
-        make: impl FnOnce(&mut dyn FnMut(u64, &[u8]) -> Result<()>) -> Result<T>,
+        make: impl FnOnce(Sink<'_, Error>) -> Result<T>,
     ) -> Result<(T, Content)> {
         let mut file = self.file()?;
         let made = make(&mut |offset, bytes| {

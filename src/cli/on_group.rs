@@ -52,7 +52,7 @@ pub async fn solve(
         let (record, labels) = match found {
             Found::Whole(matrix) if matrix.record.rows.min(matrix.record.cols) < size as u64 => {
                 let mut request = request(&matrix.record);
-                let matrices = Vec::from_iter([*matrix].into_iter().chain(seeds).map(prepare));
+                let matrices = Vec::from_iter([matrix].into_iter().chain(seeds).map(prepare));
                 let (ending, sets) = Task::unstored(&mut request, &matrices, None, memory)?
                     .solve(&Team::solo(), journal);
                 let made = outputs
@@ -84,7 +84,7 @@ enum Found {
     /// With its name.
     ByRows(Origin, Scrutiny, Option<String>),
     /// The first rank has had to read it, or it has fewer rows or columns than there are ranks.
-    Whole(Box<ReadMatrix>),
+    Whole(ReadMatrix),
 }
 
 impl Found {
@@ -108,7 +108,7 @@ impl Found {
                 _ => error,
             }
             };
-            return Ok(Self::Whole(options.read(file, limits, &|_| true).map_err(advise)?.into()));
+            return Ok(Self::Whole(options.read(file, limits, &|_| true).map_err(advise)?));
         };
         let (precision, symmetrize) = (arrays.precision(), reading.symmetrize);
         let origin =
@@ -127,7 +127,7 @@ impl Found {
                 Ok((MatrixRecord::of_summary(session.examine(scrutiny)?, name), Margins::default()))
             }
             Self::Whole(matrix) => {
-                let ReadMatrix { record, entries, labels } = *matrix;
+                let ReadMatrix { record, entries, labels } = matrix;
                 session.scatter(entries.sparse()).map(|()| (record, labels))
             }
         }

@@ -567,11 +567,10 @@ pub(crate) const LEVEL_SHARE: f64 = 0.95;
 
 // A group of ranks.
 
-/// A quicker sum is one within a machine. The plan ignores it, and so does not vary with its noise.
-pub(crate) const LEAST_LATENCY: Duration = Duration::from_micros(30);
-/// Of a rank's sparse products, in a second.
-pub(crate) const RANK_FLOPS: f64 = 4e9;
+/// Of a rank's sparse products, in a second. One core gives 6 to 12·10⁹ on stencils and meshes.
+pub(crate) const RANK_FLOPS: f64 = 8e9;
 /// The sums over all ranks in a step of thick-restart Lanczos: two for Gram–Schmidt, and a norm.
 pub(crate) const SUMS_PER_STEP: f64 = 3.0;
-/// From this cost of a sum on, in products, a filter finds one pair sooner than Lanczos with its two sums a step.
+/// From this cost of a sum on, in products, one pair is found with a filter. That takes a sixth more products than
+/// Lanczos's two passes and a sixth of its sums, but some hundreds of sums in any case, which short solves notice.
 pub(crate) const FILTERED_SUM_COST: f64 = 0.6;

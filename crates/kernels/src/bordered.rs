@@ -109,7 +109,7 @@ impl<S: Scalar> BorderedProduct<S> {
     }
 
     pub fn is_cheaper_than_memory(&self) -> bool {
-        self.inner.is_cheaper_than_memory()
+        self.inner.is_cheaper_than_memory_with(Some(&self.border).filter(|_| !self.rows.is_empty()))
     }
 
     /// The step on the chunks of rows that have no border. Gives their part of Re⟨x, y⟩.

@@ -144,9 +144,15 @@ impl<S: Scalar> Product<S> {
 
     /// Whether computing a vector again costs less than the fresh memory to keep it in.
     pub fn is_cheaper_than_memory(&self) -> bool {
+        self.is_cheaper_than_memory_with(None)
+    }
+
+    /// As that, where an `other` product is part of the work.
+    pub(crate) fn is_cheaper_than_memory_with(&self, other: Option<&Self>) -> bool {
         /// Fresh pages cost about as much as reading this many times their bytes.
         const FRESH_MEMORY: f64 = 15.0;
-        self.cost < FRESH_MEMORY * (self.dimension * size_of::<S>()) as f64
+        self.cost + other.map_or(0.0, |other| other.cost)
+            < FRESH_MEMORY * (self.dimension * size_of::<S>()) as f64
     }
 
     /// The memory that it holds beside the entries.

@@ -9,12 +9,16 @@ use eigend_kernels::{Team, pieces};
 
 use crate::{Partition, Ranks};
 
+/// Over TCP, Open MPI sends up to 64 KiB at once, and more only after a round trip. So between machines a border goes
+/// in messages of so many entries, which also travel while the sender works.
+const EAGER_ENTRIES: usize = 4000;
+
 /// An extended vector is a rank's own entries, and then its ghosts.
 pub struct Halo {
     ranks: Arc<Ranks>,
     /// Their indices in the whole vector, ascending.
     ghosts: Vec<u32>,
-    /// The ranks that own ghosts of this one, and those that have ghosts here, each with their number.
+    /// The ranks that own ghosts of this one, and those that have ghosts here, with the length of each message.
     sources: Vec<(usize, usize)>,
     targets: Vec<(usize, usize)>,
     /// The own entries that one target after another needs.
@@ -29,12 +33,15 @@ impl Halo {
         let blocks = (0..ranks.size()).map(|rank| partition.of(rank));
         let asked = Vec::from_iter(blocks.map(|it| &ghosts[before(it.start)..before(it.end)]));
         let (wanted, first) = (ranks.all_to_all(&asked), partition.own().start as u32);
-        let neighbours = |lengths: Vec<usize>| {
-            lengths.into_iter().enumerate().filter(|neighbour| neighbour.1 > 0).collect()
+        let most = if ranks.are_far() { EAGER_ENTRIES } else { usize::MAX };
+        let neighbours = |parts: &[&[u32]]| {
+            let each = parts.iter().enumerate();
+            each.flat_map(|(rank, part)| part.chunks(most).map(move |it| (rank, it.len())))
+                .collect()
         };
         Self {
-            sources: neighbours(asked.iter().map(|part| part.len()).collect()),
-            targets: neighbours(wanted.iter().map(Vec::len).collect()),
+            sources: neighbours(&asked),
+            targets: neighbours(&Vec::from_iter(wanted.iter().map(Vec::as_slice))),
             sent: wanted.iter().flatten().map(|index| index - first).collect(),
             ranks,
             ghosts,

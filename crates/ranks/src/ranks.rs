@@ -10,6 +10,8 @@ use crate::Transport;
 
 /// The quickest of so many sums gives the latency.
 const TIMED_SUMS: usize = 8;
+/// A quicker sum is one within a machine. Nothing goes by its time, which is mostly noise.
+const LEAST_LATENCY: Duration = Duration::from_micros(30);
 
 /// News that any rank may have, and that all must act on at the same step.
 #[derive(Clone, Copy)]
@@ -102,6 +104,11 @@ impl Ranks {
     /// The time that a sum took when the group began.
     pub fn latency(&self) -> Duration {
         self.0.as_ref().map_or(Duration::ZERO, |group| group.latency)
+    }
+
+    /// Whether they are further apart than those of one machine.
+    pub fn are_far(&self) -> bool {
+        self.latency() >= LEAST_LATENCY
     }
 
     pub fn traffic(&self) -> Traffic {

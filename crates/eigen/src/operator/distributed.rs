@@ -48,7 +48,7 @@ impl<S: Scalar> DistributedOperator<S> {
         let Distribution { halo, rows, .. } = &*distribution;
         let lengths = [halo.sent(), halo.ghosts().len(), product.border_rows()];
         // A second pass would pay the latency again.
-        let is_dear = !product.is_cheaper_than_memory() || is_slow(rows);
+        let is_dear = !product.is_cheaper_than_memory() || rows.ranks.are_far();
         let is_cheaper_than_memory = !rows.ranks.any(is_dear);
         let buffers = lengths.map(Buffer::zeroed).into();
         Self { product, distribution, is_cheaper_than_memory, buffers }
@@ -58,11 +58,6 @@ impl<S: Scalar> DistributedOperator<S> {
         self.product.bytes()
             + self.buffers.borrow().iter().map(|it| size_of_val(&it[..])).sum::<usize>()
     }
-}
-
-/// Whether its ranks are further apart than those of one machine.
-pub(crate) fn is_slow(partition: &Partition) -> bool {
-    partition.ranks.latency() >= crate::tuning::LEAST_LATENCY
 }
 
 impl<S: Scalar> Operator<S> for DistributedOperator<S> {

@@ -9,7 +9,6 @@ use crate::interface::algorithm::ProblemKind;
 use crate::linear::row_scales::RowScales;
 use crate::operator::Operator;
 use crate::operator::callback::Roundoff;
-use crate::operator::distributed::is_slow;
 use crate::operator::stored_rows::StoredRows;
 use crate::operator::unit::in_safe_range;
 use crate::problem::Problem;
@@ -141,7 +140,7 @@ impl<'a, S: Scalar> Eigenproblem<'a, S> {
     /// What a sum over all ranks costs, in products. A product waits for one message, and a sum for one at each
     /// level of a tree.
     pub(crate) fn sum_cost(&self) -> f64 {
-        let Some(partition) = self.operator.partition().filter(|it| is_slow(it)) else {
+        let Some(partition) = self.operator.partition().filter(|it| it.ranks.are_far()) else {
             return 0.0;
         };
         let (sum, size) = (partition.ranks.latency().as_secs_f64(), partition.ranks.size() as f64);

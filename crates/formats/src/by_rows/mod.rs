@@ -22,6 +22,9 @@ pub const WINDOW: usize = 4 << 20;
 /// Gives a range of a file's bytes.
 pub type Source<'a, E> = &'a dyn Fn(Range<u64>) -> Result<Bytes, E>;
 
+/// Puts bytes into a file, at an offset.
+pub type Sink<'a, E> = &'a mut dyn FnMut(u64, &[u8]) -> Result<(), E>;
+
 /// Where a matrix's arrays lie in its file. One that is stored by columns is read as its transpose.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct RowFile {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{RowFile, Source, WINDOW};
+use super::{RowFile, Sink, Source, WINDOW};
 use crate::{HermitianHash, Matrix, MirroredRows, ReadError, Symmetry, stored};
 
 /// The memory for each entry or row of a band: it is held beside another, and both beside their common parts.
@@ -26,12 +26,12 @@ struct Band {
 }
 
 impl RowFile {
-    /// For one that is stored by rows. `write` puts bytes of the blob at an offset. It takes about so much `memory`.
+    /// Writes the blob of the matrix as it is read. It takes about so much `memory`.
     pub fn store<E: From<ReadError>>(
         &self,
         source: Source<'_, E>,
         memory: u64,
-        write: &mut dyn FnMut(u64, &[u8]) -> Result<(), E>,
+        write: Sink<'_, E>,
     ) -> Result<Summary, E> {
         self.verify(source)?;
         let mut bands = self.bands(source, (memory / BYTES_PER_ENTRY) as usize)?;

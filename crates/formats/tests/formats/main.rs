@@ -4,6 +4,7 @@ mod archives;
 mod arrays;
 mod binary;
 mod boeing;
+mod by_rows;
 mod files;
 mod fixtures;
 mod guesses;
