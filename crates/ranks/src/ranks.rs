@@ -8,8 +8,10 @@ use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, zeroed_vec};
 
 use crate::Transport;
 
-/// The quickest of so many sums gives the latency.
-const TIMED_SUMS: usize = 8;
+/// The quickest of so many rounds of so many sums gives the latency. A single sum takes no time on a rank that comes
+/// to it last.
+const ROUNDS: usize = 3;
+const SUMS_IN_A_ROUND: u32 = 4;
 /// A quicker sum is one within a machine. Nothing goes by its time, which is mostly noise.
 const LEAST_LATENCY: Duration = Duration::from_micros(30);
 
@@ -65,10 +67,10 @@ impl Ranks {
     pub fn new(transport: Box<dyn Transport>) -> Self {
         let time = |_| {
             let began = Instant::now();
-            transport.sum(&mut [0.0]);
-            began.elapsed()
+            (0..SUMS_IN_A_ROUND).for_each(|_| transport.sum(&mut [0.0]));
+            began.elapsed() / SUMS_IN_A_ROUND
         };
-        let quickest = (0..TIMED_SUMS).map(time).min().unwrap_or_default();
+        let quickest = (0..ROUNDS).map(time).min().unwrap_or_default();
         let mut seconds = [quickest.as_secs_f64() / transport.size() as f64];
         transport.sum(&mut seconds);
         let (raised, agreed, microseconds, sums, messages, calls) = Default::default();

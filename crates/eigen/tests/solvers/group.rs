@@ -102,7 +102,7 @@ pub fn on_ranks<T: Send>(
     let senders = Vec::from_iter((0..size).map(|_| connect()));
     std::thread::scope(|scope| {
         let start = |(rank, (to, from)): (usize, (_, Vec<_>))| {
-            let (slow_sums, run) = (AtomicUsize::new(if are_far { 8 } else { 0 }), &run);
+            let (slow_sums, run) = (AtomicUsize::new(if are_far { 12 } else { 0 }), &run);
             let channels = Box::new(Channels { rank, to, from: from.into(), slow_sums });
             scope.spawn(move || run(&Ranks::new(channels).into()))
         };
