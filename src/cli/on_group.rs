@@ -59,7 +59,7 @@ pub async fn solve(
                     .filter_map(|((side, format), _)| Some(format.write(sets.get(side as usize)?)));
                 return Ok((request, ending, made.collect::<Result<_>>()?));
             }
-            found => found.distribute(&mut session)?,
+            found => found.distribute(&mut session, memory.limit)?,
         };
         let (mut request, seeds) = (request(&record), seeds.map(prepare));
         let records = [record].into_iter().chain(seeds.iter().map(|it| it.prepared.record.clone()));
@@ -120,12 +120,18 @@ impl Found {
         ))
     }
 
-    fn distribute(self, session: &mut Session<'_>) -> Result<(MatrixRecord, Margins)> {
+    fn distribute(self, session: &mut Session<'_>, limit: u64) -> Result<(MatrixRecord, Margins)> {
         match self {
             Self::ByRows(origin, scrutiny, name) => {
                 session.read(origin)?;
                 Ok((MatrixRecord::of_summary(session.examine(scrutiny)?, name), Margins::default()))
             }
+            Self::Whole(matrix) if matrix.record.bytes() > limit => Err(Code::TooLarge.error(format!(
+                "the first rank needs {} of memory to share out this dense matrix as sparse rows, and its limit \
+                 is {}; eigend takes it as it is",
+                ByteSize(matrix.record.bytes()),
+                ByteSize(limit)
+            ))),
             Self::Whole(matrix) => {
                 let ReadMatrix { record, entries, labels } = matrix;
                 session.scatter(entries.sparse()).map(|()| (record, labels))

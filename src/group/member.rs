@@ -1,6 +1,5 @@
 //! What each rank holds, and the instructions that it follows.
 
-use std::ffi::OsString;
 use std::sync::Arc;
 
 use eigend_formats::Matrix;
@@ -13,7 +12,7 @@ use tokio::runtime::Handle;
 use super::agreement::{agree, collect};
 use super::rows::Rows;
 use super::solve::{self, Lead, Order};
-use super::vectors::OwnVectors;
+use super::vectors::{OwnVectors, Place};
 use super::{FatalPanic, Machine, Origin, Scrutiny, Settings, on_this_rank};
 use crate::error::{Error, Result};
 use crate::jobs::{Ending, Journal};
@@ -28,7 +27,7 @@ pub(super) enum Instruction {
     Examine(Scrutiny),
     Solve(Box<Order>),
     Stream(usize),
-    Write { side: usize, path: OsString, offset: u64 },
+    Write(usize, Place),
     Forget,
     Leave,
 }
@@ -58,9 +57,7 @@ pub fn follow(ranks: Arc<Ranks>) {
             Instruction::Examine(scrutiny) => _ = member.examine(scrutiny),
             Instruction::Solve(order) => _ = member.solve(&order, Lead::none(), &Journal::new(0)),
             Instruction::Stream(side) => member.vectors[side].stream(&mut |_| {}),
-            Instruction::Write { side, path, offset } => {
-                _ = member.vectors[side].write_into(path.as_ref(), offset)
-            }
+            Instruction::Write(side, place) => _ = member.vectors[side].write_into(&place),
             Instruction::Forget => member.forget(),
             Instruction::Leave => return,
         }

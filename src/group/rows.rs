@@ -178,10 +178,8 @@ impl Rows {
         let other =
             |index: u32| sizes[own.len() + halo.ghosts().partition_point(|&ghost| ghost < index)];
         let mirrored = MirroredRows { rows: &self.matrix, mirrors: &mirrors, first: own.start };
-        let symmetry = mirrored.symmetry(precision, nonzeros, (&sizes[..own.len()], &other));
-        Ok(collect(&self.partition.ranks, Some(&symmetry))
-            .into_iter()
-            .fold(Symmetry::Hermitian, Symmetry::and))
+        let worst = mirrored.worst_difference(precision, nonzeros, (&sizes[..own.len()], &other));
+        Ok(Symmetry::of_parts(collect(&self.partition.ranks, worst.as_ref())))
     }
 }
 

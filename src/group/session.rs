@@ -1,5 +1,7 @@
 //! The first rank's use of all ranks: to read a matrix, solve on it, and hand out the vectors.
 
+use std::fs::File;
+use std::io::Write;
 use std::path::Path;
 use std::sync::{Arc, MutexGuard};
 
@@ -8,7 +10,7 @@ use eigend_formats::{Labels, Matrix, Vectors, npy, stored};
 
 use super::member::{Instruction, Member};
 use super::solve::{Lead, Order};
-use super::vectors::Draft;
+use super::vectors::Place;
 use super::{FatalPanic, Keeper, Origin, Scrutiny};
 use crate::error::Result;
 use crate::jobs::{Ending, Journal, Side};
@@ -109,13 +111,25 @@ impl<'a> Session<'a> {
         let own = &self.member.vectors[side as usize];
         let header =
             npy::vectors_header((own.length(), own.vectors.count()), own.vectors.is_complex);
-        let mut draft = Draft::new(path, &header, own.whole_bytes())?;
-        let (name, offset) = (draft.path().as_os_str().to_owned(), header.len() as u64);
-        self.member.tell(&Instruction::Write { side: side as usize, path: name, offset });
-        if !own.write_into(draft.path(), offset) {
-            self.stream(side as usize, &mut |piece| draft.push(piece));
+        let mut file = File::create(path)?;
+        if let Ok((place, _marker)) =
+            Place::new(&file, path, header.len(), header.len() + own.whole_bytes())
+        {
+            self.member.tell(&Instruction::Write(side as usize, place.clone()));
+            if own.write_into(&place) {
+                // Last, so that a file with rows missing is no npy.
+                return file.write_all(&header);
+            }
+            file.set_len(0)?;
         }
-        draft.finish()
+        // An error waits for the end, since the other ranks go on sending.
+        let mut written = file.write_all(&header);
+        self.stream(side as usize, &mut |piece| {
+            if written.is_ok() {
+                written = file.write_all(piece);
+            }
+        });
+        written
     }
 
     /// As a job's blob of vectors.

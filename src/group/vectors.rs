@@ -1,11 +1,13 @@
 //! A rank's rows of a set of vectors, on their way from the first rank, and to it or to a file.
 
-use std::fs::OpenOptions;
+use std::ffi::OsString;
+use std::fs::{File, OpenOptions};
 use std::io::{self, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use eigend_formats::Vectors;
 use eigend_ranks::Partition;
+use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
 pub(super) struct OwnVectors {
@@ -55,9 +57,10 @@ impl OwnVectors {
         self.each().for_each(|own| self.partition.stream(own, &mut *take));
     }
 
-    /// Into a file in which the vectors follow the `offset`. Says whether every rank has.
-    pub fn write_into(&self, path: &Path, offset: u64) -> bool {
+    /// Says whether every rank has.
+    pub fn write_into(&self, Place { path, marker, offset }: &Place) -> bool {
         let write = || {
+            std::fs::metadata(marker)?;
             // If it were open for reading too, a client of NFS might write whole pages, over another rank's part.
             let mut file = OpenOptions::new().write(true).open(path)?;
             for (index, own) in self.each().enumerate() {
@@ -71,40 +74,33 @@ impl OwnVectors {
     }
 }
 
-/// A file that gets its name only once it is whole.
-pub(super) struct Draft {
-    file: NamedTempFile,
-    target: PathBuf,
-    pushed: io::Result<()>,
+/// Where the vectors go in a file.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Place {
+    path: OsString,
+    /// A new file beside it. A rank that does not see this would find only some other file at the `path`.
+    marker: OsString,
+    offset: u64,
 }
 
-impl Draft {
-    /// With room for so many bytes after the header.
-    pub fn new(path: &Path, header: &[u8], bytes: usize) -> io::Result<Self> {
-        let target = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        // A temporary file's own permissions would keep it from the user's group.
-        let create = |path: &Path| OpenOptions::new().write(true).create_new(true).open(path);
-        let folder = target.parent().unwrap_or(&target);
-        let mut file = tempfile::Builder::new().suffix(".part").make_in(folder, create)?;
-        file.write_all(header)?;
-        file.as_file().set_len((header.len() + bytes) as u64)?;
-        file.as_file().sync_data()?;
-        Ok(Self { file, target, pushed: Ok(()) })
-    }
-
-    pub fn path(&self) -> &Path {
-        self.file.path()
-    }
-
-    /// An error waits for the end, since the other ranks go on sending.
-    pub fn push(&mut self, piece: &[u8]) {
-        if self.pushed.is_ok() {
-            self.pushed = self.file.write_all(piece);
-        }
-    }
-
-    pub fn finish(self) -> io::Result<()> {
-        self.pushed?;
-        Ok(self.file.persist(self.target).map(drop)?)
+impl Place {
+    /// With its marker, which is removed when dropped. It gives the `file` its full `size`.
+    pub fn new(
+        file: &File,
+        path: &Path,
+        offset: usize,
+        size: usize,
+    ) -> io::Result<(Self, NamedTempFile)> {
+        let path = path.canonicalize()?;
+        let marker = tempfile::Builder::new()
+            .prefix(".eigend")
+            .tempfile_in(path.parent().unwrap_or(&path))?;
+        // A pipe or a device fails here.
+        file.set_len(size as u64)?;
+        file.sync_data()?;
+        Ok((
+            Self { path: path.into(), marker: marker.path().into(), offset: offset as u64 },
+            marker,
+        ))
     }
 }

@@ -23,6 +23,8 @@ const KINDS: [&str; 5] = ["matrices", "labels", "vectors", "starts", "checkpoint
 /// The size of the parts in which a large object is written, and how many are under way at once.
 const S3_PARTS: (usize, usize) = (16 << 20, 4);
 const FILE_PARTS: (usize, usize) = (2 << 20, 2);
+/// S3 takes no more, so a huge object has larger ones.
+const MOST_PARTS: u64 = 10_000;
 const READ_AT_ONCE: usize = 1 << 20;
 
 pub(super) type Chunks<'a> = BoxStream<'a, io::Result<Bytes>>;
@@ -127,6 +129,7 @@ impl Objects {
         mut chunks: Chunks<'_>,
     ) -> io::Result<()> {
         let (part, at_once) = if self.folder.is_some() { FILE_PARTS } else { S3_PARTS };
+        let part = part.max(size.div_ceil(MOST_PARTS) as usize);
         if size <= part as u64 {
             return self
                 .put_whole(name, chunks.try_collect::<Vec<_>>().await?.into_iter().collect())

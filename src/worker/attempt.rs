@@ -19,7 +19,7 @@ use super::turns::Turn;
 use super::{Workers, checkpoints};
 use crate::error::{Error, Result};
 use crate::faults;
-use crate::jobs::{Ending, Journal};
+use crate::jobs::{Ending, Journal, Status};
 use crate::memory::Share;
 use crate::metrics::METRICS;
 use crate::store::{Claim, Lane, Report};
@@ -154,9 +154,15 @@ impl Workers {
                 (ending, has_vectors.then(|| stored::encode_sets(&sides).into_iter().collect()))
             }
             Loaded::OnGroup(task) => {
-                let spool = self.spool.clone();
-                spawn_blocking(move || task.solve(&spool, &journal, || released.is_cancelled()))
-                    .await??
+                let (spool, is_trial) = (self.spool.clone(), task.assignment.is_trial);
+                let solve = move || task.solve(&spool, &journal, || released.is_cancelled());
+                let solved = spawn_blocking(solve).await?;
+                if is_trial && !solved.as_ref().is_ok_and(|it| it.0.status != Status::Failed) {
+                    tracing::info!("the group has not solved it, and one process will go on");
+                    self.failed_trials().insert(claim.attempt.job.clone());
+                    return Ok(End::Released);
+                }
+                solved?
             }
         };
         if running.released.is_cancelled() {

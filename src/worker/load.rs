@@ -1,6 +1,5 @@
 //! Bringing a job's inputs into memory, once that has been set aside.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use eigend_formats::Margins;
@@ -39,7 +38,7 @@ impl Workers {
             operands.given_bytes += self.patiently(|| store.given_bytes(&attempt.job)).await?;
         }
         let limit = self.memory.limit;
-        if let Some(group) = self.group_for(claim, &operands, &request.options)? {
+        if let Some(assignment) = self.group_for(claim, &operands, &request.options)? {
             let (matrix, keeper) = (records.remove(0), Box::new(monitor.saver.clone()));
             set_aside(&monitor, limit, operands.bytes()).await;
             let checkpoint = match checkpoint {
@@ -48,13 +47,7 @@ impl Workers {
             };
             let matrix = self.patiently(|| store.matrix_address(&matrix)).await?;
             let task = self.task(claim, request, (operands, records), monitor).await?;
-            return Ok(Loaded::OnGroup(GroupTask {
-                group: Arc::clone(group),
-                task,
-                matrix,
-                checkpoint,
-                keeper,
-            }));
+            return Ok(Loaded::OnGroup(GroupTask { assignment, task, matrix, checkpoint, keeper }));
         }
         let need =
             self.memory.admit(&operands, &request.options)?.max(claim.least_memory.min(limit));

@@ -9,6 +9,7 @@ mod on_group;
 mod preemption;
 mod turns;
 
+use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::Arc;
@@ -61,6 +62,7 @@ pub struct Workers {
     spool: Spool,
     checkpoint_every: Duration,
     group: Option<Arc<Group>>,
+    failed_trials: std::sync::Mutex<HashSet<String>>,
     stopping: CancellationToken,
     started: Instant,
     running_attempts: RunningAttempts,
@@ -92,6 +94,7 @@ impl Workers {
             spool,
             checkpoint_every,
             group,
+            failed_trials: Default::default(),
             stopping,
             started: Instant::now(),
             running_attempts: RunningAttempts::default(),

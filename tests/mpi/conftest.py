@@ -5,8 +5,18 @@ import subprocess
 
 import pytest
 
-MPIRUN = "mpirun -q --allow-run-as-root --oversubscribe --bind-to none --mca pml ob1".split()
-MPIRUN += "--mca mpi_yield_when_idle 1".split()
+MPIRUN = [
+    "mpirun",
+    "-q",
+    "--allow-run-as-root",
+    "--oversubscribe",
+    "--bind-to",
+    "none",
+    "--mca",
+    "pml",
+    "ob1",
+]
+MPIRUN += ["--mca", "mpi_yield_when_idle", "1"]
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +39,9 @@ def solve(binary, launch):
 
     def run(ranks, *flags, **options):
         command = [*(launch(ranks) if ranks else [binary]), "solve", "--json", *map(str, flags)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+        done = subprocess.run(
+            command, check=False, capture_output=True, text=True, timeout=120, **options
+        )
         assert done.stdout, done.stderr
         return done.returncode, json.loads(done.stdout), done.stderr
 

@@ -58,7 +58,7 @@ def assert_alike(solve, folder, ranks, path, *flags, sides=("--vectors",)):
         assert (a.shape, a.dtype) == (b.shape, b.dtype)
         phases = np.sign(np.sum(a.conj() * b, axis=0))
         assert abs(a * phases - b).max() < 1e-5
-    assert not list(folder.glob("*.part"))
+    assert not list(folder.glob(".*"))
     return ours, lone
 
 
@@ -139,7 +139,7 @@ def test_symmetry_is_judged_as_by_one_process(solve, tmp_path):
     matrix.data *= 1 + 2e-16 * np.random.default_rng(0).standard_normal(matrix.nnz)
     ours, _ = assert_alike(solve, tmp_path, 3, save(tmp_path, matrix))
     assert [warning["code"] for warning in ours["warnings"]] == ["symmetrized"]
-    matrix = matrix + sp.csr_array(([0.5], ([N - 2], [3])), shape=(N, N))
+    matrix = matrix + sp.csr_array(([0.5, 0.7], ([N - 2, N - 9], [3, N - 1])), shape=(N, N))
     lone, ours = (solve(n, save(tmp_path, matrix))[:2] for n in (0, 3))
     assert ours == lone and ours[1]["code"] == "not_hermitian"
 
@@ -175,6 +175,21 @@ def test_a_matrix_with_fewer_rows_than_ranks_is_solved(solve, tmp_path):
     assert np.allclose(abs(np.load(tmp_path / "v.npy")), 0.5**0.5)
 
 
+def test_the_vectors_go_into_the_file_that_is_there(solve, tmp_path):
+    path, private, link, pipe = (
+        save(tmp_path, hermitian(20)),
+        *(tmp_path / f"{n}.npy" for n in "abc"),
+    )
+    private.write_bytes(bytes(10**5))
+    private.chmod(0o600)
+    link.symlink_to(tmp_path / "linked")
+    os.mkfifo(pipe)
+    with subprocess.Popen(["cat", pipe], stdout=subprocess.PIPE) as reader:
+        assert [solve(3, path, "--vectors", to)[0] for to in (private, link, pipe)] == [0] * 3
+        assert reader.stdout.read() == private.read_bytes() == (tmp_path / "linked").read_bytes()
+    assert private.stat().st_mode & 0o777 == 0o600 and np.load(private).shape == (N, 1)
+
+
 def test_a_fault_gives_one_error(solve, tmp_path):
     matrix = hermitian(17)
     path = save(tmp_path, matrix)
@@ -184,7 +199,9 @@ def test_a_fault_gives_one_error(solve, tmp_path):
     (tmp_path / "short.npz").write_bytes(content[:-200])
     with_nan, beyond = matrix.copy(), matrix.copy()
     with_nan.data[-5], beyond.indices[-1] = np.nan, N
+    np.save(tmp_path / "dense.npy", np.ones((3000, 1000), np.float32))
     faults = [
+        ([tmp_path / "dense.npy", "--problem", "svd", "--memory-limit", "40MB"], "share out"),
         ([tmp_path / "none.npz"], "cannot read"),
         ([tmp_path / "changed.npz"], "wrong checksum"),
         ([tmp_path / "short.npz"], "cut short"),
@@ -217,21 +234,22 @@ def test_ranks_solve_what_one_process_has_no_room_for(solve, tmp_path):
 
 
 def test_ranks_that_do_not_share_a_folder(launch, tmp_path):
-    """The second rank has its own empty folder in the place of the first's."""
+    """The second rank has its own folder in the place of the first's, with an old output."""
     (tmp_path / "own").mkdir()
     *mpirun, program = launch(1)
+    own = f"mount -t tmpfs none {tmp_path}/own && touch {tmp_path}/own/v.npy"
     hidden = [
         "unshare",
         "-rm",
         "sh",
         "-c",
-        f'mount -t tmpfs none {tmp_path}/own && exec "$0"',
+        f'{own} && exec "$0"',
         program,
     ]
 
     def run(*flags):
         command = [*mpirun, program, "solve", *flags, ":", "-n", "1", *hidden]
-        return subprocess.run(command, capture_output=True, text=True, timeout=60)
+        return subprocess.run(command, check=False, capture_output=True, text=True, timeout=60)
 
     matrix = hermitian(18)
     assert "rank 1 on" in run(save(tmp_path / "own", matrix)).stderr
@@ -242,8 +260,10 @@ def test_ranks_that_do_not_share_a_folder(launch, tmp_path):
 
 def test_separate_single_ranks_are_noticed(binary, tmp_path):
     command = [binary.with_name("eigend-mpi"), "solve", save(tmp_path, hermitian(19))]
-    alone = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    alone = subprocess.run(command, check=False, capture_output=True, text=True, timeout=60)
     env = os.environ | {"PMI_SIZE": "4"}
-    one_of_four = subprocess.run(command, capture_output=True, text=True, timeout=60, env=env)
+    one_of_four = subprocess.run(
+        command, check=False, capture_output=True, text=True, timeout=60, env=env
+    )
     assert (alone.returncode, one_of_four.returncode) == (0, 2)
     assert "PMI_SIZE is 4" in one_of_four.stderr

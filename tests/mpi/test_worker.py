@@ -189,6 +189,17 @@ def test_cancelling_two_sides_and_small_jobs(cluster):
     )
 
 
+def test_the_first_rank_factorizes_where_products_fail(cluster):
+    cluster, n = cluster(), 60_000
+    matrix = sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    cluster.start_api("--workers", "0")
+    cluster.start_group(2)
+    job = cluster.ended(cluster.submit(cluster.upload(matrix), k=2, which="largest", time_limit=12))
+    assert (job["attempts"], job["result"]["algorithm"]) == (2, "shift_invert")
+    expected = -4 * np.sin(np.pi / 2 / (n + 1) * np.array([2, 1])) ** 2
+    assert np.allclose(job["result"]["values"], expected, rtol=1e-6, atol=0)
+
+
 def test_a_damaged_blob_fails_its_job_and_not_the_group(cluster, tmp_path):
     cluster, (matrix, _) = cluster(), grid()
     cluster.start_api("--workers", "0")

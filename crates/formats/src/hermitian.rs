@@ -40,13 +40,24 @@ impl Symmetry {
         (rows != cols).then(|| Self::NotHermitian(format!("it is {rows} by {cols}, not square")))
     }
 
-    /// Of a matrix with two such parts.
-    pub fn and(self, other: Self) -> Self {
-        match (&self, &other) {
-            (Self::Hermitian, _) | (Self::Nearly(_), Self::NotHermitian(_)) => other,
-            _ => self,
+    /// From the worst difference in each part of a square matrix.
+    pub fn of_parts(differences: impl IntoIterator<Item = Difference>) -> Self {
+        let rank = |it: &Difference| (!it.is_explained, it.width);
+        match differences.into_iter().reduce(|a, b| if rank(&b) > rank(&a) { b } else { a }) {
+            None => Self::Hermitian,
+            Some(Difference { words, is_explained: true, .. }) => Self::Nearly(words),
+            Some(Difference { words, .. }) => Self::NotHermitian(words),
         }
     }
+}
+
+/// Between an entry and the conjugate of its mirror.
+#[derive(Serialize, Deserialize)]
+pub struct Difference {
+    words: String,
+    /// By rounding.
+    pub is_explained: bool,
+    width: f64,
 }
 
 impl Symmetrize {
@@ -126,27 +137,23 @@ macro_rules! mirrored {
 }
 
 impl MirroredRows<'_> {
-    /// Of their part above the diagonal. It takes the whole matrix's `nonzeros`, and the sizes of its diagonal entries:
+    /// In their part above the diagonal. It takes the whole matrix's `nonzeros`, and the sizes of its diagonal entries:
     /// in these rows, and in any `other` that they reach.
-    pub fn symmetry(
+    pub fn worst_difference(
         &self,
         precision: Precision,
         nonzeros: usize,
         (own, other): (&[f64], &dyn Fn(u32) -> f64),
-    ) -> Symmetry {
+    ) -> Option<Difference> {
         let size = |index: u32| {
             own.get(index as usize - self.first).copied().unwrap_or_else(|| other(index))
         };
         let cancelled = cancelled_by_centring(own, self.rows.shape().1, nonzeros);
-        let worst = mirrored!(self, it => {
-            let worst = it.worst_beside(precision, (&size, cancelled), Scalar::conj, |_| true);
-            worst.map(|(pair, is_explained)| (pair.to_string(), is_explained))
-        });
-        match worst {
-            None => Symmetry::Hermitian,
-            Some((pair, true)) => Symmetry::Nearly(pair),
-            Some((pair, false)) => Symmetry::NotHermitian(pair),
-        }
+        mirrored!(self, it => {
+            let (pair, is_explained, width) = it.worst_beside(precision, (&size, cancelled), Scalar::conj, |_| true)?;
+            // JSON has no infinity.
+            Some(Difference { words: pair.to_string(), is_explained, width: width.min(f64::MAX) })
+        })
     }
 
     /// Whether they have entries below the diagonal, and above it.

@@ -50,7 +50,7 @@ use bytes::Bytes;
 use encoding_rs::Encoding;
 pub use error::ReadError;
 pub use guess::{Guess, Problem};
-pub use hermitian::{HermitianHash, MirroredRows, Symmetrize, Symmetry};
+pub use hermitian::{Difference, HermitianHash, MirroredRows, Symmetrize, Symmetry};
 pub use in_memory::{InMemory, Pattern};
 pub use labels::{Labels, Margins};
 pub use limit::Limits;

@@ -211,16 +211,18 @@ pub(crate) trait Square<S: Scalar> {
             image,
             is_compared,
         )
+        .map(|(pair, is_explained, _)| (pair, is_explained))
     }
 
     /// As `worst_difference`, with the `size` of each entry on the diagonal, and what centring may have `cancelled`.
+    /// It gives the width of the difference too.
     fn worst_beside(
         &self,
         precision: Precision,
         (size, cancelled): (&dyn Fn(u32) -> f64, f64),
         image: impl Fn(S) -> S,
         is_compared: impl Fn(Pair<S>) -> bool,
-    ) -> Option<(Pair<S>, bool)> {
+    ) -> Option<(Pair<S>, bool, f64)> {
         let epsilon = self.rounding_unit(precision);
         let mut worst: Option<(Pair<S>, bool, f64)> = None;
         self.for_upper(|pair| {
@@ -243,7 +245,7 @@ pub(crate) trait Square<S: Scalar> {
                 worst = Some((pair, explained, gap));
             }
         });
-        worst.map(|(pair, explained, _)| (pair, explained))
+        worst
     }
 }
 

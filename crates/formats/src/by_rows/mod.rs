@@ -183,7 +183,19 @@ impl RowFile {
         };
         let shape = (lengths.len(), self.shape.1);
         let matrix = assemble::from_compressed(shape, Order::ByRows, starts, columns, values);
-        Ok(matrix.map_err(|error| error.at(format!("after row {}", first.0)))?)
+        // All else has been checked.
+        let (outer, rows) = (
+            if self.order == Order::ByRows { "rows" } else { "columns" },
+            (first.0 + 1, first.0 + lengths.len()),
+        );
+        let overflow = |_| {
+            invalid!(
+                "duplicate entries in {outer} {} to {} (counting from 1) add up to infinity; scale the matrix",
+                rows.0,
+                rows.1
+            )
+        };
+        Ok(matrix.map_err(overflow)?)
     }
 
     /// For a part of the file whose checksum is wrong.

@@ -129,7 +129,7 @@ impl RowFile {
     ) -> Result<Symmetry, E> {
         let reaches =
             |a: &Band, b: &Band| a.columns.start < b.rows.end && b.rows.start < a.columns.end;
-        let mut symmetry = Symmetry::Hermitian;
+        let mut differences = Vec::new();
         for (at, upper) in bands.iter().enumerate() {
             let (above, first) = (self.band(source, upper)?, upper.rows.start);
             for lower in bands[at..].iter().filter(|it| reaches(upper, it) || reaches(it, upper)) {
@@ -143,16 +143,16 @@ impl RowFile {
                 let sizes = [above.diagonal_sizes(first), below.diagonal_sizes(lower.rows.start)];
                 let other = |index: u32| sizes[1][index as usize - lower.rows.start];
                 let mirrored = MirroredRows { rows: &rows, mirrors: &mirrors, first };
-                symmetry = symmetry.and(mirrored.symmetry(
+                differences.extend(mirrored.worst_difference(
                     self.precision(),
                     nonzeros,
                     (&sizes[0], &other),
                 ));
-                if let Symmetry::NotHermitian(_) = symmetry {
-                    return Ok(symmetry);
+                if differences.last().is_some_and(|last| !last.is_explained) {
+                    return Ok(Symmetry::of_parts(differences));
                 }
             }
         }
-        Ok(symmetry)
+        Ok(Symmetry::of_parts(differences))
     }
 }
