@@ -136,8 +136,8 @@ fn other_files_are_left_to_the_reader() {
 #[test]
 fn a_stored_array_is_read_by_rows() {
     for dtype in ["<f8", ">f4"] {
-        let numbers = Vec::from_iter((1..=600).map(f64::from));
-        let array = reading(npy(dtype, "(30, 20)", true, &numbers), &Options::default()).matrix;
+        let numbers = Vec::from_iter((1..=300_000).map(f64::from));
+        let array = reading(npy(dtype, "(600, 500)", true, &numbers), &Options::default()).matrix;
         assert!(matches!(array, Storage::Dense(_)));
         let blob = Bytes::from_iter(
             stored::encode_matrix(&array).iter().flat_map(|it| it.as_ref().to_vec()),
