@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use eigend_eigen::{
-    Algorithm, DataMatrix, Density, DistributedHermitian, DistributedMatrix, DistributedSvd, Field,
-    GraphOperator, Hermitian, Monitor, Options, Outcome, PageRank, Refusal, SparseMatrix, Start,
-    StopReason, Svd, Tally, Which, checkpoint_ranges, solve,
+    Algorithm, Completeness, DataMatrix, Density, DistributedHermitian, DistributedMatrix,
+    DistributedSvd, Field, GraphOperator, Hermitian, Monitor, Options, Outcome, PageRank, Refusal,
+    SparseMatrix, Start, StopReason, Svd, Tally, Which, checkpoint_ranges, solve,
 };
 use eigend_kernels::{Csr, Team};
 use eigend_ranks::{Partition, Ranks, RowBlock};
@@ -201,9 +201,13 @@ fn judge<S: Field>(
         return format!("{:.30} {STOPPED}", format!("{:?}", ours.ending));
     }
     assert_eq!(ours.values.len(), lone.values.len());
+    // The paper's restarts can lose the end of larger magnitude, on one process too, and then say so.
+    let may_be_other_end = NAMED.contains(&options.algorithm)
+        && options.which == Which::LargestMagnitude
+        && ours.completeness == Completeness::Unchecked;
     for (at, (a, b)) in ours.values.iter().zip(&lone.values).enumerate() {
         let bound = ours.error_bounds[at] + lone.error_bounds[at] + options.tol * a.abs();
-        assert!((a - b).abs() <= bound || is_split(lone));
+        assert!((a - b).abs() <= bound || is_split(lone) || may_be_other_end);
         assert!(ours.residuals[at] <= allowed(options, a.abs(), norm));
     }
     ours.algorithm.name().into()
