@@ -98,17 +98,7 @@ impl Found {
         let is_shared = path != Path::new("-") && path.is_file();
         let arrays = is_shared.then(|| RowFile::locate(&file, &reading)).transpose()?.flatten();
         let Some(arrays) = arrays.filter(|it| it.shape.0.min(it.shape.1) >= ranks) else {
-            let advise = |error: Error| {
-                match error.code {
-                Code::TooLarge => error.code.error(format!(
-                    "{}. The first rank must read such a file whole; all ranks share the reading of a PETSc file, \
-                     or of what `save_npz(compressed=False)` writes for CSR or CSC",
-                    error.detail
-                )),
-                _ => error,
-            }
-            };
-            return Ok(Self::Whole(options.read(file, limits, &|_| true).map_err(advise)?));
+            return Ok(Self::Whole(options.read(file, limits, &|_| true).map_err(with_advice)?));
         };
         let (precision, symmetrize) = (arrays.precision(), reading.symmetrize);
         let origin =
@@ -137,6 +127,15 @@ impl Found {
                 session.scatter(entries.sparse()).map(|()| (record, labels))
             }
         }
+    }
+}
+
+fn with_advice(error: Error) -> Error {
+    let advice = "The first rank must read such a file whole; all ranks share the reading of a PETSc \
+                  file, or of what `save_npz(compressed=False)` writes for CSR or CSC";
+    match error.code {
+        Code::TooLarge => error.code.error(format!("{}. {advice}", error.detail)),
+        _ => error,
     }
 }
 

@@ -1,6 +1,6 @@
 """`eigend-mpi worker` on PostgreSQL, with its ranks on hosts of their own.
 
-tests/hosts.py 3 0 tests/servers run pytest tests/mpi
+EIGEND=target/release/eigend tests/hosts.py 3 0 tests/servers run pytest tests/mpi
 """
 
 import io
