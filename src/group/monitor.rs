@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use eigend_eigen::{CHECKPOINT_HEAD, Monitor, checkpoint_ranges};
-use eigend_formats::by_rows::WINDOW;
+use eigend_formats::by_rows::windows;
 use eigend_ranks::Partition;
 
 use super::agreement::agree;
@@ -71,10 +71,8 @@ pub(super) fn own_checkpoint(
         };
         let mut own =
             Vec::with_capacity(ranges.iter().map(|it| (it.end - it.start) as usize).sum());
-        for range in ranges {
-            for first in range.clone().step_by(WINDOW) {
-                own.extend_from_slice(&source(first..range.end.min(first + WINDOW as u64))?);
-            }
+        for window in ranges.into_iter().flat_map(|range| windows(&source, range)) {
+            own.extend_from_slice(&window?);
         }
         Ok(Some(own))
     };

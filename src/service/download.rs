@@ -1,11 +1,10 @@
 //! Stored things as files. A file waits for its reader on the disk, so a slow one holds no memory.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use bytesize::ByteSize;
-use eigend_formats::by_rows::WINDOW;
+use eigend_formats::by_rows::windows;
 use eigend_formats::stored::{self, LocatedSet};
 use eigend_formats::{mtx, npy, npz};
 use serde::Serialize;
@@ -81,13 +80,9 @@ impl Service {
         side: Side,
     ) -> Result<Content> {
         let source = |range| reader.read(blob, range);
-        let windows = |Range { start, end }| {
-            (start..end)
-                .step_by(WINDOW)
-                .map(move |at| source(at..u64::min(end, at + WINDOW as u64)))
-        };
         let mut hasher = blake3::Hasher::new();
-        windows(0..blob.size).try_for_each(|window| window.map(|it| _ = hasher.update(&it)))?;
+        windows(&source, 0..blob.size)
+            .try_for_each(|window| window.map(|it| _ = hasher.update(&it)))?;
         blob.require_hash(hasher.finalize())?;
         let LocatedSet { length, is_complex, parts } =
             stored::locate_set(&source, blob.size, side as usize)?.ok_or_else(|| side.missing())?;
@@ -96,7 +91,7 @@ impl Service {
             self.spool.outbox(),
         );
         outbox.push(&npy::vectors_header((length, count), is_complex));
-        windows(parts).try_for_each(|window| window.map(|it| outbox.push(&it)))?;
+        windows(&source, parts).try_for_each(|window| window.map(|it| outbox.push(&it)))?;
         outbox.finish()
     }
 

@@ -23,7 +23,7 @@ use bytemuck::Pod;
 use eigend_kernels::{Array, Csr, Reals, Scalar};
 use num_complex::Complex64;
 
-use crate::by_rows::{Extent, Lengths, RowFile, Source, WINDOW};
+use crate::by_rows::{Extent, Lengths, RowFile, Source, windows};
 use crate::numbers::Kind;
 use crate::{Labels, Margins, Matrix, Order, Storage, Vectors};
 
@@ -244,9 +244,8 @@ pub fn locate_set<E: From<Unreadable>>(
     if head.starts_with(LABELLED_VECTORS_MAGIC) {
         let lengths = first..first + 8 * length as u64;
         first = lengths.end;
-        for at in lengths.clone().step_by(WINDOW) {
-            let window = source(at..lengths.end.min(at + WINDOW as u64))?;
-            first += bytemuck::pod_collect_to_vec::<u8, u64>(&window).iter().sum::<u64>();
+        for window in windows(source, lengths) {
+            first += bytemuck::pod_collect_to_vec::<u8, u64>(&window?).iter().sum::<u64>();
         }
     }
     Ok(Some(LocatedSet { length, is_complex, parts: first..start + own }))

@@ -22,6 +22,15 @@ pub const WINDOW: usize = 4 << 20;
 /// Gives a range of a file's bytes.
 pub type Source<'a, E> = &'a dyn Fn(Range<u64>) -> Result<Bytes, E>;
 
+/// The bytes of a range, a [`WINDOW`] at a time.
+pub fn windows<E>(
+    source: Source<'_, E>,
+    range: Range<u64>,
+) -> impl Iterator<Item = Result<Bytes, E>> {
+    let end = range.end;
+    range.step_by(WINDOW).map(move |first| source(first..end.min(first + WINDOW as u64)))
+}
+
 /// Puts bytes into a file, at an offset.
 pub type Sink<'a, E> = &'a mut dyn FnMut(u64, &[u8]) -> Result<(), E>;
 

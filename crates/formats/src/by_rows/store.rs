@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{RowFile, Sink, Source, WINDOW};
+use super::{RowFile, Sink, Source, WINDOW, windows};
 use crate::{HermitianHash, Matrix, MirroredRows, ReadError, Symmetry, stored};
 
 /// The memory for each entry or row of a band: it is held beside another, and both beside their common parts.
@@ -82,8 +82,8 @@ impl RowFile {
     fn verify<E: From<ReadError>>(&self, source: Source<'_, E>) -> Result<(), E> {
         for (range, expected) in &self.checksums {
             let mut checksum = flate2::Crc::new();
-            for first in range.clone().step_by(WINDOW) {
-                checksum.update(&source(first..range.end.min(first + WINDOW as u64))?);
+            for window in windows(source, range.clone()) {
+                checksum.update(&window?);
             }
             (checksum.sum() == *expected).then_some(()).ok_or_else(Self::damaged)?;
         }
