@@ -61,8 +61,13 @@ impl Service {
         if matches!(format, VectorFormat::Npy) && BINARY_COPIES * bytes > self.ledger.limit {
             let (blob, reader) =
                 (self.store.vectors_address(&owner, &id).await?, self.store.blob_reader());
-            return tokio::task::spawn_blocking(move || self.npy_in_pieces(&reader, &blob, side))
-                .await?;
+            let service = self.clone();
+            let in_pieces = move || service.npy_in_pieces(&reader, &blob, side);
+            match tokio::task::spawn_blocking(in_pieces).await? {
+                // With a full disk, the file must be made in memory.
+                Err(error) if error.code == Code::Unavailable => {}
+                file => return file,
+            }
         }
         let share = self.share_for(&owner, bytes, format.is_text()).await?;
         to_completion(async move {

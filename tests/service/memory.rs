@@ -165,3 +165,18 @@ fn the_default_limit_goes_by_a_control_group_above_the_process() {
     let server = Server::start_on(place, command, "serve", &[]);
     assert_eq!(server.metric("eigend_memory_limit_bytes"), 768.0 * MIB);
 }
+
+#[test]
+fn vectors_that_would_fill_the_memory_are_served_even_with_a_full_disk() {
+    let mut server = Server::start(&[]);
+    let job = server.submit(json!({"matrix": server.upload(&ramp(100_000)), "max_matvecs": 20}));
+    server.ended(&job);
+    let path = format!("{job}/vectors?format=npy");
+    let expected = server.bytes(&path);
+    let mut command = eigend();
+    command.env("EIGEND_TEST_FAULT", "spool:fail");
+    server.restart_with(command, &["--memory-limit", "2MB"]);
+    // The disk is full for the first alone.
+    assert!(server.bytes(&path) == expected && server.bytes(&path) == expected);
+    assert!(server.own_log().contains("a fault on demand"));
+}
